@@ -1,0 +1,30 @@
+export type Unsubscribe = () => void;
+
+export class Emitter<T = void> {
+  readonly #listeners = new Set<{ call: (value: T) => void }>();
+
+  get size(): number {
+    return this.#listeners.size;
+  }
+
+  on(call: (value: T) => void): Unsubscribe {
+    const listener = { call };
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  emit(value: T): void {
+    for (const listener of Array.from(this.#listeners)) {
+      if (this.#listeners.has(listener)) callSafely(listener.call, value);
+    }
+  }
+}
+
+/** An app's listener that throws must not break the sync or the other listeners. */
+export function callSafely<T>(listener: (value: T) => void, value: T): void {
+  try {
+    listener(value);
+  } catch (error) {
+    console.error(error);
+  }
+}
