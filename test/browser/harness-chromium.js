@@ -1,0 +1,40 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { chromium } from 'playwright-core';
+
+export const NO_BROWSER =
+  'Browser tests need Chrome or Chromium, and none was found. Install one (on Debian: apt install chromium) ' +
+  'or set CHROME_BIN to its executable.';
+
+export const browserArgs = [
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--disable-quic',
+  '--no-first-run',
+];
+
+const COMMANDS = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable', 'chrome'];
+
+const INSTALL_PATHS = [
+  '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome',
+  '/Applications/Chromium.app/Contents/MacOS/Chromium',
+  ...[process.env.PROGRAMFILES, process.env['PROGRAMFILES(X86)'], process.env.LOCALAPPDATA]
+    .filter(Boolean)
+    .map((folder) => join(folder, 'Google', 'Chrome', 'Application', 'chrome.exe')),
+];
+
+/** The path of the machine's Chrome or Chromium, or undefined. */
+export function findChromium() {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  const candidates = process.env.CHROME_BIN
+    ? [process.env.CHROME_BIN]
+    : [...COMMANDS.flatMap((command) => folders.map((folder) => join(folder, command))), ...INSTALL_PATHS];
+  return candidates.find((path) => existsSync(path));
+}
+
+export function launchBrowser({ args = [] } = {}) {
+  const executablePath = findChromium();
+  if (!executablePath) throw new Error(NO_BROWSER);
+  return chromium.launch({ executablePath, args: [...browserArgs, ...args] });
+}

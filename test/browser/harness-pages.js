@@ -1,0 +1,32 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build, preview } from 'vite';
+
+/** Builds the Vite app in the folder at the URL `root` and serves it on loopback. `config` is Vite's. */
+export async function serveApp(root, config = {}) {
+  const outDir = await mkdtemp(join(tmpdir(), 'pocketbase-offline-page-'));
+  const options = {
+    root: fileURLToPath(root),
+    logLevel: 'error',
+    ...config,
+    build: { outDir, emptyOutDir: true, reportCompressedSize: false, ...config.build },
+    preview: { host: '127.0.0.1', port: 0, ...config.preview },
+  };
+  await build(options);
+  const server = await preview(options);
+  return {
+    url: `http://127.0.0.1:${server.httpServer.address().port}`,
+    outDir,
+    async stop() {
+      await server.close();
+      await rm(outDir, { recursive: true, force: true });
+    },
+  };
+}
+
+/** A blank page in which `window.lib` is src/index.ts and `window.schema` the export, once it has loaded. */
+export function serveLibrary(config = {}) {
+  return serveApp(new URL('harness-page/', import.meta.url), { build: { minify: false }, ...config });
+}

@@ -1,0 +1,14 @@
+// Hooks that a post switches on through its title.
+
+onRecordCreateRequest((event) => {
+  if (event.record.get('title').includes('[new id]')) {
+    event.record.set('id', $security.randomStringWithAlphabet(15, 'abcdefghijklmnopqrstuvwxyz'));
+  }
+  event.next();
+}, 'posts');
+
+onRecordUpdateRequest((event) => {
+  if (event.record.get('title').includes('[shout]'))
+    event.record.set('body', event.record.get('body').toUpperCase());
+  event.next();
+}, 'posts');
