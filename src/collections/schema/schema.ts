@@ -1,0 +1,52 @@
+import type { Collection } from '../types.js';
+
+/** The collections of one export. Immutable. */
+export class Schema {
+  static empty: Schema = new Schema([]);
+
+  private readonly byKey = new Map<string, Collection>();
+  private readonly loose = new Map<string, Collection>();
+
+  constructor(readonly collections: readonly Collection[]) {
+    for (const collection of collections) this.byKey.set(collection.name.toLowerCase(), collection);
+    for (const collection of collections) this.byKey.set(collection.id, collection);
+  }
+
+  /** Finds a collection by its id, or by its name in any case. */
+  find(nameOrId: string): Collection | undefined {
+    return this.byKey.get(nameOrId) ?? this.byKey.get(nameOrId.toLowerCase());
+  }
+
+  /** Like `find`, but a name that the schema lacks gives a loose collection, the same one each time. */
+  resolve(nameOrId: string): Collection {
+    const key = nameOrId.toLowerCase();
+    let collection = this.find(nameOrId) ?? this.loose.get(key);
+    if (!collection) {
+      collection = {
+        id: '',
+        name: nameOrId,
+        type: 'base',
+        fields: [],
+        indexes: [],
+        listRule: '',
+        viewRule: '',
+        known: false,
+      };
+      this.loose.set(key, collection);
+    }
+    return collection;
+  }
+
+  /** An export that `parseSchema` reads back. It holds only what was parsed, so none of the auth secrets. */
+  toJSON(): unknown {
+    return this.collections.map(({ id, name, type, fields, indexes, listRule, viewRule }) => ({
+      id,
+      name,
+      type,
+      listRule,
+      viewRule,
+      fields,
+      indexes: indexes.map((index) => index.sql),
+    }));
+  }
+}

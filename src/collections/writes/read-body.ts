@@ -1,0 +1,90 @@
+import { fieldOf } from '../fields.js';
+import { isObject, tryParseJson } from '../objects.js';
+import type { Collection, Patch, Upload } from '../types.js';
+import { toList } from '../values/coerce.js';
+import { provisionalName, UNNAMED } from './file-names.js';
+import { resolveAutogenerateKeys } from './generate.js';
+import { parseKey } from './keys.js';
+
+/** The form key under which the server reads JSON. */
+export const JSON_PAYLOAD = '@jsonPayload';
+
+type Part = [key: string, value: string | Blob];
+
+/** What the server would understand of a body once the SDK had serialised it. */
+export function readBody(
+  collection: Collection,
+  body: object | FormData | undefined,
+): { patch: Patch; uploads: Upload[] } {
+  const parts = body && toParts(body);
+  const { patch, uploads } = parts ? readParts(collection, parts) : { patch: throughJson(body), uploads: [] };
+  return { patch: resolveAutogenerateKeys(collection, patch), uploads };
+}
+
+function throughJson(body: object | undefined): Patch {
+  const value: unknown = JSON.parse(JSON.stringify(body ?? {}) ?? '{}');
+  return isObject(value) ? value : {};
+}
+
+/** The parts of a body that travels as a form: a `FormData`, or an object with a file in it. */
+function toParts(body: object): Part[] | undefined {
+  if (body instanceof FormData) return [...body];
+  if (!Object.values(body).some(holdsFile)) return undefined;
+  return Object.entries(body).flatMap(([key, value]: [string, unknown]): Part[] => {
+    if (value === undefined) return [];
+    if (typeof value === 'object' && !holdsFile(value))
+      return [[JSON_PAYLOAD, JSON.stringify({ [key]: value })]];
+    return [value].flat().map((item) => [key, item instanceof Blob ? item : String(item)]);
+  });
+}
+
+function holdsFile(value: unknown): boolean {
+  return value instanceof Blob || (Array.isArray(value) && value.some((item) => item instanceof Blob));
+}
+
+function readParts(collection: Collection, parts: Part[]): { patch: Patch; uploads: Upload[] } {
+  const texts = new Map<string, unknown[]>();
+  const files: [key: string, upload: Upload][] = [];
+  let payload: Patch = {};
+  for (const [key, value] of parts) {
+    const originalName = typeof value === 'string' ? '' : ((value as Partial<File>).name ?? UNNAMED);
+    if (typeof value === 'string' && key === JSON_PAYLOAD) {
+      const parsed = tryParseJson(value);
+      if (isObject(parsed)) payload = { ...payload, ...parsed };
+    } else if (typeof value === 'string' || !originalName) {
+      // A file input that was left empty has no name, and arrives as empty text.
+      texts.set(key, [...(texts.get(key) ?? []), typeof value === 'string' ? readFormText(value) : '']);
+    } else if (acceptsFiles(collection, key)) {
+      const name = provisionalName(originalName, value.type);
+      files.push([key, { field: parseKey(key).field, name, originalName, blob: value }]);
+    }
+  }
+
+  const plain = [...texts].map(([key, values]) => [key, values.length > 1 ? values : values[0]] as const);
+  const values = new Map([...plain, ...Object.entries(payload)]);
+  // An upload under a field's plain key replaces the field, and the server then ignores its modifiers' names.
+  for (const [key] of files)
+    for (const modified of [`+${key}`, `${key}+`, `${key}-`]) values.delete(modified);
+  for (const key of new Set(files.map(([fileKey]) => fileKey))) {
+    const { modifier } = parseKey(key);
+    const kept = toList(values.get(key));
+    const added = files.filter(([fileKey]) => fileKey === key).map(([, upload]) => upload.name);
+    // Whatever their order in the form, the server takes the names first and the uploads second.
+    const names = modifier === 'prepend' ? [...added, ...kept] : [...kept, ...added];
+    values.set(key, !collection.known && !modifier && names.length === 1 ? names[0] : names);
+  }
+  return { patch: Object.fromEntries(values), uploads: files.map(([, upload]) => upload) };
+}
+
+function acceptsFiles(collection: Collection, key: string): boolean {
+  const { field, modifier } = parseKey(key);
+  // The server may have a field that the schema lacks, or a hook that reads it.
+  return modifier !== 'remove' && (fieldOf(collection, field)?.type ?? 'file') === 'file';
+}
+
+/** Forms send line breaks as CRLF, and the server reads booleans and plainly written numbers as such. */
+function readFormText(text: string): unknown {
+  if (text === 'true' || text === 'false') return text === 'true';
+  if (/^-?[\d.]+$/.test(text) && String(Number(text)) === text) return Number(text);
+  return text.replace(/\r\n?|\n/g, '\r\n');
+}
