@@ -1,0 +1,128 @@
+import { fieldOf } from '../../collections/index.js';
+import type { QueryContext } from '../context.js';
+import { invalidAt, type Place } from '../errors.js';
+import type { ComparisonNode, FilterNode, SortNode } from '../parser/nodes.js';
+import { parseFilter } from '../parser/parse-filter.js';
+import { parseSort } from '../parser/parse-sort.js';
+import type { RelationStep } from '../relations.js';
+import { joinSql, raw, sql, type Sql } from '../sql.js';
+import { compileComparison, emailGuards } from './comparison.js';
+import { resolvePath, type FieldPath } from './field-path.js';
+import { leadsAnIndex } from './indexes.js';
+import { Joins, ROOT } from './joins.js';
+import { pathValue } from './path-value.js';
+import { resolveOperand } from './resolve-operand.js';
+import { buildSelect, type SelectOptions } from './select.js';
+
+export interface CompiledQuery {
+  /** Every relation path in the filter or the sort. */
+  paths: RelationStep[][];
+  sortsThroughRelations: boolean;
+  /** A statement with one result column, and no record twice. */
+  select(options: SelectOptions): Sql;
+}
+
+/**
+ * Compiles a list's filter and sort, or throws the error that the server would answer with.
+ * `assumeRelations` replaces every comparison that goes through a relation with that constant.
+ */
+export function compileQuery(
+  context: QueryContext,
+  { filter, sort }: { filter?: string | undefined; sort?: string | undefined },
+  assumeRelations?: boolean,
+): CompiledQuery {
+  if (!context.superuser) {
+    refuseRuleFields('filter', filter);
+    refuseRuleFields('sort', sort);
+  }
+  const compiler = new QueryCompiler(context, assumeRelations);
+  const where = filter ? [compiler.condition(parseFilter(filter))] : [];
+  const pathsInFilter = compiler.paths.length;
+  const terms = sort ? parseSort(sort) : [];
+  const order = terms.map((term) => compiler.orderTerm(term));
+  where.push(...compiler.listRuleGuards());
+  const { paths, joins } = compiler;
+  const { collection } = context;
+  const firstSorted = fieldOf(collection, terms[0]?.name ?? '');
+  const isOrderIndexed =
+    !compiler.looksUpId && firstSorted !== undefined && leadsAnIndex(collection, firstSorted);
+  return {
+    paths,
+    sortsThroughRelations: paths.length > pathsInFilter,
+    select: (options) => buildSelect({ collection, joins, where, order, isOrderIndexed }, options),
+  };
+}
+
+/** The server looks for these in the raw text, so they are refused even inside quotes. */
+function refuseRuleFields(parameter: Place['parameter'], text = ''): void {
+  const found = /@(?:request|collection)\./.exec(text);
+  if (found) throw invalidAt({ parameter, at: found.index }, `only superusers can use ${found[0]}*`, 403);
+}
+
+class QueryCompiler {
+  readonly joins = new Joins('j');
+  readonly paths: RelationStep[][] = [];
+  /** Whether the filter has an `id = …`, which the primary key answers better than any other index. */
+  looksUpId = false;
+
+  constructor(
+    private readonly context: QueryContext,
+    private readonly assumeRelations: boolean | undefined,
+  ) {}
+
+  condition(node: FilterNode): Sql {
+    if (node.kind === 'comparison') return this.comparison(node);
+    const terms = node.terms.map((term) => this.condition(term));
+    return sql`(${joinSql(terms, node.kind === 'and' ? ' AND ' : ' OR ')})`;
+  }
+
+  orderTerm({ name, descending, at }: SortNode): Sql {
+    if (name === '@random') return raw('random()');
+    const place: Place = { parameter: 'sort', at };
+    const direction = raw(descending ? ' DESC' : '');
+    if (name === '@rowid') {
+      if (this.context.collection.type === 'view') throw invalidAt(place, 'a view has no @rowid');
+      return sql`${raw(ROOT)}.position${direction}`;
+    }
+    const path = resolvePath(this.context, name, place);
+    this.notePath(path, place);
+    return sql`${pathValue(path, this.joins)}${direction}`;
+  }
+
+  /** Drops the rows that refer to a record which the user may not list. */
+  listRuleGuards(): Sql[] {
+    const { superuser, isMirrored } = this.context;
+    return this.joins.hops.flatMap(({ step, alias, reference }) =>
+      reference && !superuser && step.to.listRule && isMirrored?.(step.to)
+        ? [sql`(${raw(alias)}.id IS NOT NULL OR coalesce(${reference}, '') = '')`]
+        : [],
+    );
+  }
+
+  private comparison(node: ComparisonNode): Sql {
+    const left = resolveOperand(this.context, node.left, false);
+    let right = resolveOperand(this.context, node.right, false);
+    // Against all of many values, the server leaves a function's arguments as they are.
+    if (node.operator.endsWith('~') && right.hasLiteral && (node.any || !right.many)) {
+      right = resolveOperand(this.context, node.right, true);
+    }
+    this.looksUpId ||= node.operator === '=' && node.left.kind === 'name' && node.left.text === 'id';
+    const pathsBefore = this.paths.length;
+    for (const path of left.paths) this.notePath(path, { parameter: 'filter', at: node.left.at });
+    for (const path of right.paths) this.notePath(path, { parameter: 'filter', at: node.right.at });
+    if (this.assumeRelations !== undefined && this.paths.length > pathsBefore) {
+      return raw(this.assumeRelations ? '1' : '0');
+    }
+    const guards = this.context.superuser ? [] : emailGuards(node, [left, right], this.joins);
+    return joinSql([compileComparison(node, [left, right], this.joins), ...guards], ' AND ');
+  }
+
+  private notePath({ steps }: FieldPath, place: Place): void {
+    if (!steps.length) return;
+    const locked = steps.find((step) => step.to.listRule === null);
+    if (locked && !this.context.superuser && this.assumeRelations === undefined) {
+      throw invalidAt(place, `only superusers can list "${locked.to.name}"`);
+    }
+    this.paths.push(steps);
+  }
+}

@@ -1,0 +1,16 @@
+import type { Collection, Schema } from '../collections/index.js';
+
+export interface QueryContext {
+  schema: Schema;
+  collection: Collection;
+  /** The time that date macros stand for. */
+  now: number;
+  /** A superuser may use hidden fields and locked collections. */
+  superuser: boolean;
+  /**
+   * Whether the cache holds every record of a collection that the user may list. A record missing from such
+   * a collection is one that its list rule hides, and the server drops the rows that reach it in a filter or
+   * sort. Without this, a missing record reads as an empty relation.
+   */
+  isMirrored?: (collection: Collection) => boolean;
+}

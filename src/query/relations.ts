@@ -1,0 +1,32 @@
+import { fieldOf, type Collection, type Field, type Schema } from '../collections/index.js';
+
+export const MAX_HOPS = 6;
+
+/** One hop between collections. Going `back`, `field` belongs to `to` and points at `from`. */
+export interface RelationStep {
+  from: Collection;
+  to: Collection;
+  field: Field;
+  back: boolean;
+}
+
+/** The hop that a name stands for: a relation field, or `children_via_parent`. */
+export function findStep(schema: Schema, from: Collection, name: string): RelationStep | undefined {
+  const own = fieldOf(from, name);
+  if (own) {
+    if (own.type !== 'relation') return undefined;
+    return { from, to: schema.resolve(own.collectionId ?? ''), field: own, back: false };
+  }
+  const [, collectionName = '', fieldName = ''] = /^(\w+)_via_(\w+)$/.exec(name) ?? [];
+  const to = schema.find(collectionName);
+  const field = to && fieldOf(to, fieldName);
+  return to && field?.target === from ? { from, to, field, back: true } : undefined;
+}
+
+/** Whether a hop leads to one record at most. */
+export function isSingle({ to, field, back }: RelationStep): boolean {
+  if (!back) return !field.multiple;
+  return to.indexes.some(
+    ({ unique, columns }) => unique && columns.length === 1 && columns[0]?.field === field,
+  );
+}
