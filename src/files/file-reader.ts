@@ -1,0 +1,81 @@
+import { currentFileName } from '../local/file-rows.js';
+import { collectionOf, currentId } from '../local/local.js';
+import { fromCache, fromNetwork, withMeta } from '../records/meta.js';
+import type { Call } from '../remote/call-options.js';
+import type { DownloadProgress } from '../remote/exchange.js';
+import { isRefusal, meansLater } from '../remote/failure.js';
+import { SharedRequests } from '../remote/shared-requests.js';
+import type { Session } from '../session/session.js';
+import { Emitter, callSafely } from '../support/emitter.js';
+import { aborted, notFound } from '../support/errors.js';
+import { canonicalJson } from '../support/values.js';
+import { type FileAddress, download } from './download.js';
+import type { FileCache, Held } from './file-cache.js';
+
+type OnProgress = (progress: DownloadProgress) => void;
+
+/** Reads one session's files under every policy but `networkOnly`. */
+export class FileReader {
+  readonly #session: Session;
+  readonly #cache: FileCache;
+  readonly #downloads = new SharedRequests<Blob>();
+  readonly #progress = new Emitter<{ key: string; progress: DownloadProgress }>();
+
+  constructor(session: Session, cache: FileCache) {
+    this.#session = session;
+    this.#cache = cache;
+  }
+
+  async read(given: FileAddress, { policy, options }: Call, onProgress: OnProgress): Promise<Blob> {
+    const address = await this.#currentAddress(given);
+    const serve = ({ blob, cachedAt }: Held, complete: boolean): Blob => {
+      callSafely(onProgress, { loaded: blob.size, total: blob.size });
+      return withMeta(blob.slice(0, blob.size, blob.type), fromCache({ cachedAt, complete }));
+    };
+    if (options.signal?.aborted) throw aborted();
+    const exact = await this.#cache.get(address);
+    // A name's bytes never change, so only `networkFirst` asks again for what is here.
+    if (exact && (exact.isOwn || policy !== 'networkFirst')) return serve(exact, true);
+    const original = address.thumb && !exact ? await this.#cache.get({ ...address, thumb: '' }) : undefined;
+    if (original && (original.isOwn || policy === 'cacheOnly')) return serve(original, false);
+    if (policy === 'cacheOnly') throw notFound();
+    try {
+      const obstacle = await this.#session.remote.obstacle();
+      if (obstacle) throw obstacle;
+      return withMeta(await this.#fetch(address, options, onProgress), fromNetwork());
+    } catch (error) {
+      const fallback = exact ?? original;
+      // With the caller's own file token, a 404 may only mean that the token has run out.
+      if (exact && isRefusal(error, 404) && !options.query.token) await this.#cache.forget(address);
+      if (!fallback || !meansLater(error)) throw error;
+      return serve(fallback, fallback === exact);
+    }
+  }
+
+  /** The app may still know an upload by the name and the record id that it had before it was sent. */
+  #currentAddress(given: FileAddress): Promise<FileAddress> {
+    return this.#session
+      .read((local) => ({
+        ...given,
+        service: collectionOf(local, given.service).name,
+        recordId: currentId(local, given.recordId),
+        name: currentFileName(local.db, given.name),
+      }))
+      .catch(() => given);
+  }
+
+  async #fetch(address: FileAddress, options: Call['options'], onProgress: OnProgress): Promise<Blob> {
+    const key = canonicalJson([address, options.query, options.headers]);
+    const start = async (signal: AbortSignal): Promise<Blob> => {
+      const blob = await download(this.#session, address, { ...options, signal }, (progress) =>
+        this.#progress.emit({ key, progress }),
+      );
+      await this.#cache.keep(address, blob);
+      return blob;
+    };
+    const stop = this.#progress.on((news) => news.key === key && onProgress(news.progress));
+    return this.#downloads
+      .join(key, options.signal, (signal) => this.#session.hold(start(signal)))
+      .finally(stop);
+  }
+}

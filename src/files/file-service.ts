@@ -1,0 +1,101 @@
+import type Client from 'pocketbase';
+import type { FileOptions } from 'pocketbase';
+import { textOf } from '../local/question.js';
+import { fromNetwork, withMeta } from '../records/meta.js';
+import { type WithPolicy, readCall } from '../remote/call-options.js';
+import { unsharedKey } from '../remote/cancellation.js';
+import type { DownloadProgress } from '../remote/exchange.js';
+import { type Session, perSession } from '../session/session.js';
+import type { Sessions } from '../session/sessions.js';
+import { aborted, ignore, responseError, rethrowAsResponseError } from '../support/errors.js';
+import type { RequestPolicy } from '../support/policy.js';
+import { download, pathOf } from './download.js';
+import { FileCache } from './file-cache.js';
+import { FileReader } from './file-reader.js';
+import { Prefetcher } from './prefetcher.js';
+
+export interface FileDataOptions extends WithPolicy<FileOptions> {
+  onProgress?: (progress: DownloadProgress) => void;
+}
+
+/** Any object with the record's `id`, and its `collectionId` or `collectionName`. */
+type FileOwner = Parameters<Client['files']['getURL']>[0];
+
+/** What `pb.files` has on top of the SDK's. */
+export interface OfflineFiles {
+  getFileData(record: FileOwner, filename: string, options?: FileDataOptions): Promise<Blob>;
+  /** A URL for `<img src>`. It holds the bytes until it is released, or the user changes. */
+  getObjectURL(record: FileOwner, filename: string, options?: FileDataOptions): Promise<string>;
+  releaseObjectURL(url: string): void;
+}
+
+/** Reads files through the request policies, and keeps their bytes outside the database. */
+export class Files implements OfflineFiles {
+  readonly #sessions: Sessions;
+  readonly #partsOf: (session: Session) => { reader: FileReader; prefetcher: Prefetcher };
+  readonly #defaultPolicy: () => RequestPolicy;
+  readonly #urls = new Set<string>();
+
+  constructor(sessions: Sessions, limit: number, defaultPolicy: () => RequestPolicy) {
+    this.#sessions = sessions;
+    this.#partsOf = perSession((session) => {
+      const cache = new FileCache(session, limit);
+      return { reader: new FileReader(session, cache), prefetcher: new Prefetcher(session, cache) };
+    });
+    sessions.started.on(this.#partsOf);
+    this.#defaultPolicy = defaultPolicy;
+    sessions.switched.on(() => this.#urls.forEach((url) => this.releaseObjectURL(url)));
+  }
+
+  async getFileData(record: FileOwner, filename: string, options: FileDataOptions = {}): Promise<Blob> {
+    const { onProgress = ignore, ...rest } = options;
+    const session = this.#sessions.current;
+    const collection = String(record?.collectionId || record?.collectionName || '');
+    if (!collection || !record.id || !filename) {
+      throw responseError(
+        400,
+        'A file needs a name, and a record with its id and its collectionId or collectionName.',
+      );
+    }
+    const call = readCall(rest, this.#defaultPolicy());
+    const asked = session.schema.find(collection) ? collection : String(record.collectionName || collection);
+    const given = {
+      service: asked,
+      recordId: String(record.id),
+      name: filename,
+      thumb: textOf(call.options.query.thumb),
+    };
+    const read = async (signal: AbortSignal): Promise<Blob> => {
+      const cancellable = { ...call.options, signal };
+      return call.policy === 'networkOnly'
+        ? withMeta(await download(session, given, cancellable, onProgress), fromNetwork(null))
+        : this.#partsOf(session).reader.read(given, { ...call, options: cancellable }, onProgress);
+    };
+    const reading = session.remote.network.cancellation.run(
+      call.options,
+      unsharedKey(`GET${pathOf(given)}`),
+      read,
+    );
+    return session.hold(reading).catch(rethrowAsResponseError);
+  }
+
+  async getObjectURL(record: FileOwner, filename: string, options?: FileDataOptions): Promise<string> {
+    const session = this.#sessions.current;
+    const blob = await this.getFileData(record, filename, options);
+    if (this.#sessions.current !== session) throw aborted();
+    // Such a URL has the app's origin, so an uploaded page opened from it could run script as the app.
+    const isPage = /html|xml|javascript/i.test(blob.type) && !blob.type.startsWith('image/svg');
+    const url = URL.createObjectURL(isPage ? blob.slice(0, blob.size, 'application/octet-stream') : blob);
+    this.#urls.add(url);
+    return url;
+  }
+
+  releaseObjectURL(url: string): void {
+    if (this.#urls.delete(url)) URL.revokeObjectURL(url);
+  }
+
+  /** Downloads what is missing of the files of the cached records that match. */
+  prefetch(session: Session, asked: string, filter: string, signal?: AbortSignal): Promise<void> {
+    return this.#partsOf(session).prefetcher.run(asked, filter, signal);
+  }
+}

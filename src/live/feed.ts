@@ -1,0 +1,114 @@
+import type { RecordData } from '../collections/index.js';
+import { acceptDeletions, acceptRecords } from '../local/accept.js';
+import { lastChange } from '../local/history.js';
+import { acceptExpanded, isRecord, wholeness, withoutExpand } from '../local/ingest.js';
+import { type Local, collectionOf, learnCollection, stampOf } from '../local/local.js';
+import { selectWrites, isLeased } from '../local/outbox.js';
+import { serverVersion } from '../local/server-copies.js';
+import { inquire } from '../remote/inquire.js';
+import { type Session, perSession } from '../session/session.js';
+import { Lanes } from '../support/lanes.js';
+import { moment, sleep } from '../support/time.js';
+import { isObject, sameValue } from '../support/values.js';
+
+const POLL = 15;
+
+interface Event {
+  asked: string;
+  action: string;
+  record: RecordData;
+  fields: string;
+  askedAt: number;
+}
+
+/** This tab's or another's creates that are on their way. A hook may have given one the event's id. */
+function createsInFlight({ db, now }: Local, service: string, id: string): number[] {
+  const leased = selectWrites(
+    db,
+    "parent IS NULL AND state = 'pending' AND lease_until > ? AND service IN (?, '')",
+    [now, service],
+  );
+  const creates = leased.filter(
+    (entry) => (entry.action === 'create' || entry.action === 'batch') && isLeased(entry, now),
+  );
+  const isOurs = db.has('SELECT 1 FROM outbox WHERE record_id = ?', [id]);
+  return isOurs ? [] : creates.map(({ seq }) => seq);
+}
+
+/** Returns false if the event cannot be placed in time, so that the record has to be fetched. */
+function apply(local: Local, { asked, action, record, fields, askedAt }: Event): boolean {
+  const collection = learnCollection(local, asked, record);
+  const last = lastChange(local.db, collection.name, record.id);
+  const held = serverVersion(local.db, collection.name, record.id);
+  if (action === 'delete') {
+    // The id may have been used again since.
+    if (held && stampOf(collection, held) > stampOf(collection, record) && stampOf(collection, record))
+      return false;
+    acceptDeletions(local, collection, [record.id], { askedAt, change: 'update' });
+    return true;
+  }
+  const whole = wholeness(fields);
+  if (!whole.root) return true;
+  const own = withoutExpand(record);
+  const isUnordered =
+    last && held && stampOf(collection, held) === stampOf(collection, own) && !sameValue(held, own);
+  if (last?.gone || isUnordered) return false;
+  acceptRecords(local, collection, [own], {
+    askedAt,
+    change: action === 'create' ? 'create' : 'update',
+    isEvent: true,
+  });
+  if (whole.expanded) acceptExpanded(local, [record], askedAt);
+  return true;
+}
+
+const lanesOf = perSession(() => new Lanes());
+
+async function take(session: Session, event: Event): Promise<boolean> {
+  const { asked, record } = event;
+  const inFlight = (): Promise<number[]> =>
+    session.read((local) => createsInFlight(local, collectionOf(local, asked).name, record.id));
+  if (event.action === 'create') {
+    const awaited = await inFlight();
+    const until = Date.now() + session.remote.network.timeout;
+    for (
+      let left = awaited;
+      left.length && Date.now() < until;
+      left = (await inFlight()).filter((seq) => awaited.includes(seq))
+    )
+      await sleep(POLL);
+  }
+  const isApplied = await session.cache((local) => apply(local, event));
+  if (isApplied !== false) return isApplied === true;
+  const askedAt = moment();
+  const { found, gone } = await inquire(session.remote, asked, [record.id]);
+  const isStored = await session.cache((local) => {
+    const collection = collectionOf(local, asked);
+    acceptRecords(local, collection, [...found.values()], { askedAt, change: 'update' });
+    acceptDeletions(local, collection, gone, { askedAt });
+    return true;
+  });
+  return isStored === true;
+}
+
+/** Puts a realtime event into the cache. Resolves with whether it is there. */
+export function feed(session: Session, topic: string, data: unknown, fields = ''): Promise<boolean> {
+  const [asked = '', rest] = topic.split('/');
+  if (
+    !rest ||
+    !isObject(data) ||
+    !isRecord(data.record) ||
+    !['create', 'update', 'delete'].includes(data.action as string)
+  ) {
+    return Promise.resolve(false);
+  }
+  // The app's own callback may change the object.
+  const event = {
+    asked,
+    action: data.action as string,
+    record: structuredClone(data.record),
+    fields,
+    askedAt: moment(),
+  };
+  return lanesOf(session).run([event.record.id], () => take(session, event).catch(() => false));
+}

@@ -1,0 +1,145 @@
+import type { Collection, RecordData } from '../collections/index.js';
+import { trashDroppedFiles, trashFilesOf } from './file-rows.js';
+import { changedAfter, lastChange, logChange } from './history.js';
+import { type Local, stampOf } from './local.js';
+import { hidesFromLists, isMirrored, markMayHoldUnlisted } from './mirrors.js';
+import {
+  ROWS_BY_ID,
+  UNSENT_POSITIONS,
+  deleteRow,
+  nextPosition,
+  parseRecord,
+  writeRows,
+  type RowToWrite,
+} from './rows.js';
+import { type Copy, readCopy, rebuild, writeCopy } from './server-copies.js';
+import { moment } from '../support/time.js';
+
+/** How the server came to tell us of a record. */
+export interface News {
+  /** The moment when the request was sent, or the event arrived. */
+  askedAt: number;
+  /** Set when this is the result of a write, and not merely a look at the record. */
+  change?: 'create' | 'update';
+  /** An event has no request whose time could order it, so only its stamp can. */
+  isEvent?: boolean;
+  /** It came under the view rule, by its id or an `expand`, and not in a list. */
+  isViewed?: boolean;
+  /** The whole collection is being confirmed, so its records need not be one by one. */
+  wholesale?: boolean;
+}
+
+type Stored = Copy & { isLocal: boolean; isCopy: boolean };
+
+function readStored({ db }: Local, service: string, ids: readonly string[]): Map<string, Stored> {
+  const params = [JSON.stringify(ids), service];
+  const rows = db.rows<[string, string | null, number, number | null, number, number]>(
+    `SELECT services.id, data, position, confirmed_at, local, 0 FROM ${ROWS_BY_ID} UNION ALL
+     SELECT copy.id, data, position, confirmed_at, 0, 1 FROM json_each(?1) AS wanted
+     CROSS JOIN server_copies AS copy ON copy.id = wanted.value AND service = ?2`,
+    params,
+  );
+  return new Map(
+    rows.map(([id, data, position, confirmedAt, isLocal, isCopy]) => [
+      id,
+      { data, position, confirmedAt, isLocal: isLocal === 1, isCopy: isCopy === 1 },
+    ]),
+  );
+}
+
+/** Whether the cache holds something newer than a reply that was slow to arrive. */
+function isOutdated(
+  collection: Collection,
+  record: RecordData,
+  stored: Copy | undefined,
+  news: News,
+  raced: boolean,
+): boolean {
+  if (!stored?.data) return raced && news.change !== 'create';
+  const incoming = stampOf(collection, record);
+  const held = stampOf(collection, parseRecord(stored.data));
+  if (news.change) return (raced || news.isEvent === true) && incoming < held;
+  if (raced) return incoming <= held;
+  // An older stamp in a later reply is the truth: the server was restored from a backup.
+  return incoming < held && (stored.confirmedAt ?? 0) >= Math.floor(news.askedAt);
+}
+
+/** Takes in whole records, without `expand`, as the server's versions. Queued writes stay on top. */
+export function acceptRecords(
+  local: Local,
+  collection: Collection,
+  records: readonly RecordData[],
+  news: News,
+): void {
+  if (!records.length) return;
+  const { db, now, confirmations } = local;
+  const service = collection.name;
+  const byId = new Map(records.map((record) => [record.id, record]));
+  const allStored = readStored(local, service, [...byId.keys()]);
+  const rows: RowToWrite[] = [];
+  let raced: Set<string> | undefined;
+  let mirrored: boolean | undefined;
+  let lastPosition: number | undefined;
+
+  for (const [id, record] of byId) {
+    const stored = allStored.get(id);
+    const data = JSON.stringify(record);
+    if (stored?.isLocal) continue;
+    if (stored?.data === data) {
+      if (!news.wholesale) confirmations.confirmRecord(service, id, now);
+      continue;
+    }
+    const changedMeanwhile = news.change
+      ? (lastChange(db, service, id)?.at ?? 0) > news.askedAt
+      : (raced ??= changedAfter(db, service, news.askedAt)).has(id);
+    if (isOutdated(collection, record, stored, news, changedMeanwhile)) continue;
+    if (stored?.data) trashDroppedFiles(db, service, id, stored.data, data);
+
+    const mayBeUnlisted = !stored?.data && news.isViewed && hidesFromLists(local, collection);
+    if (mayBeUnlisted) markMayHoldUnlisted(db, service);
+    // A record that is merely new to the cache was there all along, and is no change.
+    const isNew =
+      !stored?.data && !mayBeUnlisted && (news.change === 'create' || (mirrored ??= isMirrored(db, service)));
+    if (stored?.data || isNew || news.change) {
+      const previous = isNew ? null : (stored?.data ?? data);
+      logChange(db, service, id, { at: news.change ? moment() : news.askedAt, gone: false, previous });
+    }
+    const isPlaced = stored !== undefined && stored.position < UNSENT_POSITIONS;
+    const position = isPlaced
+      ? stored.position
+      : (lastPosition = (lastPosition ?? nextPosition(db, service, false) - 1) + 1);
+    if (stored?.isCopy) {
+      writeCopy(db, service, id, { data, position, confirmedAt: now });
+      rebuild(local, collection, id);
+    } else {
+      rows.push({ record, text: data, position, isLocal: false, confirmedAt: now });
+    }
+  }
+  writeRows(db, service, rows);
+}
+
+/** Takes in proof that records are gone, or out of this user's reach. */
+export function acceptDeletions(
+  local: Local,
+  collection: Collection,
+  ids: readonly string[],
+  news: News,
+): void {
+  if (!ids.length) return;
+  const { db } = local;
+  const service = collection.name;
+  const allStored = readStored(local, service, ids);
+  for (const id of ids) {
+    const stored = allStored.get(id);
+    const last = lastChange(db, service, id);
+    if (stored?.isLocal || (last?.gone && !stored?.data)) continue;
+    if (!news.change && last && last.at > news.askedAt) continue;
+    const at = news.change ? moment() : news.askedAt;
+    logChange(db, service, id, { at, gone: true, previous: stored?.data ?? null });
+    trashFilesOf(db, service, id, 'cached');
+    const copy = readCopy(db, service, id);
+    if (copy) writeCopy(db, service, id, { ...copy, data: null });
+    else deleteRow(db, service, id);
+    rebuild(local, collection, id);
+  }
+}

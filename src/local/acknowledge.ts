@@ -1,0 +1,147 @@
+import { type Collection, type RecordData, applyUpdate } from '../collections/index.js';
+import { readMeta, writeMeta } from '../store/meta.js';
+import { mapStrings, sameValue } from '../support/values.js';
+import { acceptDeletions, acceptRecords } from './accept.js';
+import { markUploaded, trashFiles } from './file-rows.js';
+import { acceptExpanded, withoutExpand } from './ingest.js';
+import { type Local, collectionOf } from './local.js';
+import { holdersOf, placeInOrder } from './outbox-order.js';
+import { type Write, deleteWrite, readWrite, rowsOf, updateWrite, writesOf } from './outbox.js';
+import { fieldsOf, replay, uploadedNames } from './replay.js';
+import { deleteTagged } from './responses.js';
+import { keepCopy, rebuild, serverVersion } from './server-copies.js';
+import { rebaseLater, rebuildRecordOf } from './withdraw.js';
+
+const LAST_SYNC = 'last-sync';
+
+export const lastSyncTime = ({ db }: Local): number | null => readMeta<number>(db, LAST_SYNC) ?? null;
+export const noteSync = ({ db, now }: Local): void => writeMeta(db, LAST_SYNC, now);
+
+/** When the server's records were asked for. */
+export interface Timing {
+  askedAt: number;
+  /** They were read after the write, not returned by it, and may hold other people's changes. */
+  isLate?: boolean;
+}
+
+function rename(local: Local, write: Write, names: ReadonlyMap<string, string>): Write {
+  const swap = <T>(value: T): T => mapStrings(value, (text) => names.get(text) ?? text);
+  // In a custom request an id may be part of the path.
+  const swapWithin = (text: string): string =>
+    [...names].reduce((result, [from, to]) => result.replaceAll(from, () => to), text);
+  const { patch, base, request, query } = write;
+  return updateWrite(local.db, write, {
+    patch: swap(patch),
+    base: swap(base),
+    request: mapStrings(request, swapWithin),
+    query: swap(query),
+  });
+}
+
+/** The server gave a record another id than ours. Everything that uses ours follows. */
+function followId(local: Local, collection: Collection, from: string, to: string): void {
+  const { db } = local;
+  const service = collection.name;
+  const names = new Map([[from, to]]);
+  writeMeta(db, `id:${from}`, to);
+  keepCopy(local, service, to);
+  const entries = [...holdersOf(db, `refer:${from}`), ...holdersOf(db, `write:${service}/${from}`)];
+  db.run('UPDATE outbox SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
+  db.run('UPDATE blob_files SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
+  db.run('UPDATE services SET data = replace(data, ?1, ?2) WHERE local = 1 AND instr(data, ?1)', [
+    JSON.stringify(from),
+    JSON.stringify(to),
+  ]);
+  rebuild(local, collection, from);
+  for (const seq of new Set(entries.map((entry) => entry.seq))) {
+    const entry = readWrite(db, seq) as Write;
+    if (entry.request) rename(local, entry, names);
+    for (const row of rowsOf(db, entry)) rebuildRecordOf(local, rename(local, row, names));
+    placeInOrder(local, readWrite(db, seq) as Write);
+  }
+}
+
+function followUploads(local: Local, write: Write, result: RecordData, takenNames: string[]): void {
+  const { db, now } = local;
+  const names = uploadedNames(write, result, takenNames);
+  takenNames.push(...names.values());
+  for (const { name, blob } of write.uploads) {
+    const given = names.get(name);
+    if (given) markUploaded(db, blob, name, given, now);
+    else trashFiles(db, [blob]);
+  }
+  if (names.size) for (const later of writesOf(db, write.service, result.id)) rename(local, later, names);
+}
+
+/** What the server did without showing us. It keeps the old stamps, since ours come from another clock. */
+function unseenResult({ db }: Local, collection: Collection, write: Write): RecordData | null {
+  const server = serverVersion(db, write.service, write.recordId);
+  if (!server)
+    return write.action === 'update' ? null : replay(collection, null, [{ ...write, sent: false }]);
+  const stamps = collection.fields.filter(({ onUpdate }) => onUpdate).map(({ name }) => [name, server[name]]);
+  return { ...applyUpdate(collection, server, write.patch, write.editedAt), ...Object.fromEntries(stamps) };
+}
+
+function settleRow(
+  local: Local,
+  write: Write,
+  reply: RecordData | undefined,
+  { askedAt, isLate }: Timing,
+  takenNames: string[],
+): void {
+  const collection = collectionOf(local, write.service);
+  const { action, recordId, sentOn, patch } = write;
+  if (action === 'delete') {
+    acceptDeletions(local, collection, [recordId], { askedAt, change: 'update' });
+    return rebuild(local, collection, recordId);
+  }
+  const result = reply ? withoutExpand(reply) : unseenResult(local, collection, write);
+  if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
+  followUploads(local, write, result ?? { id: recordId }, takenNames);
+  if (!result) return rebuild(local, collection, recordId);
+  if (write.implied) rebaseLater(local, write, result, fieldsOf(patch));
+  else {
+    // What a hook changed along with our write is no one else's edit.
+    const before = action === 'create' ? undefined : isLate ? result : (sentOn ?? result);
+    const affected = Object.keys(result).filter((field) => !sameValue(result[field], before?.[field]));
+    rebaseLater(local, { ...write, recordId: result.id }, result, [...affected, ...fieldsOf(patch)]);
+  }
+  const isNew = action === 'create' || (action === 'upsert' && !write.base);
+  acceptRecords(local, collection, [result], { askedAt, change: isNew ? 'create' : 'update' });
+  rebuild(local, collection, result.id);
+  if (reply?.expand) acceptExpanded(local, [reply], askedAt);
+}
+
+/** Writes that were refused for pointing at a record which did not exist yet. */
+function reviveReferrers({ db }: Local, id: string): void {
+  for (const entry of holdersOf(db, `refer:${id}`)) {
+    const lackedRecord = JSON.stringify(entry.error?.data ?? {}).includes('validation_missing_rel_records');
+    if (entry.state === 'failed' && lackedRecord)
+      updateWrite(db, entry, { state: 'pending', error: undefined });
+  }
+}
+
+/** The server has applied an entry. `replies` are its steps' records, in order, where it showed them. */
+export function acknowledge(
+  local: Local,
+  entry: Write,
+  replies: readonly (RecordData | undefined)[],
+  timing: Timing,
+): void {
+  const { db } = local;
+  const rows = rowsOf(db, entry);
+  deleteWrite(db, entry);
+  if (entry.request)
+    trashFiles(
+      db,
+      entry.uploads.map(({ blob }) => blob),
+    );
+  let step = 0;
+  const takenNames: string[] = [];
+  for (const row of rows) {
+    settleRow(local, row, row.implied ? undefined : replies[step++], timing, takenNames);
+    if (row.action === 'create' && !row.ownId) reviveReferrers(local, row.recordId);
+  }
+  deleteTagged(db, entry.invalidate);
+  if (!entry.direct) noteSync(local);
+}

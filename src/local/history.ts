@@ -1,0 +1,55 @@
+import type { Connection } from '../store/connection.js';
+import { readMeta, writeMeta } from '../store/meta.js';
+
+const KEPT = 2000;
+const TRIM_EVERY = 200;
+const START = 'history-start';
+
+export interface Change {
+  at: number;
+  gone: boolean;
+  /** The JSON that was replaced; `null` if the record did not exist. */
+  previous: string | null;
+}
+
+export function logChange(db: Connection, service: string, id: string, { at, gone, previous }: Change): void {
+  const seq = db.value<number>(
+    'INSERT INTO record_history (service, id, at, gone, previous) VALUES (?, ?, ?, ?, ?) RETURNING seq',
+    [service, id, at, +gone, previous],
+  ) as number;
+  if (seq % TRIM_EVERY || seq <= KEPT) return;
+  const dropped = db.column<number>('DELETE FROM record_history WHERE seq <= ? RETURNING at', [seq - KEPT]);
+  writeMeta(db, START, Math.max(historyStart(db), ...dropped));
+}
+
+/** Changes before this moment may have been forgotten. */
+export function historyStart(db: Connection): number {
+  return readMeta<number>(db, START) ?? 0;
+}
+
+/** For each record that changed after a moment, what it was then. */
+export function versionsAt(db: Connection, service: string, moment: number): Map<string, string | null> {
+  const sql = 'SELECT id, previous FROM record_history WHERE service = ? AND at > ? ORDER BY seq DESC';
+  return new Map(db.rows<[string, string | null]>(sql, [service, moment]));
+}
+
+export function changedAfter(db: Connection, service: string, moment: number): Set<string> {
+  return new Set(db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, moment]));
+}
+
+export function lastChange(
+  db: Connection,
+  service: string,
+  id: string,
+): Omit<Change, 'previous'> | undefined {
+  const [row] = db.rows<[number, number]>(
+    'SELECT at, gone FROM record_history INDEXED BY record_history_record WHERE id = ? AND service = ? ORDER BY seq DESC LIMIT 1',
+    [id, service],
+  );
+  return row && { at: row[0], gone: row[1] === 1 };
+}
+
+export function forgetHistoryBefore(db: Connection, moment: number): void {
+  const dropped = db.column<number>('DELETE FROM record_history WHERE at <= ? RETURNING at', [moment]);
+  if (dropped.length) writeMeta(db, START, Math.max(historyStart(db), ...dropped));
+}

@@ -1,0 +1,135 @@
+import type { Collection, RecordData } from '../collections/index.js';
+import type { ExpandNode } from '../query/index.js';
+import { type Dictionary, isObject } from '../support/values.js';
+import { type News, acceptRecords } from './accept.js';
+import { type Local, collectionOf } from './local.js';
+import type { Question } from './question.js';
+import { type Paging, toStretch } from './remembered-run.js';
+import { ALL, type AnswerKey, idsOf, recall, remember } from './remembered.js';
+import { believedOnServer, reorder } from './rows.js';
+import { isKeptVerbatim } from './verbatim.js';
+
+export const isRecord = (value: unknown): value is RecordData =>
+  isObject(value) && typeof value.id === 'string';
+
+export function withoutExpand(record: RecordData): RecordData {
+  if (!('expand' in record)) return record;
+  const { expand: _expand, ...rest } = record;
+  return rest as RecordData;
+}
+
+/** Which records of a reply are whole, given its `fields`. A part never replaces a cached record. */
+export function wholeness(fields: string): { root: boolean; expanded: boolean } {
+  const others = fields
+    .split(',')
+    .map((name) => name.trim())
+    .filter((name) => name && name !== '*');
+  const hasAll = !fields || fields.split(',').some((name) => name.trim() === '*');
+  const narrowed = others.filter((name) => /[.:]/.test(name));
+  return {
+    root: hasAll && narrowed.every((name) => name.startsWith('expand.')),
+    expanded: hasAll && !narrowed.length,
+  };
+}
+
+function expandedIn(record: RecordData): [key: string, related: RecordData[]][] {
+  if (!isObject(record.expand)) return [];
+  return Object.entries(record.expand).map(([key, value]) => [key, [value].flat().filter(isRecord)]);
+}
+
+/** Stores the records that a reply's records expand to, each in its own collection. */
+export function acceptExpanded(local: Local, records: readonly RecordData[], askedAt: number): void {
+  const found = new Map<Collection, RecordData[]>();
+  const orders: [Collection, string[]][] = [];
+  const visit = (record: RecordData): void => {
+    for (const [key, related] of expandedIn(record)) {
+      const { collectionId, collectionName } = related[0] ?? ({} as Dictionary);
+      if (typeof collectionName !== 'string') continue;
+      const collection = local.schema.find(String(collectionId)) ?? collectionOf(local, collectionName);
+      if (!found.has(collection)) found.set(collection, []);
+      found.get(collection)?.push(...related.map(withoutExpand));
+      if (related.length > 1 && /_via_|\(/.test(key)) orders.push([collection, idsOf(related)]);
+      related.forEach(visit);
+    }
+  };
+  records.forEach(visit);
+  for (const [collection, related] of found)
+    acceptRecords(local, collection, related, { askedAt, isViewed: true });
+  for (const [{ name }, ids] of orders) reorder(local.db, name, ids);
+}
+
+export function acceptReply(question: Question, records: readonly RecordData[], news: News): void {
+  const whole = wholeness(question.fields);
+  if (whole.root) acceptRecords(question.local, question.collection, records.map(withoutExpand), news);
+  if (whole.expanded && question.expand) acceptExpanded(question.local, records, news.askedAt);
+}
+
+export interface Reply {
+  records: RecordData[];
+  total: number;
+  askedAt: number;
+}
+
+export function rememberReply(question: Question, key: AnswerKey, { records, total, askedAt }: Reply): void {
+  const items = isKeptVerbatim(question) ? records : idsOf(records);
+  remember(question.local, question.service, key, { items, total, askedAt });
+}
+
+/** Cached records, by collection, that a reply should have held and does not. They may be gone or changed. */
+export type Suspects = Map<string, string[]>;
+
+function addSuspects(
+  local: Local,
+  suspects: Suspects,
+  service: string,
+  expected: string[],
+  given: string[],
+): void {
+  const present = new Set(given);
+  const lacking = [...new Set(expected)].filter((id) => !present.has(id));
+  const ids = lacking.length ? believedOnServer(local.db, service, lacking) : [];
+  if (ids.length) suspects.set(service, [...(suspects.get(service) ?? []), ...ids]);
+}
+
+function addExpandSuspects(
+  question: Question,
+  suspects: Suspects,
+  records: RecordData[],
+  nodes: ExpandNode[],
+): void {
+  for (const node of nodes) {
+    const under = (parents: RecordData[]): RecordData[] =>
+      parents.flatMap((parent) => expandedIn(parent).find(([key]) => key === node.key)?.[1] ?? []);
+    const given = under(records);
+    const copies = records.map((record) => ({ ...withoutExpand(record) }));
+    question.expandWith(copies, [{ ...node, children: [], deadEnd: undefined }]);
+    addSuspects(question.local, suspects, node.step.to.name, idsOf(under(copies)), idsOf(given));
+    if (given.length) addExpandSuspects(question, suspects, given, node.children);
+  }
+}
+
+/** `paging` is absent for the reply to `getOne`. */
+export function findSuspects(question: Question, reply: Reply, paging?: Paging): Suspects {
+  const { local, service } = question;
+  const suspects: Suspects = new Map();
+  if (wholeness(question.fields).expanded)
+    addExpandSuspects(question, suspects, reply.records, question.nodes);
+  if (!paging) return suspects;
+
+  const given = idsOf(reply.records);
+  const previous =
+    recall(local, [question.family(), paging.page, paging.perPage]) ??
+    (paging.page === 1 && given.length < paging.perPage
+      ? recall(local, [question.family(), 1, ALL])
+      : undefined);
+  const expected = question.sort.includes('@random') ? [] : idsOf(previous?.items ?? []);
+  const { start, atEnd } = toStretch({ ...reply, items: given, confirmedAt: 0 }, paging);
+  // The last page tells how many match, so cached matches beyond it contradict the server.
+  if (atEnd) {
+    const window =
+      paging.perPage === ALL || start === 0 ? {} : { offset: start + given.length, limit: paging.perPage };
+    for (const id of question.matchingIds(window)) expected.push(id);
+  }
+  addSuspects(local, suspects, service, expected, given);
+  return suspects;
+}

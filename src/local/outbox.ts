@@ -1,0 +1,244 @@
+import type { Patch, RecordData } from '../collections/index.js';
+import type { Connection, Params } from '../store/connection.js';
+import { type Dictionary, randomKey } from '../support/values.js';
+
+export type Action = 'create' | 'update' | 'delete' | 'upsert' | 'batch' | 'request';
+
+export interface StoredUpload {
+  field: string;
+  /** Provisional, until the server names the file. */
+  name: string;
+  originalName: string;
+  /** The storage key of the bytes. */
+  blob: string;
+}
+
+export interface EntryError {
+  status: number;
+  message: string;
+  data: Dictionary;
+}
+
+/** The three versions of a record. `local` or `server` is `null` for the side that deleted it. */
+export interface Conflict {
+  /** `uncertain`: a reply was lost, and the record does not show whether an increment arrived. */
+  reason: 'edited' | 'deleted-on-server' | 'deleted-locally' | 'uncertain';
+  collection: string;
+  recordId: string;
+  base: RecordData | null;
+  local: RecordData | null;
+  server: RecordData | null;
+  fields: string[];
+}
+
+/** A call to a custom route. A form's files are in the entry's uploads, by their place in `form`. */
+export interface QueuedRequest {
+  method: string;
+  path: string;
+  json?: unknown;
+  form?: [key: string, text: string | null][];
+}
+
+/** A row of the outbox. One with no `parent` is an entry: the unit that is sent, parked and discarded. */
+export interface Write {
+  seq: number;
+  parent: number | null;
+  service: string;
+  recordId: string;
+  state: 'pending' | 'failed' | 'conflict';
+  priority: number;
+  notBefore: number;
+  leaseUntil: number;
+  /** Was refused while earlier entries were unsent, and gets one more try after them. */
+  inOrder: boolean;
+
+  key: string;
+  action: Action;
+  patch: Patch;
+  uploads: StoredUpload[];
+  editedAt: number;
+  /** When the last edit was folded in. */
+  touchedAt?: number;
+  /** The record as the user saw it, if it was cached. */
+  base?: RecordData;
+  /** Fields that the patch sets to the value that the user saw, as when an app saves a whole form. */
+  unchanged?: string[];
+  /** The unsent edits that a delete took the place of. */
+  superseded?: Write[];
+  /** What the server does by itself for a delete. Never sent. */
+  implied?: boolean;
+  /** The row of that delete. */
+  cause?: number;
+  /** We made the id, so a record that has it is ours. */
+  ownId?: boolean;
+  /** The server refused our id. */
+  withoutId?: boolean;
+  request?: QueuedRequest;
+  headers?: Record<string, string>;
+  query?: Dictionary;
+  invalidate?: string[];
+
+  /** Who is sending it, until `leaseUntil`. */
+  lease?: string;
+  /** Its caller is still waiting for the server's answer. */
+  direct?: boolean;
+  /** May have reached the server. */
+  sent?: boolean;
+  /** The server's record just before that. */
+  sentOn?: RecordData;
+  /** Server errors so far. */
+  attempts: number;
+  /** Tries that failed through no fault of the write. They lengthen the back-off and nothing else. */
+  deferrals?: number;
+  error?: EntryError;
+  /** `write` is the row that it concerns. */
+  conflict?: Conflict & { write: number };
+}
+
+export type NewWrite = Pick<Write, 'action' | 'editedAt'> & Partial<Omit<Write, 'seq'>>;
+
+type Columns = [
+  number,
+  number | null,
+  string,
+  string,
+  Write['state'],
+  number,
+  number,
+  number,
+  number,
+  string,
+];
+
+const COLUMNS = 'parent, service, record_id, state, priority, not_before, lease_until, in_order, detail';
+
+function toColumns(write: Omit<Write, 'seq'> & { seq?: number }): (string | number | null)[] {
+  const {
+    seq: _seq,
+    parent,
+    service,
+    recordId,
+    state,
+    priority,
+    notBefore,
+    leaseUntil,
+    inOrder,
+    ...detail
+  } = write;
+  return [
+    parent,
+    service,
+    recordId,
+    state,
+    priority,
+    notBefore,
+    leaseUntil,
+    +inOrder,
+    JSON.stringify(detail),
+  ];
+}
+
+export function selectWrites(db: Connection, where: string, params: Params = []): Write[] {
+  return db
+    .rows<Columns>(`SELECT seq, ${COLUMNS} FROM outbox WHERE ${where} ORDER BY seq`, params)
+    .map(([seq, parent, service, recordId, state, priority, notBefore, leaseUntil, inOrder, detail]) => ({
+      ...(JSON.parse(detail) as Write),
+      seq,
+      parent,
+      service,
+      recordId,
+      state,
+      priority,
+      notBefore,
+      leaseUntil,
+      inOrder: inOrder === 1,
+    }));
+}
+
+export function insertWrite(db: Connection, given: NewWrite): Write {
+  const write: Omit<Write, 'seq'> = {
+    parent: null,
+    service: '',
+    recordId: '',
+    state: 'pending',
+    priority: 0,
+    notBefore: 0,
+    leaseUntil: 0,
+    inOrder: false,
+    key: randomKey(),
+    patch: {},
+    uploads: [],
+    attempts: 0,
+    ...given,
+  };
+  const sql = `INSERT INTO outbox (${COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING seq`;
+  return { ...write, seq: db.value<number>(sql, toColumns(write)) as number };
+}
+
+/** Puts a row that was deleted back in its old place. */
+export function restoreWrite(db: Connection, write: Write): void {
+  db.run(`INSERT INTO outbox (seq, ${COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, [
+    write.seq,
+    ...toColumns(write),
+  ]);
+}
+
+export function updateWrite(db: Connection, write: Write, change: Partial<Write>): Write {
+  const updated = { ...write, ...change };
+  db.run(`UPDATE outbox SET (${COLUMNS}) = (?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE seq = ?`, [
+    ...toColumns(updated),
+    write.seq,
+  ]);
+  return updated;
+}
+
+/** Deletes a row with its members. */
+export function deleteWrite(db: Connection, { seq }: Write): void {
+  db.run('DELETE FROM outbox WHERE seq = ?1 OR parent = ?1', [seq]);
+  db.run('DELETE FROM outbox_keys WHERE entry = ?', [seq]);
+}
+
+export function readWrite(db: Connection, seq: number): Write | undefined {
+  return selectWrites(db, 'seq = ?', [seq])[0];
+}
+
+export function entryOf(db: Connection, write: Write): Write {
+  return write.parent === null ? write : (readWrite(db, write.parent) as Write);
+}
+
+export function writesOf(db: Connection, service: string, id: string): Write[] {
+  return selectWrites(db, 'record_id = ? AND service = ?', [id, service]);
+}
+
+/** Every record write of an entry, implied ones included. */
+export function rowsOf(db: Connection, entry: Write): Write[] {
+  if (entry.action === 'request') return [];
+  const hasMembers = entry.action === 'batch' || entry.action === 'delete';
+  const members = hasMembers ? selectWrites(db, 'parent = ?', [entry.seq]) : [];
+  return entry.action === 'batch' ? members : [entry, ...members];
+}
+
+/** The record writes that go to the server. */
+export function stepsOf(db: Connection, entry: Write): Write[] {
+  return rowsOf(db, entry).filter((write) => !write.implied);
+}
+
+/** How long an entry stays with a sender that has gone quiet. */
+export const LEASE = 4000;
+
+export function isLeased({ leaseUntil }: Write, now: number): boolean {
+  // One that reaches further ahead was taken before the clock was set back.
+  return leaseUntil > now && leaseUntil <= now + 2 * LEASE;
+}
+
+/** Whether an entry can still be rewritten, because the server cannot have seen it. */
+export function isUntouched(entry: Write, now: number): boolean {
+  return entry.parent === null && !entry.sent && !isLeased(entry, now);
+}
+
+export const publicId = ({ seq, key }: Write): string => `${seq}-${key}`;
+
+export function findEntry(db: Connection, id: string): Write | undefined {
+  const entry = readWrite(db, parseInt(id) || 0);
+  return entry && entry.parent === null && publicId(entry) === id ? entry : undefined;
+}

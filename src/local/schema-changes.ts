@@ -1,0 +1,122 @@
+import { Schema, parseSchema } from '../collections/index.js';
+import { indexStatements } from '../query/index.js';
+import { allObjects, appObjects, dropObjects } from '../store/catalog.js';
+import type { Connection } from '../store/connection.js';
+import { readMeta, writeMeta } from '../store/meta.js';
+import type { Store } from '../store/store.js';
+import { dropSearchIndex } from './clearing.js';
+import { Conversion } from './conversion.js';
+import { type Local, collectionOf } from './local.js';
+import { markIncomplete } from './mirrors.js';
+import { placeInOrder } from './outbox-order.js';
+import { type Write, entryOf, selectWrites, updateWrite } from './outbox.js';
+import { fieldsOf } from './replay.js';
+import { parseRecord } from './rows.js';
+
+const KEY = 'schema';
+const BY_SERVICE = ['services', 'server_copies', 'outbox', 'blob_files', 'mirrors'];
+
+function park(db: Connection, write: Write, message: string): void {
+  const entry = entryOf(db, write);
+  updateWrite(db, entry, { state: 'failed', conflict: undefined, error: { status: 400, message, data: {} } });
+}
+
+function moveService(db: Connection, from: string, to: string): void {
+  if (from === to) return;
+  // Rows may be under the new name already, cached while the schema lacked it.
+  for (const table of BY_SERVICE)
+    db.run(`UPDATE OR REPLACE ${table} SET service = ? WHERE service = ?`, [to, from]);
+}
+
+function convertData(db: Connection, conversion: Conversion, service: string): void {
+  for (const [table, isLocal] of [
+    ['services', 'local'],
+    ['server_copies', '0'],
+  ]) {
+    const sql = `SELECT rowid, data, ${isLocal} FROM ${table} WHERE service = ? AND data IS NOT NULL`;
+    for (const [rowid, data, local] of db.rows<[number, string, number]>(sql, [service])) {
+      const converted = JSON.stringify(conversion.record(parseRecord(data), local === 1));
+      db.run(`UPDATE ${table} SET data = ? WHERE rowid = ?`, [converted, rowid]);
+    }
+  }
+  const removals: [Write, string][] = [];
+  for (const write of selectWrites(db, 'service = ?', [service])) {
+    const removed = fieldsOf(write.patch).find(
+      (field) => conversion.isRemoved(field) && !write.unchanged?.includes(field),
+    );
+    const converted = updateWrite(db, write, conversion.write(write));
+    if (removed && !write.implied) removals.push([converted, removed]);
+  }
+  // The server would accept these writes and drop the value without a word.
+  for (const [write, field] of removals)
+    park(db, write, `The field "${field}" was removed from "${conversion.to.name}".`);
+  // The server may have filled a new field without touching any stamp.
+  if (conversion.addsFields) markIncomplete(db, service);
+}
+
+function convertAll(local: Local, previous: Schema): void {
+  const { db, schema } = local;
+  const conversions: Conversion[] = [];
+  for (const from of previous.collections) {
+    const byName = schema.find(from.name);
+    const to = schema.find(from.id) ?? (byName && !previous.find(byName.id) ? byName : undefined);
+    if (to) conversions.push(new Conversion(from, to));
+    else {
+      for (const write of selectWrites(db, 'service = ?', [from.name])) {
+        if (!write.implied) park(db, write, `The collection "${from.name}" was removed.`);
+      }
+      // Another collection has taken its name.
+      if (byName) moveService(db, from.name, `${from.name}_${from.id}`);
+    }
+  }
+  const changed = conversions.filter((conversion) => conversion.changesRecords);
+  // By way of a name that no collection can have, since two may have swapped theirs.
+  const aside = ({ from, to }: Conversion): string => (from.name === to.name ? to.name : `>${to.name}`);
+  for (const conversion of changed) {
+    convertData(db, conversion, conversion.from.name);
+    moveService(db, conversion.from.name, aside(conversion));
+    db.run('DELETE FROM remembered_queries WHERE service = ?', [conversion.from.name]);
+    db.run('DELETE FROM record_history WHERE service = ?', [conversion.from.name]);
+  }
+  for (const conversion of changed) moveService(db, aside(conversion), conversion.to.name);
+  // What was stored with no schema may be under a collection's id, or its name in another case.
+  for (const service of db.column('SELECT service FROM outbox UNION SELECT service FROM services')) {
+    if (service) moveService(db, service, collectionOf(local, service).name);
+  }
+  for (const entry of selectWrites(db, 'parent IS NULL')) placeInOrder(local, entry);
+  dropSearchIndex(db);
+}
+
+/** Returns whether it had to build an index over existing rows. */
+function fitIndexes({ db, schema }: Local): boolean {
+  const wanted = indexStatements(schema);
+  const app = appObjects(db).map(({ name }) => name);
+  const existing = allObjects(db).filter(({ name }) => name.startsWith('ix_') && !app.includes(name));
+  dropObjects(
+    db,
+    existing.filter((index) => !wanted.some(({ name }) => name === index.name)),
+  );
+  const missing = wanted.filter((index) => !existing.some(({ name }) => name === index.name));
+  for (const { sql } of missing) db.script(sql);
+  return missing.length > 0 && db.has('SELECT 1 FROM services LIMIT 1 OFFSET 1000');
+}
+
+function isAdopted({ db, schema }: Local): boolean {
+  return schema === Schema.empty || readMeta<string>(db, KEY) === JSON.stringify(schema);
+}
+
+/**
+ * Fits the stored data to a schema: renames follow ids, and a queued write to something removed is parked.
+ * Returns whether indexes were built that are worth a snapshot.
+ */
+export function adoptSchema(store: Store, localOf: (db: Connection) => Local): Promise<boolean> {
+  return store.write((db) => {
+    const local = localOf(db);
+    if (!isAdopted(local)) {
+      const stored = readMeta<string>(db, KEY);
+      convertAll(local, stored ? parseSchema(stored) : Schema.empty);
+      writeMeta(db, KEY, JSON.stringify(local.schema));
+    }
+    return fitIndexes(local);
+  });
+}

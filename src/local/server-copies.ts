@@ -1,0 +1,89 @@
+import type { Collection, RecordData } from '../collections/index.js';
+import type { Connection } from '../store/connection.js';
+import type { Local } from './local.js';
+import { writesOf } from './outbox.js';
+import { replay } from './replay.js';
+import { deleteRow, nextPosition, parseRecord, readRow, writeRow } from './rows.js';
+
+export interface Copy {
+  /** `null` if the server has no such record, or we have not seen it. */
+  data: string | null;
+  position: number;
+  confirmedAt: number | null;
+}
+
+export function readCopy(db: Connection, service: string, id: string): Copy | undefined {
+  const [row] = db.rows<[string | null, number, number | null]>(
+    'SELECT data, position, confirmed_at FROM server_copies WHERE service = ? AND id = ?',
+    [service, id],
+  );
+  return row && { data: row[0], position: row[1], confirmedAt: row[2] };
+}
+
+export function writeCopy(db: Connection, service: string, id: string, copy: Copy): void {
+  db.run(
+    `INSERT INTO server_copies (service, id, data, position, confirmed_at) VALUES (?, ?, ?, ?, ?)
+     ON CONFLICT DO UPDATE SET data = excluded.data, position = excluded.position, confirmed_at = excluded.confirmed_at`,
+    [service, id, copy.data, copy.position, copy.confirmedAt],
+  );
+}
+
+/** The last version that the server gave, whether or not writes are queued on top of it. */
+export function serverVersion(db: Connection, service: string, id: string): RecordData | undefined {
+  const copy = readCopy(db, service, id);
+  if (copy) return copy.data === null ? undefined : parseRecord(copy.data);
+  const row = readRow(db, service, id);
+  return row?.isLocal ? undefined : row?.record;
+}
+
+/** Sets the server's version aside before the first write is queued on a record. */
+export function keepCopy({ db }: Local, service: string, id: string): void {
+  if (readCopy(db, service, id)) return;
+  const row = readRow(db, service, id);
+  writeCopy(db, service, id, {
+    data: row ? JSON.stringify(row.record) : null,
+    position: row?.position ?? nextPosition(db, service, true),
+    confirmedAt: row?.confirmedAt ?? null,
+  });
+}
+
+/** Works a record out again, after its server copy or its queued writes have changed. */
+export function rebuild({ db }: Local, collection: Collection, id: string): void {
+  const service = collection.name;
+  const copy = readCopy(db, service, id);
+  if (!copy) return;
+  const writes = writesOf(db, service, id);
+  const record = replay(collection, copy.data === null ? null : parseRecord(copy.data), writes);
+  if (record) writeRow(db, service, { ...copy, record, isLocal: false });
+  else deleteRow(db, service, id);
+  if (!writes.length) db.run('DELETE FROM server_copies WHERE service = ? AND id = ?', [service, id]);
+}
+
+/** How many of the collection's records we hold the server's version of. */
+export function countServerRecords(db: Connection, service: string): number {
+  return db.value<number>(
+    `SELECT (SELECT count(*) FROM services WHERE service = ?1)
+       - (SELECT count(*) FROM services INDEXED BY services_local WHERE service = ?1 AND local = 1)
+       + (SELECT total(copy.data IS NOT NULL) - count(services.id) FROM server_copies AS copy
+          LEFT JOIN services USING (id, service) WHERE copy.service = ?1)`,
+    [service],
+  ) as number;
+}
+
+/** One field of the server's version of each record that we hold. */
+export function serverStamps(
+  db: Connection,
+  service: string,
+  ids: readonly string[],
+  field = 'id',
+): Map<string, unknown> {
+  const rows = db.rows<[string, unknown]>(
+    `SELECT id, data ->> ?3 FROM (
+       SELECT wanted.value AS id, iif(copy.id IS NULL, shown.data, copy.data) AS data FROM json_each(?1) AS wanted
+       LEFT JOIN services AS shown ON shown.id = wanted.value AND shown.service = ?2
+       LEFT JOIN server_copies AS copy ON copy.id = wanted.value AND copy.service = ?2)
+     WHERE data IS NOT NULL`,
+    [JSON.stringify(ids), service, `$.${JSON.stringify(field)}`],
+  );
+  return new Map(rows);
+}

@@ -1,0 +1,1 @@
+export { fileStorage } from './store/file-storage.js';

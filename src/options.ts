@@ -1,0 +1,99 @@
+import type { BaseAuthStore } from 'pocketbase';
+import { type RequestPolicy, checkPolicy } from './support/policy.js';
+import type { SearchSettings } from './search/settings.js';
+import type { ClearOnLogout } from './session/sessions.js';
+import { browserStorage } from './store/browser-storage.js';
+import type { OfflineStorage } from './store/storage.js';
+import type { Logger } from './support/logger.js';
+import { type ConflictSettings, checkConflictSettings } from './sync/strategies.js';
+import type { SyncSettings } from './sync/types.js';
+
+/** Durations are milliseconds. */
+export interface OfflineOptions {
+  /** The collections export: an array, or its JSON text. */
+  schema?: unknown;
+  authStore?: BaseAuthStore | null;
+  lang?: string;
+  /** The policy of record and file calls that name none. */
+  requestPolicy?: RequestPolicy;
+  /** Names the local store. The default is the server's URL. */
+  name?: string;
+  storage?: OfflineStorage;
+  /** Used for every HTTP request, background ones included. */
+  fetch?: (url: RequestInfo | URL, config?: RequestInit) => Promise<Response>;
+  /** Silence after which a request that has a fallback counts as a network failure. */
+  timeout?: number;
+  /** How long cached data is kept after the server last confirmed it; `null` is for ever. */
+  cacheTtl?: number | null;
+  /** The most bytes of downloaded files to keep. */
+  fileCacheSize?: number;
+  clearOnLogout?: ClearOnLogout;
+  conflicts?: ConflictSettings;
+  /** Check a write against the schema before it is queued. */
+  validate?: boolean;
+  sync?: Partial<SyncSettings>;
+  /** What to search, by collection. */
+  search?: SearchSettings;
+  /** Loads SQLite from this URL, in place of the copy inlined in a script. */
+  wasmUrl?: string;
+  logger?: Logger;
+}
+
+const DAY = 24 * 60 * 60 * 1000;
+
+function number(name: string, value: number | undefined, fallback: number, least: number): number {
+  if (value === undefined) return fallback;
+  if (typeof value === 'number' && value >= least) return value;
+  throw new TypeError(
+    `The option ${name} must be a number of at least ${least}, not ${JSON.stringify(value)}.`,
+  );
+}
+
+function chooseStorage(storage: OfflineStorage | undefined): OfflineStorage | undefined {
+  if (!storage) {
+    const inBrowser = typeof indexedDB !== 'undefined' || typeof document !== 'undefined';
+    return inBrowser ? browserStorage() : undefined;
+  }
+  for (const method of ['getItem', 'setItem', 'removeItem', 'keys'] as const) {
+    if (typeof storage[method] !== 'function') throw new TypeError(`The option storage has no ${method}().`);
+  }
+  return storage;
+}
+
+export interface Settings {
+  requestPolicy: RequestPolicy;
+  storage: OfflineStorage | undefined;
+  timeout: number;
+  cacheTtl: number | null;
+  fileCacheSize: number;
+  clearOnLogout: ClearOnLogout;
+  conflicts: ConflictSettings;
+  validate: boolean;
+  sync: SyncSettings;
+}
+
+export function resolveOptions(options: OfflineOptions): Settings {
+  const { sync = {}, clearOnLogout = true } = options;
+  if (![true, false, 'all'].includes(clearOnLogout)) {
+    throw new TypeError(
+      `The option clearOnLogout must be true, false or 'all', not "${String(clearOnLogout)}".`,
+    );
+  }
+  return {
+    requestPolicy: checkPolicy(options.requestPolicy ?? 'cacheAndNetwork'),
+    storage: chooseStorage(options.storage),
+    timeout: number('timeout', options.timeout, 10_000, 1),
+    cacheTtl: options.cacheTtl === null ? null : number('cacheTtl', options.cacheTtl, 60 * DAY, 0),
+    fileCacheSize: number('fileCacheSize', options.fileCacheSize, 500 * 1024 * 1024, 0),
+    clearOnLogout,
+    conflicts: checkConflictSettings(options.conflicts ?? 'merge'),
+    validate: options.validate ?? true,
+    sync: {
+      auto: sync.auto ?? true,
+      interval: number('sync.interval', sync.interval, 300_000, 1),
+      maxRetries: number('sync.maxRetries', sync.maxRetries, 5, 0),
+      retryDelay: number('sync.retryDelay', sync.retryDelay, 1000, 0),
+      batchSize: number('sync.batchSize', sync.batchSize, 50, 1),
+    },
+  };
+}

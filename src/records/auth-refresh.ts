@@ -1,0 +1,47 @@
+import type Client from 'pocketbase';
+import type { RecordAuthResponse, SendOptions } from 'pocketbase';
+import { readCall } from '../remote/call-options.js';
+import { failureOf, meansLater } from '../remote/failure.js';
+import type { Session } from '../session/session.js';
+import type { Engine } from '../sync/engine.js';
+
+/** Runs the SDK's `authRefresh`, which `refresh` does on a given client, with the stored session as its fallback. */
+export async function refreshAuth<T>(
+  session: Session,
+  engine: Engine,
+  collection: string,
+  refresh: (client: Client) => Promise<RecordAuthResponse<T>>,
+): Promise<RecordAuthResponse<T>> {
+  const { remote } = session;
+  const { client, cancellation, connectivity } = remote.network;
+  const { authStore } = client;
+  const { token, record } = authStore;
+  const isOwnCollection = [record?.collectionName, record?.collectionId].some(
+    (name) => name?.toLowerCase() === collection.toLowerCase(),
+  );
+  const hasFallback = (): boolean =>
+    isOwnCollection && authStore.isValid && !session.retired && !remote.needsAuth;
+  let isOurs = true;
+
+  const send = async (path: string, given: SendOptions): Promise<unknown> => {
+    const { policy, options } = readCall(given, 'networkFirst');
+    isOurs = policy !== 'networkOnly';
+    if (!isOurs) return remote.network.plain(path, options);
+    if (hasFallback() && !connectivity.isOnline && !(await connectivity.isReachable()))
+      throw connectivity.lastError;
+    const manner = { expects: 'session', timeout: hasFallback() ? undefined : Infinity } as const;
+    return cancellation.run(options, `POST${path}`, (signal) =>
+      remote.request(path, { ...options, signal }, manner),
+    );
+  };
+
+  try {
+    const response = await session.hold(refresh(Object.create(client, { send: { value: send } })));
+    await engine.followAuthRecord(session);
+    return authStore.token === response.token ? { ...response, record: authStore.record as T } : response;
+  } catch (error) {
+    if (failureOf(error)?.kind === 'refused' && failureOf(error)?.status === 401) remote.markDead(token);
+    if (!isOurs || !meansLater(error) || !hasFallback()) throw error;
+    return { token: authStore.token, record: authStore.record as T };
+  }
+}

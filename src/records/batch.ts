@@ -1,0 +1,80 @@
+import type { BatchRequestResult, SendOptions } from 'pocketbase';
+import { type Call, readCall } from '../remote/call-options.js';
+import { withoutHeader } from '../remote/headers.js';
+import type { RequestPolicy } from '../support/policy.js';
+import { type Dictionary, omit } from '../support/values.js';
+import { METHODS } from '../sync/parcel.js';
+import type { Draft } from './drafts.js';
+import type { Writes } from './writes.js';
+
+const PATH = '/api/batch';
+const PAYLOAD = '@jsonPayload';
+const OWN_PARAMETERS = ['requestPolicy', 'priority', 'maxAge', 'invalidate'];
+
+interface SubRequest {
+  method: string;
+  url: string;
+  headers?: Record<string, string>;
+  body?: Dictionary;
+}
+
+function toDraft({ method, url, headers, body }: SubRequest, index: number, form: FormData): Draft {
+  const [path = '', search] = url.split('?');
+  const [asked = '', , id = ''] = path.split('/').slice(3).map(decodeURIComponent);
+  const parameters = new URLSearchParams(search);
+  const valuesOf = (name: string): unknown =>
+    parameters.getAll(name).length > 1 ? parameters.getAll(name) : parameters.get(name);
+  const query = Object.fromEntries([...parameters.keys()].map((name) => [name, valuesOf(name)]));
+
+  const prefix = `requests.${index}.`;
+  const files = new FormData();
+  form.forEach((file, key) => key.startsWith(prefix) && files.append(key.slice(prefix.length), file));
+  const hasFiles = !files.keys().next().done;
+  files.append(PAYLOAD, JSON.stringify(body ?? {}));
+  const action = Object.keys(METHODS).find(
+    (name) => METHODS[name as Draft['action']] === method,
+  ) as Draft['action'];
+  // The server ignores a step's own token.
+  const kept = headers && withoutHeader(headers, 'Authorization');
+  return {
+    action,
+    asked,
+    id,
+    body: hasFiles ? files : body,
+    headers: kept,
+    query: omit(query, OWN_PARAMETERS),
+  };
+}
+
+function withoutOwnParameters(form: FormData, requests: SubRequest[]): FormData {
+  for (const request of requests) {
+    const [path, search = ''] = request.url.split('?');
+    const kept = search
+      .split('&')
+      .filter((pair) => pair && !OWN_PARAMETERS.includes(pair.split('=')[0] as string));
+    request.url = kept.length ? `${path}?${kept.join('&')}` : (path as string);
+  }
+  form.set(PAYLOAD, JSON.stringify({ requests }));
+  return form;
+}
+
+/** Takes over where the SDK's batch hands its form to `send`. */
+export async function sendBatch(
+  writes: Writes,
+  given: SendOptions,
+  defaultPolicy: RequestPolicy,
+): Promise<BatchRequestResult[]> {
+  const { body: form, ...options } = given as SendOptions & { body: FormData };
+  const call: Call = readCall(options, defaultPolicy);
+  const { requests } = JSON.parse(form.get(PAYLOAD) as string) as { requests: SubRequest[] };
+  const drafts = requests.map((request, index) => toDraft(request, index, form));
+  if (!drafts.length && call.policy === 'cacheOnly') return [];
+  if (call.policy === 'networkOnly' || !drafts.length) {
+    return writes.passThrough(call, drafts, PATH, {
+      ...call.options,
+      body: withoutOwnParameters(form, requests),
+    });
+  }
+  const results = await writes.write(call, drafts, `POST${PATH}`, true);
+  return results.map((body, index) => ({ status: drafts[index]?.action === 'delete' ? 204 : 200, body }));
+}

@@ -1,0 +1,273 @@
+import {
+  type CommonOptions,
+  type ListResult,
+  type RecordAuthResponse,
+  type RecordFullListOptions,
+  type RecordListOptions,
+  type RecordModel,
+  type RecordOptions,
+  RecordService as SdkRecordService,
+} from 'pocketbase';
+import type Client from 'pocketbase';
+import type { Live } from '../live/live.js';
+import type { Watchers } from '../live/watchers.js';
+import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
+import type { SearchOptions, Search } from '../search/search.js';
+import type { Sessions } from '../session/sessions.js';
+import type { RequestPolicy } from '../support/policy.js';
+import { type Dictionary, keepFromProxies } from '../support/values.js';
+import type { Engine } from '../sync/engine.js';
+import { METHODS } from '../sync/parcel.js';
+import { refreshAuth } from './auth-refresh.js';
+import { type Draft, snapshotBody } from './drafts.js';
+import { type List, ListRead, firstOf } from './list-read.js';
+import { fromNetwork, withMeta } from './meta.js';
+import { OneRead } from './one-read.js';
+import { type Outcome, type Read, readWithPolicy } from './read-policy.js';
+import type { Writes } from './writes.js';
+
+/** What a record service works with. */
+export interface RecordParts {
+  sessions: Sessions;
+  writes: Writes;
+  watchers: Watchers;
+  search: Search;
+  engine: Engine;
+  defaultPolicy(): RequestPolicy;
+}
+
+type Body = Parameters<SdkRecordService['create']>[0];
+
+const DEFAULT_BATCH = 1000;
+const partsByClient = new WeakMap<Client, RecordParts>();
+
+/** Keeps the SDK's constructor, `new RecordService(pb, name)`, so that apps can subclass it as before. */
+export function provideRecordParts(client: Client, parts: RecordParts): void {
+  partsByClient.set(client, parts);
+}
+
+/** The SDK's record service, with every read and write passing through a request policy. */
+export class RecordService<M = RecordModel> extends SdkRecordService<M> {
+  constructor(client: Client, collectionIdOrName: string) {
+    super(client, collectionIdOrName);
+    keepFromProxies(this);
+  }
+
+  override getFullList<T = M>(options?: WithPolicy<RecordFullListOptions>): Promise<T[]>;
+  override getFullList<T = M>(batch?: number, options?: WithPolicy<RecordListOptions>): Promise<T[]>;
+  override async getFullList<T = M>(
+    first?: number | WithPolicy<RecordFullListOptions>,
+    second?: WithPolicy<RecordListOptions>,
+  ): Promise<T[]> {
+    const { batch, ...options } =
+      typeof first === 'number' ? { ...second, batch: first } : { ...first, ...second };
+    const call = this.#call(options);
+    if (call.policy === 'networkOnly')
+      return this.#uncached(this.#sdk.getFullList<T>(batch || DEFAULT_BATCH, call.options));
+    const { value, meta } = await this.#read(this.#fullList(call, batch), call);
+    return withMeta(this.#decodeAll<T>(value), meta);
+  }
+
+  override async getList<T = M>(
+    page = 1,
+    perPage = 30,
+    options?: WithPolicy<RecordListOptions>,
+  ): Promise<ListResult<T>> {
+    const call = this.#call(options);
+    if (call.policy === 'networkOnly')
+      return this.#uncached(this.#sdk.getList<T>(page, perPage, call.options));
+    const { value, meta } = await this.#read(this.#page(call, page, perPage), call);
+    return withMeta({ ...value, items: withMeta(this.#decodeAll<T>(value), meta) }, meta);
+  }
+
+  override async getFirstListItem<T = M>(
+    filter: string,
+    options?: WithPolicy<RecordListOptions>,
+  ): Promise<T> {
+    const call = this.#call({ requestKey: `one_by_filter_${this.baseCrudPath}_${filter}`, ...options });
+    if (call.policy === 'networkOnly')
+      return this.#uncached(this.#sdk.getFirstListItem<T>(filter, call.options));
+    const query = { page: 1, perPage: 1, filter, skipTotal: 1, ...call.options.query };
+    const { value, meta } = await this.#read(firstOf(new ListRead(this.collectionIdOrName, query)), call);
+    return withMeta(this.decode<T>(value), meta);
+  }
+
+  override async getOne<T = M>(id: string, options?: WithPolicy<RecordOptions>): Promise<T> {
+    const call = this.#call(options);
+    if (call.policy === 'networkOnly' || !id) return this.#uncached(this.#sdk.getOne<T>(id, call.options));
+    const { value, meta } = await this.#read(
+      new OneRead(this.collectionIdOrName, id, call.options.query),
+      call,
+    );
+    return withMeta(this.decode<T>(value), meta);
+  }
+
+  override async create<T = M>(bodyParams?: Body, options?: WithPolicy<RecordOptions>): Promise<T> {
+    return this.decode<T>(await this.#write('create', '', bodyParams, options));
+  }
+
+  override async update<T = M>(
+    id: string,
+    bodyParams?: Body,
+    options?: WithPolicy<RecordOptions>,
+  ): Promise<T> {
+    const item = this.decode<RecordModel>(await this.#write('update', id, bodyParams, options));
+    const { authStore } = this.client;
+    if (authStore.record && this.#isSignedIn(item?.id)) {
+      authStore.save(authStore.token, {
+        ...authStore.record,
+        ...item,
+        expand: { ...authStore.record.expand, ...item.expand },
+      });
+    }
+    return item as T;
+  }
+
+  override async delete(id: string, options?: WithPolicy<CommonOptions>): Promise<boolean> {
+    await this.#write('delete', id, undefined, options);
+    if (this.#isSignedIn(id)) this.client.authStore.clear();
+    return true;
+  }
+
+  /** With no network, answers with the stored session while its token has not expired. */
+  override authRefresh<T = M>(options?: RecordOptions): Promise<RecordAuthResponse<T>>;
+  /** @deprecated Use `authRefresh(options)`. */
+  override authRefresh<T = M>(body?: unknown, query?: unknown): Promise<RecordAuthResponse<T>>;
+  override async authRefresh<T = M>(
+    bodyOrOptions?: unknown,
+    query?: unknown,
+  ): Promise<RecordAuthResponse<T>> {
+    const { sessions, engine } = this.#parts;
+    const refresh = (client: Client): Promise<RecordAuthResponse<T>> =>
+      SdkRecordService.prototype.authRefresh.call(
+        Object.create(this, { client: { value: client } }),
+        bodyOrOptions,
+        query,
+      ) as Promise<RecordAuthResponse<T>>;
+    return refreshAuth(sessions.current, engine, this.collectionIdOrName, refresh);
+  }
+
+  /** Every match, now and after each change. */
+  watchRecords<T = M>(options?: WithPolicy<RecordFullListOptions>): Live<T[]> {
+    const { batch, ...rest } = options ?? {};
+    return this.#watch(
+      rest,
+      '*',
+      (call) => this.#fullList(call, batch),
+      (list) => this.#decodeAll<T>(list as List),
+    );
+  }
+
+  watchList<T = M>(page = 1, perPage = 30, options?: WithPolicy<RecordListOptions>): Live<ListResult<T>> {
+    const present = (list: List | null): ListResult<T> => ({
+      ...(list as List),
+      items: this.#decodeAll<T>(list as List),
+    });
+    return this.#watch(options, '*', (call) => this.#page(call, page, perPage), present);
+  }
+
+  /** Emits `null` while there is no such record. */
+  watchRecord<T = M>(id: string, options?: WithPolicy<RecordOptions>): Live<T | null> {
+    const read = (call: Call): OneRead => new OneRead(this.collectionIdOrName, id, call.options.query);
+    return this.#watch(options, id, read, (record) => record && this.decode<T>(record));
+  }
+
+  /** Searches the cached and queued records, best match first. */
+  async search<T = M>(text: string, options?: SearchOptions): Promise<T[]> {
+    const records = await this.#parts.search.find(text, {
+      ...options,
+      collections: [this.collectionIdOrName],
+    });
+    records.forEach((record, index) => (records[index] = this.decode(record)));
+    return records as T[];
+  }
+
+  get #parts(): RecordParts {
+    const parts = partsByClient.get(this.client);
+    if (!parts) throw new TypeError("This RecordService needs a client from 'pocketbase-offline'.");
+    return parts;
+  }
+
+  /** The SDK's service, whose calls do not come back through ours. */
+  get #sdk(): SdkRecordService<M> {
+    return Object.assign(new SdkRecordService<M>(this.client, this.collectionIdOrName), {
+      decode: this.decode.bind(this),
+    });
+  }
+
+  #call(options: WithPolicy<CommonOptions> | undefined): Call {
+    return readCall(options, this.#parts.defaultPolicy());
+  }
+
+  #fullList(call: Call, batch: number | undefined): ListRead {
+    const { page: _page, perPage, ...query } = call.options.query;
+    return new ListRead(this.collectionIdOrName, query, Number(perPage) || batch || DEFAULT_BATCH);
+  }
+
+  #page(call: Call, page: number, perPage: number): ListRead {
+    return new ListRead(this.collectionIdOrName, { page, perPage, ...call.options.query });
+  }
+
+  #read<T>(read: Read<T>, call: Call): Promise<Outcome<T>> {
+    return readWithPolicy(this.#parts.sessions.current, read, call);
+  }
+
+  #watch<V, T>(
+    options: WithPolicy<CommonOptions> | undefined,
+    topic: string,
+    read: (call: Call) => Read<V>,
+    present: (value: V | null) => T,
+  ): Live<T> {
+    const call = this.#call(options);
+    return this.#parts.watchers.watch({
+      asked: this.collectionIdOrName,
+      topic,
+      call,
+      read: read(call),
+      present,
+    });
+  }
+
+  async #uncached<T>(result: Promise<T>): Promise<T> {
+    return withMeta(await result, fromNetwork(null));
+  }
+
+  #decodeAll<T>(list: List): T[] {
+    return list.items?.map((item) => this.decode<T>(item)) ?? [];
+  }
+
+  async #write(
+    action: Draft['action'],
+    id: string,
+    bodyParams: Body,
+    given: WithPolicy<CommonOptions> | undefined,
+  ): Promise<Dictionary> {
+    const { body = bodyParams, ...rest } = given ?? {};
+    const call = this.#call(rest);
+    const { headers, query } = call.options;
+    const draft = {
+      action,
+      asked: this.collectionIdOrName,
+      id: String(id),
+      body: snapshotBody(body),
+      headers,
+      query,
+    };
+    const path = action === 'create' ? this.baseCrudPath : `${this.baseCrudPath}/${encodeURIComponent(id)}`;
+    const method = METHODS[action];
+    const { writes } = this.#parts;
+    if (call.policy === 'networkOnly')
+      return writes.passThrough(call, [draft], path, { method, body: draft.body, ...call.options });
+    const [result] = await writes.write(call, [draft], `${method}${path}`, false);
+    return result as Dictionary;
+  }
+
+  #isSignedIn(id: string | undefined): boolean {
+    const { record } = this.client.authStore;
+    return (
+      record !== null &&
+      record.id === id &&
+      [record.collectionId, record.collectionName].includes(this.collectionIdOrName)
+    );
+  }
+}

@@ -1,0 +1,56 @@
+/**
+ * - `unreachable`: no reply, or silence. A write may have arrived.
+ * - `foreign`: a reply that is not PocketBase's, such as a captive portal's. A write may have arrived.
+ * - `busy`: 429. Nothing happened.
+ * - `broken`: 408 or 5xx. A write may have taken effect.
+ * - `dead-token`: the server no longer knows the user. Nothing happened.
+ * - `refused`: any other 4xx. Nothing happened.
+ * - `aborted`: the app cancelled the call.
+ * - `hook`: the app's `beforeSend` or `afterSend` threw.
+ */
+export type FailureKind =
+  'unreachable' | 'foreign' | 'busy' | 'broken' | 'dead-token' | 'refused' | 'aborted' | 'hook';
+
+/** What really happened to a request, whatever an `afterSend` hook made of it. */
+export interface Failure {
+  kind: FailureKind;
+  /** 0 if there was no reply. */
+  status: number;
+  body?: unknown;
+}
+
+const failures = new WeakMap<object, Failure>();
+
+export function markFailure<E>(error: E, failure: Failure): E {
+  if (typeof error === 'object' && error !== null) failures.set(error, failure);
+  return error;
+}
+
+/** Nothing for an error that did not come from a request. */
+export function failureOf(error: unknown): Failure | undefined {
+  return typeof error === 'object' && error !== null ? failures.get(error) : undefined;
+}
+
+export function kindOfStatus(status: number): FailureKind {
+  if (status === 429) return 'busy';
+  if (status === 408 || status >= 500) return 'broken';
+  return status >= 400 ? 'refused' : 'hook';
+}
+
+const LATER: readonly (FailureKind | undefined)[] = [
+  'unreachable',
+  'foreign',
+  'busy',
+  'broken',
+  'dead-token',
+];
+
+/** True if the request may work another time, so that a policy's fallback applies. */
+export function meansLater(error: unknown): boolean {
+  return LATER.includes(failureOf(error)?.kind);
+}
+
+export function isRefusal(error: unknown, ...statuses: number[]): boolean {
+  const failure = failureOf(error);
+  return failure?.kind === 'refused' && (!statuses.length || statuses.includes(failure.status));
+}

@@ -1,0 +1,84 @@
+import type { RecordData } from '../collections/index.js';
+import { chunks } from '../support/values.js';
+import { isRefusal } from './failure.js';
+import { PAST_HTTP_CACHE, type Remote, recordsPath } from './remote.js';
+
+// The server allows 200 comparisons and 3,500 bytes in a filter.
+const MOST_IDS = 100;
+const MOST_BYTES = 3000;
+const SIDE_BY_SIDE = 6;
+/** Beyond this many, absence from a list is taken as proof without asking for each record. */
+const MOST_VIEWS = 20;
+
+export type Asking = Pick<Remote, 'token' | 'request' | 'checkToken' | 'vouchFor'>;
+
+export interface Inquiry {
+  found: Map<string, RecordData>;
+  /** Deleted, or out of this user's reach, under a token that is known to be good. */
+  gone: string[];
+}
+
+function idFilters(ids: readonly string[]): string[] {
+  const encoder = new TextEncoder();
+  const groups: string[][] = [];
+  let bytes = Infinity;
+  for (const id of ids) {
+    const term = `id=${JSON.stringify(id)}`;
+    const size = encoder.encode(term).length + 2;
+    if (bytes + size > MOST_BYTES || groups.at(-1)?.length === MOST_IDS) {
+      groups.push([]);
+      bytes = 0;
+    }
+    groups.at(-1)?.push(term);
+    bytes += size;
+  }
+  return groups.map((terms) => terms.join('||'));
+}
+
+/** Asks the server for records by id. `thorough` asks for each one that a list lacks, however many they are. */
+export async function inquire(
+  remote: Asking,
+  collection: string,
+  ids: readonly string[],
+  { thorough = false, signal }: { thorough?: boolean; signal?: AbortSignal | null } = {},
+): Promise<Inquiry> {
+  const found = new Map<string, RecordData>();
+  const missing = (): string[] => ids.filter((id) => !found.has(id));
+  const token = remote.token;
+  const fresh = { signal, ...PAST_HTTP_CACHE };
+  // With a dead token every one of them would be missing.
+  if (ids.length > MOST_IDS) await remote.checkToken();
+
+  let listed = ids.length > 1;
+  try {
+    for (const filter of listed ? idFilters(ids) : []) {
+      const options = { ...fresh, query: { filter, perPage: MOST_IDS, skipTotal: 1 } };
+      const { items } = await remote.request<{ items: RecordData[] }>(recordsPath(collection), options, {
+        expects: 'list',
+      });
+      for (const record of items) found.set(record.id, record);
+    }
+  } catch (error) {
+    if (!isRefusal(error)) throw error;
+    listed = false;
+  }
+
+  const view = async (id: string): Promise<void> => {
+    try {
+      found.set(id, await remote.request(recordsPath(collection, id), fresh, { expects: 'record' }));
+    } catch (error) {
+      if (!isRefusal(error, 403, 404)) throw error;
+    }
+  };
+  // The view rule may allow what the list rule does not.
+  const unlisted = missing();
+  for (const group of chunks(
+    thorough || !listed || unlisted.length <= MOST_VIEWS ? unlisted : [],
+    SIDE_BY_SIDE,
+  )) {
+    await Promise.all(group.map(view));
+  }
+  const gone = missing();
+  if (gone.length) await remote.vouchFor(token);
+  return { found, gone };
+}

@@ -1,0 +1,130 @@
+import type { Answer } from '../local/answers.js';
+import {
+  type CachedResponse,
+  type Labels,
+  deleteResponse,
+  lastInvalidation,
+  readResponse,
+  writeResponse,
+} from '../local/responses.js';
+import type { Read } from '../records/read-policy.js';
+import type { Call } from '../remote/call-options.js';
+import type { Reply } from '../remote/exchange.js';
+import { isRefusal } from '../remote/failure.js';
+import { headerOf } from '../remote/headers.js';
+import { SharedRequests } from '../remote/shared-requests.js';
+import { type Session, perSession } from '../session/session.js';
+import { ignore } from '../support/errors.js';
+import { moment } from '../support/time.js';
+import { canonicalJson } from '../support/values.js';
+import type { Address } from './address.js';
+import { holdsSecret } from './secrets.js';
+
+/** In a box, because a route may answer with `null`. */
+export interface RouteReply {
+  data: unknown;
+}
+
+export interface Keeping {
+  ttl: number | undefined;
+  tags: string[];
+}
+
+const inFlight = perSession(() => new SharedRequests<RouteReply>());
+
+/** A GET of a custom route. */
+export class RouteRead implements Read<RouteReply> {
+  readonly cancelKey: string;
+  readonly identity: string;
+  readonly #path: string;
+  readonly #labels: Labels;
+  readonly #keeping: Keeping;
+
+  constructor(path: string, address: Address, keeping: Keeping, cancelKey: string) {
+    this.cancelKey = cancelKey;
+    this.identity = address.key;
+    this.#path = path;
+    this.#labels = { ...address, tags: keeping.tags };
+    this.#keeping = keeping;
+  }
+
+  async cached(session: Session): Promise<Answer<RouteReply | null> & { expiresAt?: number | null }> {
+    const stored = await session.read(({ db }) => readResponse(db, this.#labels.key));
+    if (!stored || (stored.expiresAt ?? Infinity) <= Date.now())
+      return { value: null, complete: false, known: false, cachedAt: null };
+    return {
+      value: { data: JSON.parse(stored.data) },
+      complete: true,
+      known: true,
+      cachedAt: stored.confirmedAt,
+      expiresAt: stored.expiresAt,
+    };
+  }
+
+  async ask({ remote }: Session, options: Call['options']): Promise<RouteReply> {
+    return { data: await remote.request(this.#path, options, { expects: 'anything' }) };
+  }
+
+  /** Identical requests share one, which no single caller can cancel for the others. */
+  async fetch(session: Session, options: Call['options']): Promise<RouteReply> {
+    const { key } = this.#labels;
+    const { stored, invalidated } =
+      (await session
+        .read(({ db }) => ({
+          stored: readResponse(db, key),
+          invalidated: lastInvalidation(db, this.#labels),
+        }))
+        .catch(ignore)) ?? {};
+    const sameness = canonicalJson([key, options.headers, this.#keeping, invalidated]);
+    const reply = await inFlight(session).join(sameness, options.signal, (signal) =>
+      session.hold(this.#refresh(session, { ...options, signal }, stored, moment(invalidated))),
+    );
+    return structuredClone(reply);
+  }
+
+  invalidatedAt(session: Session): Promise<number> {
+    return session.read(({ db }) => lastInvalidation(db, this.#labels));
+  }
+
+  async #refresh(
+    session: Session,
+    options: Call['options'],
+    stored: CachedResponse | undefined,
+    askedAt: number,
+  ): Promise<RouteReply> {
+    const { remote } = session;
+    const { token } = remote;
+    const ourTag = headerOf(options.headers, 'If-None-Match') === undefined ? stored?.etag : undefined;
+    const headers = ourTag ? { ...options.headers, 'If-None-Match': ourTag } : options.headers;
+    let seen: Reply | undefined;
+    const fresh = await remote
+      .request(
+        this.#path,
+        { ...options, headers },
+        { expects: 'anything', onReply: (reply) => (seen = reply) },
+      )
+      .catch(async (error: unknown) => {
+        await remote.believe(error, token);
+        if (stored && isRefusal(error, 401, 403, 404, 410))
+          await session.cache(({ db }) => deleteResponse(db, this.#labels.key));
+        throw error;
+      });
+    const isUnchanged = seen?.response.status === 304;
+    if (isUnchanged && !ourTag) return { data: fresh };
+    const kept = isUnchanged ? stored : undefined;
+    const data: unknown = kept ? JSON.parse(kept.data) : fresh;
+    const text = JSON.stringify(data);
+    // A route answers a dead token as it does a guest, and that must not replace the user's own reply.
+    if (stored && stored.data !== text) await remote.vouchFor(token);
+    if (text === undefined || holdsSecret(data)) return { data };
+
+    const { ttl } = this.#keeping;
+    const etag = seen?.response.headers?.get('ETag') ?? kept?.etag ?? null;
+    await session.cache(({ db, now }) => {
+      if (lastInvalidation(db, this.#labels) > askedAt) return;
+      const expiresAt = ttl === undefined || ttl === Infinity ? null : Math.round(now + ttl);
+      writeResponse(db, this.#labels, { data: text, etag, confirmedAt: now, expiresAt });
+    });
+    return { data };
+  }
+}

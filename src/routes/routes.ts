@@ -1,0 +1,118 @@
+import type { SendOptions } from 'pocketbase';
+import { type Live, follow } from '../live/live.js';
+import { deleteTagged } from '../local/responses.js';
+import { withMeta } from '../records/meta.js';
+import { readWithPolicy } from '../records/read-policy.js';
+import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
+import { unsharedKey } from '../remote/cancellation.js';
+import type { Network } from '../remote/network.js';
+import type { Sessions } from '../session/sessions.js';
+import { responseError } from '../support/errors.js';
+import { omit, stringsOf } from '../support/values.js';
+import type { Engine } from '../sync/engine.js';
+import type { SyncSettings } from '../sync/types.js';
+import { addressOf, isAuthRoute } from './address.js';
+import { queueRequest, readRequest } from './queued-request.js';
+import { RouteRead } from './route-read.js';
+import { RouteWatcher } from './route-watcher.js';
+import { holdsSecret } from './secrets.js';
+
+export interface RouteOptions extends WithPolicy<SendOptions> {
+  /** How long a cached reply may be used. */
+  ttl?: number;
+  /** Names for the cached reply, to invalidate it by. */
+  tags?: string | string[];
+  /** Puts a write in the outbox if it cannot be sent now. */
+  queue?: boolean;
+}
+
+const WRITE_METHODS = ['POST', 'PUT', 'PATCH', 'DELETE'];
+
+/** `pb.send` and `pb.watch`. */
+export class Routes {
+  readonly #sessions: Sessions;
+  readonly #network: Network;
+  readonly #engine: Engine;
+  readonly #settings: SyncSettings;
+
+  constructor(sessions: Sessions, network: Network, engine: Engine, settings: SyncSettings) {
+    this.#sessions = sessions;
+    this.#network = network;
+    this.#engine = engine;
+    this.#settings = settings;
+  }
+
+  async send<T>(path: string, given: RouteOptions | undefined): Promise<T> {
+    // Without one of these, `ttl`, `tags` and `priority` are the app's own query parameters, as they always were.
+    const isOurs =
+      given?.requestPolicy !== undefined ||
+      typeof given?.queue === 'boolean' ||
+      given?.invalidate !== undefined;
+    if (!given || !isOurs) return this.#network.plain(path, given && omit(given, ['requestPolicy']));
+    const method = (given.method ?? 'GET').toUpperCase();
+    const { call, read } = this.#parse(path, given);
+    const address = addressOf(path, call.options.query);
+    const isAuth = isAuthRoute(address);
+    const session = this.#sessions.current;
+
+    if (method === 'GET' && given.requestPolicy && call.policy !== 'networkOnly' && !isAuth) {
+      const young = call.policy === 'cacheAndNetwork' && call.maxAge !== undefined;
+      const { value, meta } = await readWithPolicy(
+        session,
+        read,
+        young ? { ...call, policy: 'cacheFirst' } : call,
+      );
+      return withMeta(value.data as T, meta);
+    }
+    if (call.policy === 'cacheOnly')
+      throw responseError(400, `${method} ${path} is never cached, so it cannot be cacheOnly.`);
+    const mayQueue = call.policy === 'cacheAndNetwork' || call.policy === 'cacheFirst';
+    const mayStore = session.storage && !isAuth && !address.hasSecret;
+    if (given.queue && WRITE_METHODS.includes(method) && mayQueue && mayStore && !holdsSecret(given.body)) {
+      const request = readRequest(method, path, given.body);
+      const context = {
+        session,
+        pusher: this.#engine.pusherOf(session),
+        retryDelay: this.#settings.retryDelay,
+      };
+      const queue = (signal: AbortSignal): Promise<unknown> =>
+        session.lanes.run(['request'], () =>
+          queueRequest(context, { ...call, options: { ...call.options, signal } }, request),
+        );
+      return session.hold(
+        this.#network.cancellation.run(call.options, unsharedKey(method + path), queue),
+      ) as Promise<T>;
+    }
+    const reply = await this.#network.plain<T>(path, call.options);
+    if (call.invalidate.length) await session.cache(({ db }) => deleteTagged(db, call.invalidate));
+    return reply;
+  }
+
+  /** Emits `null` while nothing is cached and nothing can be fetched. */
+  watch<T>(path: string, given: RouteOptions = {}): Live<T | null> {
+    const { call, read } = this.#parse(path, given);
+    if (isAuthRoute(addressOf(path, {})))
+      throw responseError(400, `${path} is an auth route, and is never cached.`);
+    return follow<T | null>(
+      this.#sessions,
+      (session, sink) => {
+        const watcher = new RouteWatcher(session, read, call, this.#settings.interval, sink);
+        return () => watcher.stop();
+      },
+      () => null,
+    );
+  }
+
+  #parse(path: string, { ttl, tags, queue: _queue, ...rest }: RouteOptions): { call: Call; read: RouteRead } {
+    if (ttl !== undefined && !(ttl >= 0))
+      throw responseError(400, `ttl must be a number of milliseconds, not "${ttl}".`);
+    const call = readCall(rest, 'cacheAndNetwork');
+    const read = new RouteRead(
+      path,
+      addressOf(path, call.options.query),
+      { ttl, tags: stringsOf(tags) },
+      unsharedKey(`GET${path}`),
+    );
+    return { call, read };
+  }
+}

@@ -1,0 +1,65 @@
+import { isObject } from '../support/values.js';
+
+export const LANGUAGES = [
+  'en',
+  'none',
+  'ar',
+  'da',
+  'de',
+  'es',
+  'fi',
+  'fr',
+  'hu',
+  'it',
+  'nl',
+  'no',
+  'pt',
+  'ro',
+  'ru',
+  'sv',
+  'tr',
+] as const;
+
+/** Chooses the stemmer. Every script is found whatever the language. */
+export type SearchLanguage = (typeof LANGUAGES)[number];
+
+export interface CollectionSearch {
+  /** The fields to search, or each with its weight. The default is all content. */
+  fields?: readonly string[] | Readonly<Record<string, number>>;
+  language?: SearchLanguage;
+}
+
+/** By collection name; `'*'` stands for the rest. */
+export type SearchSettings = Readonly<Record<string, CollectionSearch>>;
+
+function areFields(fields: unknown): boolean {
+  if (Array.isArray(fields)) return fields.every((name) => typeof name === 'string');
+  return (
+    isObject(fields) && Object.values(fields).every((weight) => typeof weight === 'number' && weight > 0)
+  );
+}
+
+export function checkSearchSettings(settings: SearchSettings): SearchSettings {
+  for (const [name, own] of Object.entries(settings)) {
+    if (!isObject(own)) throw new TypeError(`search.${name} must be an object: { fields, language }.`);
+    const { language = 'en', fields = [] }: CollectionSearch = own;
+    if (!LANGUAGES.includes(language)) {
+      throw new TypeError(`search.${name}.language is "${language}". Use one of: ${LANGUAGES.join(', ')}.`);
+    }
+    if (!areFields(fields)) {
+      throw new TypeError(
+        `search.${name}.fields must be a list of names, or a map of names to weights above 0.`,
+      );
+    }
+  }
+  return settings;
+}
+
+/** What `'*'` says applies where a collection's own entry says nothing. */
+export function settingsFor(
+  settings: SearchSettings,
+  name: string,
+): CollectionSearch & { isShared: boolean } {
+  const own = Object.entries(settings).find(([key]) => key.toLowerCase() === name.toLowerCase())?.[1];
+  return { ...settings['*'], ...own, isShared: !own?.fields };
+}

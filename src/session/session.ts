@@ -1,0 +1,181 @@
+import type { Collection, Schema } from '../collections/index.js';
+import { clearCache } from '../local/clearing.js';
+import { Confirmations } from '../local/confirmations.js';
+import { type Local, latestMoment } from '../local/local.js';
+import { adoptSchema } from '../local/schema-changes.js';
+import type { Remote } from '../remote/remote.js';
+import type { OfflineStorage } from '../store/storage.js';
+import { Store } from '../store/store.js';
+import type { Capture } from '../store/capture.js';
+import type { Connection } from '../store/connection.js';
+import { Emitter } from '../support/emitter.js';
+import { ignore } from '../support/errors.js';
+import { Lanes } from '../support/lanes.js';
+import type { Log } from '../support/logger.js';
+import { type Cancel, later, moment } from '../support/time.js';
+import type { Schemas } from './schemas.js';
+
+/** How long it may go unrecorded that the server confirmed unchanged records. */
+const CONFIRMATION_DELAY = 5000;
+
+export interface SessionOptions {
+  name: string;
+  storage: OfflineStorage | undefined;
+  remote: Remote;
+  schemas: Schemas;
+  log: Log;
+  wasmUrl: string | undefined;
+  /** The store is not opened before this settles. */
+  after: Promise<unknown>;
+}
+
+/** One identity's store and its line to the server. Nothing is shared between two sessions. */
+export class Session {
+  readonly store: Store;
+  readonly remote: Remote;
+  /** Holds file bytes too. Without one, nothing may be queued. */
+  readonly storage: OfflineStorage | undefined;
+  readonly log: Log;
+  /** Keeps the calls that write one record in order. */
+  readonly lanes = new Lanes();
+  readonly confirmations = new Confirmations();
+  /** Fires when background work must stop. */
+  readonly retiring = new Emitter();
+  /** Its user has left, or the client is closing. Writes that are under way still finish. */
+  retired = false;
+  readonly #schemas: Schemas;
+  readonly #after: Promise<unknown>;
+  readonly #holds = new Set<Promise<unknown>>();
+  #opening: Promise<void> | undefined;
+  #schema: Schema | undefined;
+  #cancelConfirmation: Cancel | undefined;
+
+  constructor({ name, storage, remote, schemas, log, wasmUrl, after }: SessionOptions) {
+    this.remote = remote;
+    this.storage = storage;
+    this.log = log;
+    this.#schemas = schemas;
+    this.#after = after;
+    const afterRecovery = (db: Connection): void => clearCache(this.#local(db));
+    this.store = new Store({ name, storage, log, wasmUrl, afterRecovery });
+  }
+
+  get schema(): Schema {
+    return this.#schema ?? this.#schemas.current;
+  }
+
+  /** Opens the store and fits it to the schema. A failure is tried again by the next call. */
+  open(): Promise<void> {
+    return (this.#opening ??= this.#open().then(
+      () => void (this.#opening = undefined),
+      (error: unknown) => {
+        this.#opening = undefined;
+        if (!this.retired) this.log.failure('store.open', 'The offline store could not be opened')(error);
+        throw error;
+      },
+    ));
+  }
+
+  async read<T>(work: (local: Local) => T): Promise<T> {
+    if (this.#schema !== this.#schemas.current) await this.open();
+    return this.store.read((db) => work(this.#local(db)));
+  }
+
+  async write<T>(work: (local: Local) => T): Promise<T> {
+    if (this.#schema !== this.#schemas.current) await this.open();
+    return this.store.write((db) => work(this.#local(db)));
+  }
+
+  async writeAlone<T>(work: (local: Local, capture: Capture) => T | Promise<T>): Promise<T> {
+    if (this.#schema !== this.#schemas.current) await this.open();
+    return this.store.writeAlone((db, capture) => work(this.#local(db), capture));
+  }
+
+  /** A write of what can be fetched again. It never fails a call, and is dropped once the user has left. */
+  async cache<T>(work: (local: Local) => T): Promise<T | undefined> {
+    try {
+      return await this.write((local) => (this.retired ? undefined : work(local)));
+    } catch (error) {
+      if (!this.retired) this.log.failure('cache.write', 'A reply could not be cached')(error);
+      return undefined;
+    } finally {
+      if (this.confirmations.size) {
+        this.#cancelConfirmation ??= later(CONFIRMATION_DELAY, () => void this.storeConfirmations());
+      }
+    }
+  }
+
+  async storeConfirmations(): Promise<void> {
+    this.#cancelConfirmation?.();
+    this.#cancelConfirmation = undefined;
+    if (this.confirmations.size) await this.write(this.confirmations.take()).catch(ignore);
+  }
+
+  warnIfUnknown({ known, name }: Collection): void {
+    if (known) return;
+    const cause = this.schema.collections.length
+      ? `The schema has no collection "${name}"`
+      : 'No schema was given';
+    this.log.warnOnce(
+      'schema.missing',
+      `${cause}. Past reads and plain writes work offline; new queries through relations, defaults, ` +
+        'validation and cascades do not. Pass the collections export as the `schema` option.',
+    );
+  }
+
+  /** Keeps the store open until the work has settled. */
+  hold<T>(work: Promise<T>): Promise<T> {
+    const held = work.then(ignore, ignore).then(() => void this.#holds.delete(held));
+    this.#holds.add(held);
+    return work;
+  }
+
+  get isHeld(): boolean {
+    return this.#holds.size > 0;
+  }
+
+  async released(): Promise<void> {
+    while (this.#holds.size) await Promise.all(this.#holds);
+  }
+
+  retire(): void {
+    if (this.retired) return;
+    this.retired = true;
+    this.retiring.emit();
+  }
+
+  async close(): Promise<void> {
+    this.retire();
+    this.remote.close();
+    await this.released();
+    await this.#opening?.catch(ignore);
+    await this.storeConfirmations();
+    await this.store.close();
+  }
+
+  async #open(): Promise<void> {
+    await this.#after;
+    await this.#schemas.load();
+    moment(await this.store.read(latestMoment));
+    while (this.#schema !== this.#schemas.current) {
+      const schema = this.#schemas.current;
+      const builtIndexes = await adoptSchema(this.store, (db) => ({ ...this.#local(db), schema }));
+      this.#schema = schema;
+      if (builtIndexes) this.store.snapshotSoon();
+    }
+  }
+
+  #local(db: Connection): Local {
+    const { schema, confirmations } = this;
+    return { db, schema, confirmations, now: Date.now(), superuser: this.remote.isSuperuser };
+  }
+}
+
+/** State that a feature keeps for each session, made on first use. */
+export function perSession<T>(create: (session: Session) => T): (session: Session) => T {
+  const made = new WeakMap<Session, T>();
+  return (session) => {
+    if (!made.has(session)) made.set(session, create(session));
+    return made.get(session) as T;
+  };
+}

@@ -1,0 +1,219 @@
+import {
+  type Collection,
+  type Patch,
+  type RecordData,
+  applyUpdate,
+  carriesPassword,
+  fieldOf,
+  newId,
+  parseKey,
+  toPatchValue,
+} from '../collections/index.js';
+import { acceptDeletions, acceptRecords } from '../local/accept.js';
+import { type Local, collectionOf } from '../local/local.js';
+import { placeInOrder } from '../local/outbox-order.js';
+import {
+  type Conflict,
+  type Write,
+  entryOf,
+  readWrite,
+  rowsOf,
+  stepsOf,
+  updateWrite,
+  writesOf,
+} from '../local/outbox.js';
+import { fieldsOf, incrementedFields, patchFor } from '../local/replay.js';
+import { readRow } from '../local/rows.js';
+import { keepCopy } from '../local/server-copies.js';
+import { rebaseLater, rebuildRecordOf, withdraw } from '../local/withdraw.js';
+import { responseError } from '../support/errors.js';
+import { filterKeys, omit, sameValue, stringsOf } from '../support/values.js';
+import type { Resolution } from './strategies.js';
+
+const BOOKKEEPING = ['id', 'collectionId', 'collectionName', 'expand'];
+
+function isWritable(collection: Collection, name: string): boolean {
+  if (BOOKKEEPING.includes(name)) return false;
+  if (!collection.known) return name !== 'created' && name !== 'updated';
+  const field = fieldOf(collection, name);
+  return field !== undefined && field.type !== 'autodate';
+}
+
+/** The record as the user saw it after the write. */
+function localVersion(collection: Collection, write: Write): RecordData | null {
+  if (write.action === 'delete') return null;
+  return applyUpdate(collection, write.base ?? { id: write.recordId }, write.patch, write.editedAt);
+}
+
+export function describeConflict(
+  collection: Collection,
+  write: Write,
+  server: RecordData | null,
+  reason: Conflict['reason'],
+  fields: string[],
+): Conflict {
+  const local = localVersion(collection, write);
+  return {
+    reason,
+    collection: write.service,
+    recordId: write.recordId,
+    base: write.base ?? null,
+    local,
+    server,
+    fields,
+  };
+}
+
+export function uncertainConflict(collection: Collection, write: Write, server: RecordData | null): Conflict {
+  const fields = [...incrementedFields(collection, write.patch), ...write.uploads.map(({ field }) => field)];
+  return describeConflict(collection, write, server, 'uncertain', [...new Set(fields)]);
+}
+
+/** Compares a queued write with the record that the server has now. `earlier` go before it in the same batch. */
+export function findConflict(
+  collection: Collection,
+  write: Write,
+  server: RecordData,
+  earlier: readonly Write[],
+): Conflict | undefined {
+  const { base, patch, unchanged } = write;
+  if (!base || [write, ...earlier].some((step) => step.action === 'create')) return undefined;
+  const ours = earlier.flatMap((step) => fieldsOf(step.patch));
+  const local = localVersion(collection, write);
+  const changedThere = (field: string): boolean =>
+    field in base &&
+    !ours.includes(field) &&
+    isWritable(collection, field) &&
+    !sameValue(server[field], base[field]);
+  const fields = local
+    ? Object.keys(patch).filter(
+        (key) => changedThere(key) && !unchanged?.includes(key) && !sameValue(server[key], local[key]),
+      )
+    : Object.keys(server).filter(changedThere);
+  return fields.length
+    ? describeConflict(collection, write, server, local ? 'edited' : 'deleted-locally', fields)
+    : undefined;
+}
+
+/** The server refuses the name of a file that it does not hold. */
+function withHeldFiles(collection: Collection, patch: Patch, write: Write, holder: RecordData | null): Patch {
+  const entries = Object.entries(patch).map(([key, value]) => {
+    const { field, modifier } = parseKey(key);
+    if (fieldOf(collection, field)?.type !== 'file' || modifier === 'remove') return [key, value];
+    const held = [...stringsOf(holder?.[field]), ...write.uploads.map(({ name }) => name)];
+    return [key, stringsOf(value).filter((name) => held.includes(name))];
+  });
+  return Object.fromEntries(entries) as Patch;
+}
+
+/** Every field of the user's version, and what the write set that no record shows, such as a hidden field. */
+function wholeVersion(collection: Collection, write: Write, local: RecordData): Patch {
+  const unseen = filterKeys(write.patch, (key) => !(parseKey(key).field in local));
+  const shown = Object.keys(local)
+    .filter((field) => isWritable(collection, field))
+    .map((field) => [field, toPatchValue(fieldOf(collection, field), local[field])]);
+  return { ...unseen, ...Object.fromEntries(shown) };
+}
+
+/** What the write becomes; nothing if it is dropped. */
+function rewritten(
+  collection: Collection,
+  write: Write,
+  { server }: Conflict,
+  resolution: Resolution,
+): Partial<Write> | undefined {
+  const local = localVersion(collection, write);
+  const data = typeof resolution === 'object' ? resolution : {};
+  if (carriesPassword(collection, data)) throw responseError(400, 'A password cannot be queued.');
+  const overlaid = (patch: Patch): Patch => ({
+    ...filterKeys(patch, (key) => !Object.hasOwn(data, parseKey(key).field)),
+    ...data,
+  });
+  if (resolution === 'serverWins' || (resolution === 'keepBoth' && !local)) return undefined;
+  if (!local) return typeof resolution === 'object' ? { action: 'update', patch: data } : {};
+
+  if (resolution === 'keepBoth' || !server) {
+    const recordId = resolution === 'keepBoth' ? newId(collection) : write.recordId;
+    const patch = {
+      ...withHeldFiles(collection, overlaid(wholeVersion(collection, write, local)), write, null),
+      id: recordId,
+    };
+    return { action: 'create', recordId, ownId: resolution === 'keepBoth', patch, base: undefined };
+  }
+  const differs = (key: string): boolean => !sameValue(local[key], server[key]) || !(key in local);
+  const patch =
+    resolution === 'clientWins'
+      ? filterKeys(wholeVersion(collection, write, local), differs)
+      : overlaid(patchFor(write, server));
+  return { patch: withHeldFiles(collection, patch, write, server) };
+}
+
+/** Brings the server's side of a conflict into the cache. */
+export function acceptServerSide(
+  local: Local,
+  { collection: service, recordId, server }: Conflict,
+  askedAt: number,
+): void {
+  const collection = collectionOf(local, service);
+  if (server) acceptRecords(local, collection, [server], { askedAt });
+  else acceptDeletions(local, collection, [recordId], { askedAt });
+}
+
+/** The user's later edits were made to their own version, so they go where `keepBoth` has put it. */
+function handOverToCopy(local: Local, write: Write, copyId: string): void {
+  const { db } = local;
+  const collection = collectionOf(local, write.service);
+  const gone = [write];
+  for (const later of writesOf(db, write.service, write.recordId)) {
+    if (later.seq < write.seq) continue;
+    if (later.action === 'delete' || later.action === 'create') break;
+    if (later.implied) continue;
+    const base = readRow(db, write.service, copyId)?.record;
+    const patch = withHeldFiles(collection, omit(later.patch, ['id']), later, base ?? null);
+    const moved = updateWrite(db, later, { action: 'update', recordId: copyId, patch, base });
+    placeInOrder(local, entryOf(db, moved));
+    rebuildRecordOf(local, moved);
+    gone.unshift(later);
+  }
+  for (const edit of gone) {
+    for (const { blob } of edit.uploads)
+      db.run('UPDATE blob_files SET record_id = ? WHERE blob = ?', [copyId, blob]);
+    if (edit.base) rebaseLater(local, edit, edit.base, fieldsOf(edit.patch));
+  }
+  rebuildRecordOf(local, write);
+}
+
+/** Rewrites or drops the write, so that it is no longer in conflict. `lastWriteWins` is decided before this. */
+export function settle(local: Local, write: Write, conflict: Conflict, resolution: Resolution): void {
+  const { db } = local;
+  const change = rewritten(collectionOf(local, write.service), write, conflict, resolution);
+  if (!change) withdraw(local, write);
+  else {
+    const implied =
+      change.action === 'update'
+        ? rowsOf(db, entryOf(db, write)).filter(({ cause }) => cause === write.seq)
+        : [];
+    for (const row of implied) withdraw(local, row);
+    const copyId = change.recordId === write.recordId ? undefined : change.recordId;
+    if (copyId) keepCopy(local, write.service, copyId);
+    const settled = updateWrite(db, write, {
+      base: conflict.server ?? undefined,
+      unchanged: [],
+      sent: false,
+      sentOn: undefined,
+      ...change,
+    });
+    rebuildRecordOf(local, settled);
+    if (copyId) handOverToCopy(local, write, copyId);
+  }
+
+  const entry = readWrite(db, write.parent ?? write.seq);
+  if (!entry) return;
+  // A batch is applied whole or not at all, so `serverWins` on a doubtful one means that it has arrived.
+  const isOver = !stepsOf(db, entry).length || (conflict.reason === 'uncertain' && !change);
+  if (isOver) return withdraw(local, entry);
+  placeInOrder(
+    local,
+    updateWrite(db, entry, { state: 'pending', conflict: undefined, error: undefined, sent: false }),
+  );
+}

@@ -1,0 +1,121 @@
+import { hasOwnChanges } from '../local/later-changes.js';
+import { collectionOf } from '../local/local.js';
+import { readRow } from '../local/rows.js';
+import type { Network } from '../remote/network.js';
+import { emptyTrash } from '../session/file-bytes.js';
+import { type Session, perSession } from '../session/session.js';
+import type { Sessions } from '../session/sessions.js';
+import { Emitter } from '../support/emitter.js';
+import { ignore } from '../support/errors.js';
+import { type Cancel, every } from '../support/time.js';
+import { sameValue } from '../support/values.js';
+import { type Prefetch, Puller } from './puller.js';
+import type { PushContext } from './push-entry.js';
+import { Pusher } from './pusher.js';
+import type { Emit, SyncEvents } from './types.js';
+
+/** Decides when each session pushes and pulls. */
+export class Engine {
+  readonly events = new Emitter<{ name: keyof SyncEvents; value: unknown }>();
+  readonly pusherOf: (session: Session) => Pusher;
+  readonly pullerOf: (session: Session) => Puller;
+  readonly #sessions: Sessions;
+  readonly #network: Network;
+  readonly #interval: number;
+  #automatic: boolean;
+  #stopInterval: Cancel | undefined;
+
+  constructor(sessions: Sessions, network: Network, settings: PushContext['settings'], prefetch: Prefetch) {
+    this.#sessions = sessions;
+    this.#network = network;
+    this.#interval = settings.sync.interval;
+    this.#automatic = settings.sync.auto;
+    this.pullerOf = perSession((session) => new Puller(session, prefetch));
+    this.pusherOf = perSession((session) => {
+      const emit: Emit = (name, value) => {
+        // The guest's queue drains behind a signed-in user, who must not see its entries.
+        if (!this.#isCurrent(session)) return;
+        if (name === 'success' || name === 'conflict')
+          void this.followAuthRecord(session, value as { recordId: string });
+        this.events.emit({ name, value });
+      };
+      return new Pusher({ session, settings, emit }, () => this.#automatic);
+    });
+
+    sessions.started.on((session) => this.#start(session));
+    sessions.switched.on((session) => session ?? this.#stopInterval?.());
+    network.connectivity.changes.on((online) => online && this.#syncAll());
+  }
+
+  set automatic(automatic: boolean) {
+    this.#automatic = automatic;
+    this.#syncAll();
+  }
+
+  /** From now on, pushes and pulls on the interval. A client that has nothing to sync sets no timer. */
+  keepInterval(): void {
+    if (!this.#sessions.isClosed) this.#stopInterval ??= every(this.#interval, () => this.#syncAll());
+  }
+
+  /** Puts what became of a queued write to the signed-in record into the auth store. */
+  async followAuthRecord(session: Session, change?: { recordId: string }): Promise<void> {
+    const { collectionId, recordId } = session.remote.identity;
+    const { authStore } = this.#network.client;
+    if (!recordId || (change?.recordId && change.recordId !== recordId)) return;
+    const record = await session
+      .read((local) => {
+        const { name } = collectionOf(local, authStore.record?.collectionName ?? collectionId);
+        return change || hasOwnChanges(local, [name]) ? readRow(local.db, name, recordId)?.record : undefined;
+      })
+      .catch(ignore);
+    if (!record || !this.#isCurrent(session) || !authStore.record) return;
+    const merged = { ...authStore.record, ...record };
+    if (!sameValue(merged, authStore.record)) authStore.save(authStore.token, merged);
+  }
+
+  #isCurrent(session: Session): boolean {
+    return !this.#sessions.isClosed && this.#sessions.current === session;
+  }
+
+  #start(session: Session): void {
+    const pusher = this.pusherOf(session);
+    session.store.changes.on(
+      (topics) => topics.has('blob_files') && !session.retired && void emptyTrash(session).catch(ignore),
+    );
+    if (!session.storage) return;
+    let neededAuth = false;
+    session.remote.changes.on(() => {
+      if (neededAuth && !session.remote.needsAuth) this.#sync(session);
+      neededAuth = session.remote.needsAuth;
+    });
+    this.keepInterval();
+    session.open().then(
+      () => {
+        this.#sync(session);
+        if (this.#isCurrent(session)) this.#sessions.startGuestIfStored().catch(ignore);
+      },
+      () => pusher.kick(),
+    );
+  }
+
+  #syncAll(): void {
+    if (this.#sessions.isClosed) return;
+    for (const session of this.#sessions.active) this.#sync(session);
+  }
+
+  #sync(session: Session): void {
+    if (!this.#automatic || session.retired || session.remote.needsAuth) return;
+    if (!this.#network.connectivity.isOnline) return this.#network.connectivity.keepProbing();
+    const pusher = this.pusherOf(session);
+    const puller = this.pullerOf(session);
+    pusher.resume();
+    // This also finds what a tab wrote if its message was lost.
+    session.store
+      .refresh()
+      .then(() => (pusher.isDraining ? pusher.drain(false) : undefined))
+      .then(() =>
+        this.#automatic && this.#isCurrent(session) && !puller.isPulling ? puller.refresh() : undefined,
+      )
+      .catch(ignore);
+  }
+}

@@ -1,0 +1,43 @@
+import type { Patch } from '../collections/index.js';
+import type { Local } from '../local/local.js';
+import { type Write, isLeased, publicId, stepsOf } from '../local/outbox.js';
+import { PRIORITIES } from '../support/policy.js';
+import type { EntryState, OutboxEntry } from './types.js';
+
+export function stateOfEntry(entry: Write, now: number): EntryState {
+  return entry.state === 'pending' && isLeased(entry, now) ? 'syncing' : entry.state;
+}
+
+function dataOf({ db }: Local, entry: Write): Patch {
+  if (entry.request) {
+    const { method, path, json, form } = entry.request;
+    return { method, path, body: form ?? json };
+  }
+  if (entry.action !== 'batch') return entry.patch;
+  const steps = stepsOf(db, entry);
+  return {
+    requests: steps.map(({ action, service, recordId, patch }) => ({
+      action,
+      collection: service,
+      recordId,
+      data: patch,
+    })),
+  };
+}
+
+/** An entry as the app sees it. */
+export function describeEntry(local: Local, entry: Write): OutboxEntry {
+  const { write: _write, ...conflict } = entry.conflict ?? {};
+  return {
+    id: publicId(entry),
+    action: entry.action,
+    collection: entry.service,
+    recordId: entry.recordId,
+    data: dataOf(local, entry),
+    state: stateOfEntry(entry, local.now),
+    priority: PRIORITIES[entry.priority] ?? 'normal',
+    attempts: entry.attempts,
+    error: entry.error ?? null,
+    conflict: entry.conflict ? (conflict as OutboxEntry['conflict']) : null,
+  };
+}

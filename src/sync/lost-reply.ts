@@ -1,0 +1,84 @@
+import {
+  type RecordData,
+  type Schema,
+  applyCreate,
+  applyUpdate,
+  fieldOf,
+  parseKey,
+  toPatchValue,
+} from '../collections/index.js';
+import type { Write } from '../local/outbox.js';
+import { isUnrepeatable, outcomeOf } from '../local/replay.js';
+import { sameValue } from '../support/values.js';
+import type { Sightings } from './marks.js';
+
+export type Verdict = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Write };
+
+type Group = [Write, ...Write[]];
+
+/** A batch's steps on one record, as the one write that has the same result. */
+function combine(schema: Schema, steps: Group, server: RecordData | null): Write {
+  const [first] = steps;
+  const last = steps.at(-1) as Write;
+  if (last.action === 'delete') return last;
+  if (steps.length === 1) return first;
+  const { recordId } = first;
+  const sentOn = steps.find((step) => step.sentOn)?.sentOn;
+  const deletion = steps.filter(({ action }) => action === 'delete').at(-1);
+  if (deletion) {
+    // Deleted and made again: only a record that is no longer as it was can be the new one.
+    const again = steps
+      .filter(({ seq }) => seq > deletion.seq)
+      .map((step): Write => ({ ...step, sentOn: undefined }));
+    return sentOn && !sameValue(sentOn, server) ? combine(schema, again as Group, server) : deletion;
+  }
+  const collection = schema.resolve(first.service);
+  const creates = first.action !== 'update' && !sentOn;
+  const before = creates
+    ? applyCreate(collection, { id: recordId }, 0)
+    : (sentOn ?? server ?? { id: recordId });
+  const result = steps.reduce((record, { patch }) => applyUpdate(collection, record, patch, 0), before);
+  const changes = steps
+    .flatMap(({ patch }) => Object.keys(patch).map(parseKey))
+    .map(({ field, modifier }) => {
+      const after = result[field];
+      return modifier && typeof after === 'number' && sentOn
+        ? [`${field}+`, after - Number(sentOn[field])]
+        : [field, toPatchValue(fieldOf(collection, field), after)];
+    });
+  return {
+    ...first,
+    sentOn,
+    patch: Object.fromEntries(changes),
+    uploads: steps.flatMap(({ uploads }) => uploads),
+  };
+}
+
+/** What became of an entry whose reply was lost. A batch is one transaction, so any step can tell. */
+export function judgeLostTry(schema: Schema, rows: readonly Write[], sightings: Sightings): Verdict {
+  const byRecord = new Map<string, Group>();
+  for (const step of rows) {
+    const key = `${step.service}/${step.recordId}`;
+    const group = byRecord.get(key);
+    byRecord.set(key, group ? [...group, step] : [step]);
+  }
+  const judged = [...byRecord.values()].flatMap((group) => {
+    const step = group.find(({ implied }) => !implied);
+    if (!step) return [];
+    const write = combine(schema, group, sightings.of(group[0]) ?? null);
+    const collection = schema.resolve(write.service);
+    const outcome = outcomeOf(collection, write, sightings.of(write) ?? null);
+    const isOurs = write.action === 'create' && write.ownId === true;
+    return { step, outcome, isOurs, isUnrepeatable: isUnrepeatable(collection, write) };
+  });
+  if (judged.some(({ isOurs, outcome }) => isOurs && outcome === 'applied')) return { outcome: 'applied' };
+
+  // A missing record of ours says "not applied", but is no proof: someone may have deleted it since.
+  const telling = judged.filter((one) => one.isUnrepeatable);
+  const witnesses = telling.length ? judged.filter((one) => one.isUnrepeatable || one.isOurs) : judged;
+  const outcomes = new Set(witnesses.map(({ outcome }) => outcome));
+  if (outcomes.size === 1 && outcomes.has('applied')) return { outcome: 'applied' };
+  const [doubtful] = telling;
+  const agree = outcomes.size === 1 && outcomes.has('not-applied');
+  return doubtful && !agree ? { outcome: 'uncertain', step: doubtful.step } : { outcome: 'not-applied' };
+}

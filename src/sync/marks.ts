@@ -1,0 +1,72 @@
+import type { RecordData } from '../collections/index.js';
+import { acceptRecords } from '../local/accept.js';
+import { type Local, collectionOf } from '../local/local.js';
+import { placeInOrder } from '../local/outbox-order.js';
+import { type Write, readWrite, stepsOf, updateWrite } from '../local/outbox.js';
+import { patchFor } from '../local/replay.js';
+import { rebuildRecordOf } from '../local/withdraw.js';
+import { inquire } from '../remote/inquire.js';
+import type { Remote } from '../remote/remote.js';
+import { moment } from '../support/time.js';
+import { NO_LEASE } from './leases.js';
+
+/** The server's records for some writes, read just before they are sent. */
+export interface Sightings {
+  askedAt: number;
+  /** `null` if the record is gone or cannot be viewed; `undefined` if it was not asked for. */
+  of(write: Write): RecordData | null | undefined;
+}
+
+export const NO_SIGHTINGS: Sightings = { askedAt: 0, of: () => undefined };
+
+export async function sight(
+  remote: Remote,
+  writes: readonly Write[],
+  signal?: AbortSignal,
+): Promise<Sightings> {
+  const askedAt = moment();
+  const records = new Map<string, RecordData | null>();
+  const look = async (service: string): Promise<void> => {
+    const ids = [
+      ...new Set(writes.filter((write) => write.service === service).map(({ recordId }) => recordId)),
+    ];
+    const { found } = await inquire(remote, service, ids, { thorough: true, signal });
+    for (const id of ids) records.set(`${service}/${id}`, found.get(id) ?? null);
+  };
+  await Promise.all([...new Set(writes.map(({ service }) => service))].map(look));
+  return { askedAt, of: ({ service, recordId }) => records.get(`${service}/${recordId}`) };
+}
+
+/** Stores that an entry is about to go out, and on top of what, so that a lost reply can be worked out. */
+export function markSent(local: Local, entry: Write, sightings: Sightings): Write {
+  const { db } = local;
+  for (const step of stepsOf(db, entry)) {
+    const server = sightings.of(step);
+    const patch = entry.direct ? step.patch : patchFor(step, server ?? null);
+    updateWrite(db, step, { sent: true, sentOn: server ?? undefined, patch });
+    if (server && step.action !== 'create') {
+      acceptRecords(local, collectionOf(local, step.service), [server], {
+        askedAt: sightings.askedAt,
+        wholesale: true,
+      });
+    }
+  }
+  const marked = readWrite(db, entry.seq) as Write;
+  return marked.sent ? marked : updateWrite(db, marked, { sent: true });
+}
+
+/** Gives an entry back to the queue. `sent` is whether any try, ever, may have arrived. */
+export function release(local: Local, entry: Write, sent: boolean, change: Partial<Write> = {}): Write {
+  const { db } = local;
+  if (!sent && entry.action === 'batch')
+    for (const step of stepsOf(db, entry)) updateWrite(db, step, { sent: false });
+  const released = updateWrite(db, entry, {
+    ...NO_LEASE,
+    sent,
+    withoutId: sent && entry.withoutId,
+    ...change,
+  });
+  if (entry.direct) placeInOrder(local, released);
+  if (!sent) for (const step of stepsOf(db, entry)) rebuildRecordOf(local, step);
+  return released;
+}

@@ -1,0 +1,263 @@
+import type { Collection, RecordData } from '../collections/index.js';
+import { acceptDeletions, acceptRecords } from '../local/accept.js';
+import { noteSync } from '../local/acknowledge.js';
+import { type Local, learnCollection } from '../local/local.js';
+import { type Mirror, hidesFromLists, readMirror, updateMirror } from '../local/mirrors.js';
+import { Question } from '../local/question.js';
+import { type Place, STORED_AT_ONCE, believedOnServer, idsInOrder, reorder } from '../local/rows.js';
+import { countServerRecords, serverStamps } from '../local/server-copies.js';
+import type { Session } from '../session/session.js';
+import { aborted } from '../support/errors.js';
+import { moment, nextTask } from '../support/time.js';
+import { chunks } from '../support/values.js';
+import { type Head, PAGE, PullSource } from './pull-source.js';
+
+/** Up to this size, comparing every id is one cheap request. */
+const SMALL = 500;
+/** Access gained and lost in equal numbers changes neither the count nor any stamp. */
+const COMPARE_EVERY = 24 * 60 * 60 * 1000;
+const FIRST_GROUP = 100;
+const IDS_AT_ONCE = 5000;
+
+export interface PullProgress {
+  collection: string;
+  /** Records fetched so far, of `total` on the server. */
+  done: number;
+  total: number;
+}
+
+export interface PullResult {
+  collection: string;
+  fetched: number;
+  deleted: number;
+}
+
+/** Mirrors one collection, or a filtered part of it, once. */
+export class Pull {
+  readonly #session: Session;
+  readonly #source: PullSource;
+  readonly #filter: string;
+  readonly #signal: AbortSignal | undefined;
+  readonly #onProgress: (progress: PullProgress) => void;
+  readonly #askedAt = moment();
+  #collection: Collection;
+  #members = new Set<string>();
+  #fetched = 0;
+  #deleted = 0;
+  #done = 0;
+  #total = 0;
+
+  constructor(
+    session: Session,
+    collection: Collection,
+    filter: string,
+    signal: AbortSignal | undefined,
+    onProgress: (progress: PullProgress) => void,
+  ) {
+    this.#session = session;
+    this.#collection = collection;
+    this.#source = new PullSource(session.remote, collection, filter, signal);
+    this.#filter = filter;
+    this.#signal = signal;
+    this.#onProgress = onProgress;
+  }
+
+  async run(): Promise<PullResult> {
+    const startedAt = Date.now();
+    const mirror = await this.#session.read(
+      ({ db }) => readMirror(db, this.#collection.name, this.#filter) ?? {},
+    );
+    this.#members = new Set(mirror.ids);
+    const head = await this.#head();
+    const isCurrent = mirror.complete && mirror.cursor !== undefined && this.#source.stamp;
+    const found = isCurrent ? await this.#catchUp(mirror, head) : await this.#fetchAll(mirror, head);
+
+    await this.#source.vouch();
+    // With no comparison, only the count of a whole collection shows that no others have come.
+    const unlisted = found.unlisted ?? (this.#filter ? mirror.mayHoldUnlisted : mirror.unlisted);
+    await this.#store((local) => {
+      updateMirror(local.db, this.#collection.name, this.#filter, {
+        complete: true,
+        askedAt: this.#askedAt,
+        confirmedAt: startedAt,
+        nextPage: undefined,
+        ids: this.#filter ? [...this.#members] : undefined,
+        cursor: head.newest,
+        comparedUpTo: found.comparedAt ? head.newest : mirror.comparedUpTo,
+        mayHoldUnlisted: hidesFromLists(local, this.#collection) && Boolean(unlisted),
+        ...found,
+      });
+      noteSync(local);
+    });
+    this.#report(this.#total);
+    return { collection: this.#collection.name, fetched: this.#fetched, deleted: this.#deleted };
+  }
+
+  async #head(): Promise<Head> {
+    const head = await this.#source.head();
+    this.#total = head.total;
+    return head;
+  }
+
+  async #fetchAll(mirror: Mirror, head: Head): Promise<Mirror> {
+    const first = mirror.nextPage ?? 1;
+    const cursor = (first > 1 && mirror.cursor) || head.newest;
+    const ids: string[] = [];
+    this.#report((first - 1) * PAGE);
+    let pages = 0;
+    for await (const records of this.#source.pages(first)) {
+      pages += 1;
+      for (const { id } of records) ids.push(id);
+      await this.#accept(records);
+      if (records.length === PAGE && !mirror.complete) {
+        const progress = { nextPage: first + pages, cursor };
+        await this.#store(({ db }) => updateMirror(db, this.#collection.name, this.#filter, progress));
+      }
+    }
+    // Pages shift when records come or go between them. The count and the newest stamp tell if any did.
+    const after = pages > 1 ? await this.#head() : head;
+    const wasStill =
+      this.#source.stamp &&
+      after.newest === cursor &&
+      new Set([head.total, after.total, new Set(ids).size]).size === 1;
+    const found =
+      first === 1 && (pages === 1 || wasStill) ? await this.#dropAllBut(ids) : await this.#compare();
+    await this.#reorder(ids);
+    return { ...found, cursor };
+  }
+
+  async #catchUp(mirror: Mirror, head: Head): Promise<Mirror> {
+    const { cursor = '', unlisted = 0, comparedAt = 0, comparedUpTo } = mirror;
+    if (head.total <= SMALL) return this.#compare();
+    for await (const records of head.newest > cursor ? this.#source.changesAfter(cursor) : [])
+      await this.#accept(records.sort((a, b) => String(a.created).localeCompare(String(b.created))));
+    const wereMissed = await this.#refreshStale(head.keys);
+    const held = this.#filter
+      ? this.#members.size
+      : (await this.#session.read(({ db }) => countServerRecords(db, this.#collection.name))) - unlisted;
+    const isFixedSet = this.#collection.listRule === '' && this.#collection.known && !this.#filter;
+    // Stamps from a clock that was ahead would hide later changes.
+    const wasAhead = Date.parse(head.newest.replace(' ', 'T')) > comparedAt;
+    const mayHaveDrifted = !isFixedSet || head.newest !== comparedUpTo || wasAhead;
+    const isDue = mayHaveDrifted && Math.abs(Date.now() - comparedAt) > COMPARE_EVERY;
+    return wereMissed || held !== head.total || isDue ? this.#compare() : {};
+  }
+
+  /** Compares every id and stamp, which finds deletions with no help from the server. */
+  async #compare(): Promise<Mirror> {
+    const inOrder = this.#total <= SMALL ? await this.#source.keysInOrder() : undefined;
+    const ids: string[] = [];
+    for await (const keys of inOrder ? [inOrder] : this.#source.keys()) {
+      for (const { id } of keys) ids.push(id);
+      await this.#refreshStale(keys);
+    }
+    if (inOrder) await this.#reorder(ids);
+    return this.#dropAllBut(ids);
+  }
+
+  /** Returns whether any of the records was stale or missing. */
+  async #refreshStale(keys: RecordData[]): Promise<boolean> {
+    const { name } = this.#collection;
+    const { stamp } = this.#source;
+    const held = await this.#session.read(({ db }) =>
+      serverStamps(
+        db,
+        name,
+        keys.map(({ id }) => id),
+        stamp,
+      ),
+    );
+    if (this.#filter) for (const { id } of keys) this.#members.add(id);
+    const isStale = (key: RecordData): boolean =>
+      !held.has(key.id) || (stamp !== undefined && held.get(key.id) !== key[stamp]);
+    const stale = keys.filter(isStale).map(({ id }) => id);
+    await this.#verify(stale);
+    return stale.length > 0;
+  }
+
+  async #dropAllBut(ids: string[]): Promise<Mirror> {
+    const listed = new Set(ids);
+    const cached = this.#filter ? undefined : await this.#cachedIds();
+    const suspects = await this.#session.read((local) => {
+      const question = new Question(local, this.#collection.name, { filter: this.#filter });
+      const expected = [...this.#members, ...(cached ?? question.matchingIds())].filter(
+        (id) => !listed.has(id),
+      );
+      return believedOnServer(local.db, question.service, [...new Set(expected)]);
+    });
+    const unlisted = await this.#verify(suspects);
+    this.#members = listed;
+    return { comparedAt: Date.now(), unlisted };
+  }
+
+  /** Fetches records by id, drops those that are gone, and returns how many are not. */
+  async #verify(ids: string[]): Promise<number> {
+    let present = 0;
+    for (const group of chunks(ids, PAGE)) {
+      const askedAt = moment();
+      const { found, gone } = await this.#source.byIds(group);
+      await this.#accept(
+        group.flatMap((id) => found.get(id) ?? []),
+        askedAt,
+      );
+      await this.#store((local) => acceptDeletions(local, this.#collection, gone, { askedAt }));
+      this.#deleted += gone.length;
+      present += found.size;
+    }
+    return present;
+  }
+
+  async #accept(records: RecordData[], askedAt = this.#askedAt): Promise<void> {
+    // The first groups are small, since SQLite is slow until the engine has optimised it.
+    const atOnce = Math.min(STORED_AT_ONCE, FIRST_GROUP + Math.floor(this.#fetched / 10));
+    for (const group of chunks(records, atOnce)) {
+      await this.#store((local) => {
+        this.#collection = learnCollection(local, this.#collection.name, group[0]);
+        acceptRecords(local, this.#collection, group, { askedAt, wholesale: true });
+      });
+      if (this.#filter) for (const { id } of group) this.#members.add(id);
+      this.#fetched += group.length;
+      this.#report(this.#done + group.length);
+      await nextTask();
+    }
+  }
+
+  async #reorder(ids: string[]): Promise<void> {
+    // With a filter, the server may have gone by an index.
+    if (this.#filter) return;
+    let inOrder = 0;
+    for (const id of await this.#cachedIds()) if (id === ids[inOrder]) inOrder += 1;
+    if (inOrder < ids.length) await this.#store(({ db }) => reorder(db, this.#collection.name, ids));
+  }
+
+  /** In the default order. Read in steps, so that a large collection does not hold up the page. */
+  async #cachedIds(): Promise<string[]> {
+    const all: string[] = [];
+    const { name } = this.#collection;
+    let after: Place | undefined;
+    do {
+      const from = after;
+      const { ids, next } = await this.#session.read(({ db }) => idsInOrder(db, name, IDS_AT_ONCE, from));
+      all.push(...ids);
+      after = next;
+      await nextTask();
+    } while (after);
+    return all;
+  }
+
+  #store(work: (local: Local) => void): Promise<void> {
+    return this.#session.write((local) => {
+      if (this.#session.retired || this.#signal?.aborted) throw aborted();
+      work(local);
+    });
+  }
+
+  #report(done: number): void {
+    this.#done = done;
+    this.#onProgress({
+      collection: this.#collection.name,
+      done: Math.min(done, this.#total),
+      total: this.#total,
+    });
+  }
+}

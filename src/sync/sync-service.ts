@@ -1,0 +1,275 @@
+import { type Live, follow } from '../live/live.js';
+import { derive } from '../live/derive.js';
+import { lastSyncTime, noteSync } from '../local/acknowledge.js';
+import { absorbLater } from '../local/coalesce.js';
+import { type Local, collectionOf, currentId } from '../local/local.js';
+import {
+  type Write,
+  entryOf,
+  findEntry,
+  isLeased,
+  readWrite,
+  selectWrites,
+  updateWrite,
+  writesOf,
+} from '../local/outbox.js';
+import { readRow } from '../local/rows.js';
+import { discard } from '../local/withdraw.js';
+import type { Session } from '../session/session.js';
+import type { Sessions } from '../session/sessions.js';
+import type { Unsubscribe } from '../support/emitter.js';
+import { ignore, responseError } from '../support/errors.js';
+import { sleep, waitAtMost } from '../support/time.js';
+import { settle } from './conflicts.js';
+import type { Engine } from './engine.js';
+import { describeEntry, stateOfEntry } from './entries.js';
+import { laterSide } from './last-write.js';
+import type { PullResult } from './pull.js';
+import { type PullOptions, type PullTarget, readTargets } from './puller.js';
+import { type Resolution, checkResolution } from './strategies.js';
+import type { EntryState, OutboxEntry, SyncEvents, SyncStatus } from './types.js';
+
+const STATES: readonly EntryState[] = ['pending', 'syncing', 'failed', 'conflict'];
+const EVENTS: readonly (keyof SyncEvents)[] = ['start', 'success', 'failure', 'conflict', 'idle'];
+const LEASE_POLL = 50;
+
+const allEntries = ({ db }: Local): Write[] => selectWrites(db, 'parent IS NULL');
+const listEntries = (local: Local): OutboxEntry[] =>
+  allEntries(local).map((entry) => describeEntry(local, entry));
+
+function requireEntry({ db }: Local, id: string): Write {
+  const entry = findEntry(db, String(id));
+  if (!entry) throw responseError(404, `The outbox has no entry "${id}".`);
+  return entry;
+}
+
+function readCounts(
+  local: Local,
+): Pick<SyncStatus, 'pendingCount' | 'failedCount' | 'conflictCount' | 'lastSyncTime'> {
+  const counts = new Map(
+    local.db.rows<[string, number]>('SELECT state, count(*) FROM outbox WHERE parent IS NULL GROUP BY state'),
+  );
+  const [pendingCount = 0, failedCount = 0, conflictCount = 0] = ['pending', 'failed', 'conflict'].map(
+    (state) => counts.get(state),
+  );
+  return { pendingCount, failedCount, conflictCount, lastSyncTime: lastSyncTime(local) };
+}
+
+/** `pb.sync`: the outbox and the mirrors of whoever is signed in. */
+export class SyncService {
+  readonly status: Live<SyncStatus>;
+  readonly #sessions: Sessions;
+  readonly #engine: Engine;
+
+  constructor(sessions: Sessions, engine: Engine) {
+    this.#sessions = sessions;
+    this.#engine = engine;
+    this.status = follow(sessions, (session, sink) => {
+      const { remote } = session;
+      const { stop, update } = derive(
+        session,
+        sink,
+        () => this.#statusOf(session),
+        () => ['outbox', 'store_meta'],
+      );
+      const sources = [
+        remote.changes,
+        remote.network.connectivity.changes,
+        engine.pusherOf(session).changes,
+        engine.pullerOf(session).changes,
+      ];
+      const stops = [stop, ...sources.map((source) => source.on(update))];
+      return () => stops.forEach((one) => one());
+    });
+  }
+
+  /** Tries everything that is queued, ignoring back-off. Resolves offline too. */
+  async now(): Promise<SyncStatus> {
+    const session = this.#sessions.current;
+    if (await session.remote.network.connectivity.probe()) {
+      await this.#sessions.startGuestIfStored().catch(ignore);
+      await Promise.all(this.#sessions.active.map((one) => this.#pushAll(one).catch(ignore)));
+    }
+    return this.#sessions.isClosed ? this.#statusOf(session) : this.getStatus();
+  }
+
+  async getStatus(): Promise<SyncStatus> {
+    return this.#statusOf(this.#sessions.current);
+  }
+
+  async list(): Promise<OutboxEntry[]> {
+    return this.#sessions.current.read(listEntries);
+  }
+
+  watch(): Live<OutboxEntry[]> {
+    return follow(
+      this.#sessions,
+      (session, sink) =>
+        derive(
+          session,
+          sink,
+          () => session.read(listEntries),
+          () => ['outbox'],
+        ).stop,
+    );
+  }
+
+  /** `null` for a record that the store knows nothing of. */
+  async stateOf(collection: string, id: string): Promise<EntryState | 'synced' | 'local' | null> {
+    return this.#sessions.current.read((local) => {
+      const { db, now } = local;
+      const key = [collectionOf(local, collection).name, currentId(local, String(id))] as const;
+      const states = writesOf(db, ...key).map((write) => stateOfEntry(entryOf(db, write), now));
+      const worst = [...STATES].reverse().find((state) => states.includes(state));
+      const row = worst ? undefined : readRow(db, ...key);
+      return worst ?? (row ? (row.isLocal ? 'local' : 'synced') : null);
+    });
+  }
+
+  /** Makes one failed entry, or all of them, pending again. Edits made since are folded in. */
+  async retry(id?: string): Promise<void> {
+    const session = this.#sessions.current;
+    await session.write((local) => {
+      for (const entry of id === undefined ? allEntries(local) : [requireEntry(local, id)]) {
+        if (entry.state !== 'failed') continue;
+        const fresh = {
+          state: 'pending',
+          attempts: 0,
+          deferrals: 0,
+          notBefore: 0,
+          inOrder: false,
+          error: undefined,
+        } as const;
+        const revived = updateWrite(local.db, entry, fresh);
+        if (!revived.sent) absorbLater(local, revived, true);
+      }
+    });
+    await this.#pushIfAutomatic(session);
+  }
+
+  /** Drops an entry, or all in a state, and undoes it locally. */
+  async discard(which: string | { state: EntryState }): Promise<void> {
+    const session = this.#sessions.current;
+    await session.write((local) => {
+      const { db, now } = local;
+      if (typeof which === 'object' && !STATES.includes(which?.state)) {
+        throw responseError(400, `Unknown state "${which?.state}". Use one of: ${STATES.join(', ')}.`);
+      }
+      const entries =
+        typeof which === 'object'
+          ? allEntries(local).filter((entry) => stateOfEntry(entry, now) === which.state)
+          : [requireEntry(local, which)];
+      for (const { seq } of entries.reverse()) {
+        const entry = readWrite(db, seq);
+        if (entry && isLeased(entry, now))
+          throw responseError(409, 'The entry is being sent, and cannot be discarded now.');
+        if (!entry) continue;
+        const superseded = entry.superseded?.filter(
+          ({ state }) => typeof which !== 'object' || state !== which.state,
+        );
+        discard(local, { ...entry, superseded });
+      }
+    });
+    await this.#engine.followAuthRecord(session, { recordId: '' });
+  }
+
+  /** Settles a conflict with a strategy, or with data to apply on top of the `merge` result. */
+  async resolve(id: string, strategyOrData: Resolution): Promise<void> {
+    const session = this.#sessions.current;
+    const inConflict = (local: Local): [Write, NonNullable<Write['conflict']>] => {
+      const { conflict } = requireEntry(local, id);
+      if (!conflict) throw responseError(409, `The entry "${id}" is not in conflict.`);
+      return [readWrite(local.db, conflict.write) as Write, conflict];
+    };
+    let resolution = checkResolution(strategyOrData);
+    if (resolution === 'lastWriteWins') {
+      const [write, conflict] = await session.read(inConflict);
+      resolution = await laterSide(session.remote, session.schema.resolve(write.service), write, conflict);
+      if (resolution === 'manual')
+        throw responseError(400, 'A delete on the server has no time to compare. Choose a side.');
+    }
+    if (resolution === 'manual') return;
+    await session.write((local) => settle(local, ...inConflict(local), resolution));
+    await this.#engine.followAuthRecord(session, { recordId: '' });
+    await this.#pushIfAutomatic(session);
+  }
+
+  pause(): void {
+    this.#engine.automatic = false;
+  }
+
+  resume(): void {
+    this.#engine.automatic = true;
+  }
+
+  /** Mirrors collections, and keeps them up to date from then on. */
+  async pull(
+    collections: PullTarget | readonly PullTarget[],
+    options: PullOptions = {},
+  ): Promise<PullResult[]> {
+    this.#engine.keepInterval();
+    return this.#engine
+      .pullerOf(this.#sessions.current)
+      .pull(readTargets(collections, options.files), options);
+  }
+
+  /** Stops keeping pulled collections up to date. Their records stay until they expire. */
+  async stopPulling(collections: PullTarget | readonly PullTarget[]): Promise<void> {
+    return this.#engine.pullerOf(this.#sessions.current).mark(readTargets(collections), false);
+  }
+
+  on<Name extends keyof SyncEvents>(event: Name, listener: (value: SyncEvents[Name]) => void): Unsubscribe {
+    if (!EVENTS.includes(event))
+      throw new TypeError(`Unknown event "${event}". Use one of: ${EVENTS.join(', ')}.`);
+    return this.#engine.events.on(({ name, value }) => name === event && listener(value as SyncEvents[Name]));
+  }
+
+  /** Waits a little, so that a caller who looks at the outbox next most often sees the outcome. */
+  async #pushIfAutomatic(session: Session): Promise<void> {
+    const pusher = this.#engine.pusherOf(session);
+    pusher.resume();
+    if (pusher.isDraining) await waitAtMost(1000, pusher.drain(false));
+  }
+
+  async #pushAll(session: Session): Promise<void> {
+    const pusher = this.#engine.pusherOf(session);
+    await session.open();
+    await session.store.refresh();
+    if (pusher.isDraining) await pusher.drain(false);
+    await session.write(({ db }) => db.run('UPDATE outbox SET not_before = 0 WHERE not_before > 0'));
+    await pusher.drain(true);
+    // What another tab or call is sending ends soon, one way or the other.
+    const isHeldElsewhere = (local: Local): boolean =>
+      selectWrites(local.db, 'parent IS NULL AND lease_until > ?', [local.now]).some((entry) =>
+        isLeased(entry, local.now),
+      );
+    if (await session.read(isHeldElsewhere)) {
+      do await sleep(LEASE_POLL).then(() => session.store.refresh());
+      while (await session.read(isHeldElsewhere));
+      await pusher.drain(true);
+    }
+    if (!pusher.error && !session.remote.needsAuth) await session.write(noteSync);
+  }
+
+  async #statusOf(session: Session): Promise<SyncStatus> {
+    const pusher = this.#engine.pusherOf(session);
+    const puller = this.#engine.pullerOf(session);
+    const counts = await session.read(readCounts).catch((error: unknown) => ({
+      pendingCount: 0,
+      failedCount: 0,
+      conflictCount: 0,
+      lastSyncTime: null,
+      error,
+    }));
+    const isQueued = counts.pendingCount + counts.failedCount > 0;
+    const error =
+      ('error' in counts ? counts.error : undefined) ?? (isQueued ? pusher.error : undefined) ?? puller.error;
+    return {
+      isOnline: session.remote.network.connectivity.isOnline,
+      isSyncing: pusher.isPushing || puller.isPulling,
+      needsAuth: session.remote.needsAuth,
+      ...counts,
+      error: error === undefined ? null : error instanceof Error ? error : new Error(String(error)),
+    };
+  }
+}

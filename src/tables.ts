@@ -1,0 +1,1 @@
+export { blobFiles, cachedResponses, services } from './store/tables.js';

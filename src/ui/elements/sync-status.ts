@@ -1,0 +1,62 @@
+import type { SyncStatus } from '../../index.js';
+import { StatusElement } from './status-element.js';
+
+export type SyncState = 'needsAuth' | 'conflict' | 'failed' | 'offline' | 'syncing' | 'pending' | 'synced';
+
+export type SyncStatusTexts = Record<SyncState, string | ((status: SyncStatus) => string)>;
+
+const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+
+const TEXTS: SyncStatusTexts = {
+  needsAuth: 'Sign in to sync',
+  conflict: ({ conflictCount }) => counted(conflictCount, 'conflict'),
+  failed: ({ failedCount }) => `${counted(failedCount, 'change')} failed`,
+  offline: ({ pendingCount }) =>
+    pendingCount ? `Offline, ${counted(pendingCount, 'change')} waiting` : 'Offline',
+  syncing: 'Syncing…',
+  pending: ({ pendingCount }) => `${counted(pendingCount, 'change')} waiting`,
+  synced: 'Up to date',
+};
+
+const CSS = `
+  :host { display: inline-flex; align-items: center; gap: 0.5em; }
+  [part='dot'] { flex: none; width: 0.6em; height: 0.6em; border-radius: 50%; }
+  :host([state='synced']) [part='dot'] { background: var(--pb-synced-color, #1f9d55); }
+  :host([state='offline']) [part='dot'] { background: var(--pb-offline-color, #8a8f98); }
+  :host(:is([state='pending'], [state='syncing'])) [part='dot'] { background: var(--pb-pending-color, #d98a00); }
+  :host(:is([state='failed'], [state='conflict'], [state='needsAuth'])) [part='dot'] {
+    background: var(--pb-problem-color, #d93f3f);
+  }
+`;
+
+/** What needs the user comes before what only needs time. */
+function stateOf(status: SyncStatus): SyncState {
+  if (status.needsAuth) return 'needsAuth';
+  if (status.conflictCount > 0) return 'conflict';
+  if (status.failedCount > 0) return 'failed';
+  if (!status.isOnline) return 'offline';
+  if (status.isSyncing) return 'syncing';
+  return status.pendingCount > 0 ? 'pending' : 'synced';
+}
+
+/** `<pb-sync-status>`: a coloured dot, and a few words that screen readers announce. */
+export class SyncStatusElement extends StatusElement<SyncStatusTexts> {
+  readonly #text: HTMLElement;
+
+  constructor() {
+    super(CSS, TEXTS);
+    this.addPart('span', 'dot');
+    this.#text = this.addPart('span', 'text');
+    this.#text.setAttribute('role', 'status');
+  }
+
+  protected render(status: SyncStatus | undefined): void {
+    if (!status) return;
+    const state = stateOf(status);
+    const text = this.texts[state];
+    const words = typeof text === 'string' ? text : text(status);
+    this.setAttribute('state', state);
+    // Writing the same words again would have them announced again.
+    if (this.#text.textContent !== words) this.#text.textContent = words;
+  }
+}
