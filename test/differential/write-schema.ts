@@ -1,0 +1,65 @@
+import { collection, COLOURS, relation, TIMESTAMPS, type ExportedCollection } from './shop-schema.js';
+
+/** `things` takes almost anything, and tests coercion. `forms` has every constraint, and tests validation. */
+export const writeSchema: ExportedCollection[] = [
+  collection('tags', [{ name: 'label', type: 'text' }]),
+  collection('things', [
+    { name: 'text', type: 'text' },
+    { name: 'slug', type: 'text', autogeneratePattern: 'made-[a-f]{8}' },
+    { name: 'html', type: 'editor' },
+    { name: 'number', type: 'number' },
+    { name: 'bool', type: 'bool' },
+    { name: 'date', type: 'date' },
+    { name: 'json', type: 'json' },
+    { name: 'place', type: 'geoPoint' },
+    { name: 'colour', type: 'select', values: COLOURS, maxSelect: 1 },
+    { name: 'colours', type: 'select', values: COLOURS, maxSelect: 4 },
+    { name: 'file', type: 'file', maxSelect: 1 },
+    { name: 'files', type: 'file', maxSelect: 9 },
+    { name: 'secret', type: 'text', hidden: true },
+    { name: 'touched', type: 'autodate', onUpdate: true },
+    relation('tag', 'tags'),
+    relation('tags', 'tags', 9),
+    ...TIMESTAMPS,
+  ]),
+  collection(
+    'forms',
+    [
+      {
+        name: 'id',
+        type: 'text',
+        primaryKey: true,
+        system: true,
+        required: true,
+        min: 3,
+        max: 20,
+        pattern: '^[\\w. ]+$',
+        autogeneratePattern: 'f_[a-z]{9}',
+      },
+      { name: 'name', type: 'text', required: true },
+      { name: 'code', type: 'text', min: 2, max: 4, pattern: '(?i)^[a-z\\d\\_é-]+$' },
+      { name: 'html', type: 'editor', maxSize: 5 },
+      { name: 'count', type: 'number', min: 1, max: 10, onlyInt: true },
+      { name: 'date', type: 'date', min: '2020-01-01 00:00:00.000Z', max: '2025-01-02 03:04:05.500Z' },
+      { name: 'email', type: 'email', exceptDomains: ['banned.com'] },
+      { name: 'url', type: 'url', exceptDomains: ['banned.com'] },
+      { name: 'home', type: 'url', onlyDomains: ['example.com'] },
+      { name: 'json', type: 'json', maxSize: 12 },
+      { name: 'colours', type: 'select', values: COLOURS, maxSelect: 2 },
+      { name: 'files', type: 'file', maxSelect: 2, maxSize: 20, mimeTypes: ['image/gif'] },
+      { ...relation('tags', 'tags', 3), minSelect: 2 },
+    ],
+    {
+      indexes: [
+        "CREATE UNIQUE INDEX one_code ON forms (`code`) WHERE `code` != ''",
+        'CREATE UNIQUE INDEX one_name ON forms (name, count)',
+      ],
+    },
+  ),
+  collection('musts', [
+    { name: 'number', type: 'number', required: true },
+    { name: 'bool', type: 'bool', required: true },
+    { name: 'json', type: 'json', required: true },
+    { name: 'place', type: 'geoPoint', required: true },
+  ]),
+];
