@@ -1,0 +1,28 @@
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { titles, useWorld } from '../support/world.js';
+import { describeBrowser, launchBrowser, serveLibrary } from './harness.js';
+
+describeBrowser('the browser loses and regains its network', () => {
+  const world = useWorld();
+  let browser, site;
+  beforeAll(async () => void ([browser, site] = await Promise.all([launchBrowser(), serveLibrary()])));
+  afterAll(() => Promise.all([browser?.close(), site?.stop()]));
+
+  it('and its events alone tell the client, which then drains', async () => {
+    const context = await browser.newContext();
+    const page = await context.newPage();
+    await page.goto(site.url);
+    await page.waitForFunction(() => window.lib);
+    await page.evaluate((url) => {
+      // No probe is due by itself while the test lasts.
+      window.pb = new lib.PocketBase(url, { schema, sync: { retryDelay: 60_000 } });
+      return pb.ready;
+    }, world.server.url);
+
+    await context.setOffline(true);
+    await expect.poll(() => page.evaluate(async () => (await pb.sync.getStatus()).isOnline)).toBe(false);
+    await page.evaluate(() => pb.collection('posts').create({ title: 'in a tunnel' }));
+    await context.setOffline(false);
+    await expect.poll(async () => titles(await world.onServer('posts'))).toEqual(['in a tunnel']);
+  });
+});

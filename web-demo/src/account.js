@@ -1,0 +1,1 @@
+export const account = { email: 'demo@example.com', password: 'demo-password' };
