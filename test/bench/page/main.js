@@ -1,0 +1,70 @@
+// Loads the one contestant that the address names, and times its calls.
+import { digestOf, questions, recordOf, recordsUpTo } from '../records.js';
+import { longestTask, timed, watchWasmMemory } from './measure.js';
+
+const contestants = {
+  ours: () => import('./ours.js'),
+  dexie: () => import('./dexie.js'),
+  rxdb: () => import('./rxdb.js'),
+  sqljs: () => import('./sqljs.js'),
+  lunr: () => import('./lunr.js'),
+  sdk: () => import('./sdk.js'),
+};
+
+window.errors = [];
+addEventListener('error', ({ message }) => window.errors.push(message));
+addEventListener('unhandledrejection', ({ reason }) => window.errors.push(String(reason)));
+
+const { contestant, server } = Object.fromEntries(new URLSearchParams(location.search));
+const wasmBytes = watchWasmMemory();
+const loaded = await timed(contestants[contestant]);
+const subject = loaded.value;
+const range = (from, count) => Array.from({ length: count }, (_, n) => from + n);
+
+window.bench = {
+  wasmBytes,
+
+  /** Calls one of the contestant's own functions. */
+  call: (name, ...args) => longestTask(() => timed(() => subject[name](...args))),
+
+  open: (name) => subject.open(name, server),
+
+  /** From loading the library's code to its first answer. */
+  async reopen(name, id) {
+    const { ms, value } = await timed(async () => {
+      await subject.open(name, server);
+      return subject.getOne(id);
+    });
+    return { ms: loaded.ms + ms, digest: digestOf([value]) };
+  },
+
+  async store(size) {
+    const records = recordsUpTo(size);
+    return (await timed(() => subject.store(records))).ms;
+  },
+
+  async read(work, size, from, count) {
+    const results = [];
+    for (const n of range(from, count)) {
+      const question = questions[work](n, size);
+      results.push(await timed(() => subject[work](question)));
+    }
+    return results.map(({ ms, value }) => ({ ms, digest: digestOf([value].flat(), work === 'all') }));
+  },
+
+  /** Returns the times, and the titles that the records have afterwards. */
+  async write(work, from, count) {
+    const records = range(from, count).map((n) => ({ ...recordOf(n), title: `${work} ${n}` }));
+    const times = [];
+    for (const record of records) times.push((await timed(() => subject[work](record))).ms);
+    const titles = [];
+    for (const { id } of records) titles.push((await subject.getOne(id)).title);
+    return { times, titles };
+  },
+
+  async online(from, count, tag) {
+    const results = [];
+    for (const n of range(from, count)) results.push(await timed(() => subject.online(n, tag)));
+    return results.map(({ ms, value }) => ({ ms, digest: digestOf(value.items) }));
+  },
+};

@@ -1,0 +1,91 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { createServer, preview } from 'vite';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describeBrowser, launchBrowser } from '../browser/harness.js';
+import { startServer } from '../server/index.js';
+import { installApp, SOURCES } from './installed-app.js';
+
+describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
+  let app, server;
+
+  beforeAll(async () => {
+    server = await startServer();
+    app = await installApp(source);
+  });
+  afterAll(() => Promise.all([app?.remove(), server?.stop()]));
+
+  async function expectJobDone(title, outcome) {
+    expect(outcome).toEqual({ queried: 1, found: 1, queued: 2, left: 0 });
+    const filter = server.admin.filter('title = {:title}', { title });
+    expect(await server.admin.collection('posts').getFullList({ filter })).toHaveLength(2);
+  }
+
+  it.each(['node-import.js', 'node-require.cjs'])('runs in %s', async (script) => {
+    const { stdout } = await app.run('node', script, server.url, script);
+    await expectJobDone(script, JSON.parse(stdout));
+  });
+
+  it('shares nothing between clients on a server, and lets the process end', async () => {
+    await server.admin.collection('posts').create({ title: 'Rendered' });
+    const { totalItems } = await server.admin.collection('posts').getList();
+    const { stdout } = await app.run('node', 'server-rendering.js', server.url);
+    expect(JSON.parse(stdout)).toEqual({ fetched: totalItems, next: 0 });
+  });
+
+  it('brings its types', async () => {
+    const flags = '--noEmit --strict --skipLibCheck --target es2022 --module nodenext --resolveJsonModule';
+    expect(await app.run('npx', 'tsc', ...flags.split(' '), 'types.ts')).toMatchObject({ stdout: '' });
+  });
+
+  it('brings no framework', () => {
+    expect(
+      ['sql.js', 'react', 'vue'].filter((name) => existsSync(join(app.dir, 'node_modules', name))),
+    ).toEqual(['sql.js']);
+  });
+
+  describeBrowser('in a browser', () => {
+    const local = { host: '127.0.0.1', port: 0 };
+
+    async function runJobAt(site, path) {
+      onTestFinished(() => site.close());
+      const browser = await launchBrowser();
+      onTestFinished(() => browser.close());
+      const page = await browser.newPage();
+      await page.goto(new URL(path, site.resolvedUrls.local[0]).href);
+      await expectJobDone(
+        path,
+        await page.evaluate((options) => window.run(options), { url: server.url, title: path }),
+      );
+    }
+
+    const serveBuilds = () =>
+      preview({ root: app.dir, appType: 'mpa', build: { outDir: 'site' }, preview: local });
+
+    it('runs in a Vite build under a sub-path', async () => {
+      const { stderr } = await app.run(
+        'npx',
+        'vite',
+        'build',
+        '--base=/some/path/',
+        '--outDir=site/some/path',
+      );
+      expect(stderr).not.toContain('externalized');
+      await runJobAt(await serveBuilds(), '/some/path/');
+    });
+
+    it("runs under Vite's development server", async () => {
+      const site = await createServer({
+        root: app.dir,
+        server: local,
+        optimizeDeps: { entries: 'index.html' },
+      });
+      await runJobAt(await site.listen(), '/');
+    });
+
+    it('runs in a webpack build', async () => {
+      await app.run('node', 'webpack-build.js');
+      await runJobAt(await serveBuilds(), '/webpack/');
+    });
+  });
+});

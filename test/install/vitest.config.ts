@@ -1,0 +1,12 @@
+import { defineConfig } from 'vitest/config';
+
+// Apart from `npm test`, because these checks install packages from the registry.
+export default defineConfig({
+  test: {
+    include: ['test/install/*.test.ts'],
+    globalSetup: 'test/server/global-setup.js',
+    fileParallelism: false,
+    testTimeout: 180_000,
+    hookTimeout: 900_000,
+  },
+});
