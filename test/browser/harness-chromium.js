@@ -6,7 +6,13 @@ export const NO_BROWSER =
   'Browser tests need Chrome or Chromium, and none was found. Install one (on Debian: apt install chromium) ' +
   'or set CHROME_BIN to its executable.';
 
+/** Loopback under a name that the browser does not trust, so that a page has no Web Locks. */
+export const INSECURE_HOST = 'plain-http.test';
+
 export const browserArgs = [
+  // The other flags leave Chromium calling its update, account and autofill services.
+  `--host-resolver-rules=MAP ${INSECURE_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost`,
+  '--no-proxy-server',
   '--disable-background-networking',
   '--disable-component-update',
   '--disable-sync',

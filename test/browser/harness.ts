@@ -1,7 +1,7 @@
 import { describe, it } from 'vitest';
 import { findChromium, NO_BROWSER } from './harness-chromium.js';
 
-export { browserArgs, findChromium, launchBrowser } from './harness-chromium.js';
+export { INSECURE_HOST, browserArgs, findChromium, launchBrowser } from './harness-chromium.js';
 export { serveLibrary } from './harness-pages.js';
 
 /** `describe` for tests that need a browser. Without one they are reported as not run, and fail in CI. */

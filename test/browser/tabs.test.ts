@@ -1,19 +1,14 @@
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { startProxy } from '../server/index.js';
 import { PASSWORD, gate, isWrite, sleep, titles, useWorld } from '../support/world.js';
-import { describeBrowser, launchBrowser, serveLibrary } from './harness.js';
-
-/** Loopback under a name that the browser does not trust, so that the page has no Web Locks. */
-const INSECURE_HOST = 'plain-http.test';
+import { INSECURE_HOST, describeBrowser, launchBrowser, serveLibrary } from './harness.js';
 
 describeBrowser('tabs', () => {
   const world = useWorld();
   let browser, site, context, net;
   beforeAll(async () => {
     site = await serveLibrary({ preview: { allowedHosts: [INSECURE_HOST] } });
-    browser = await launchBrowser({
-      args: [`--host-resolver-rules=MAP ${INSECURE_HOST} 127.0.0.1`, '--no-proxy-server'],
-    });
+    browser = await launchBrowser();
   });
   afterAll(() => Promise.all([browser?.close(), site?.stop()]));
   beforeEach(async () => {
