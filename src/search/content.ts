@@ -7,7 +7,7 @@ export const COLUMNS = 6;
 
 const CONTENT_TYPES = ['text', 'editor', 'email', 'url', 'select', 'json'];
 const BOOKKEEPING = ['id', 'collectionId', 'collectionName', 'expand', 'created', 'updated', 'tokenKey'];
-/** Without a schema, an id, a date and a file's name are known by their look. */
+/** Without a schema, an id, a date and a file's name are known by their look. A word has no digit. */
 const NOT_CONTENT = /^(?:(?=.*\d)[a-z\d]{15}|\d{4}-\d\d-\d\d \d\d:[\d:.]+Z|\w+_[a-z\d]{10}\.[\w.]+)$/;
 const INLINE_TAG = /<\/?(?:a|b|i|u|s|em|strong|span|mark|code|sub|sup|small|del|ins)\b[^<>]*>/gi;
 const ENTITIES: Record<string, string> = { szlig: 'ß', aelig: 'æ', oelig: 'œ', oslash: 'ø' };

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { LANGUAGES } from '../../src/search/settings.js';
 import { Random, seed } from '../differential/random.js';
-import { CACHE, QUEUE, eventually, rejection, titles, useWorld } from '../support/world.js';
+import { CACHE, PASSWORD, QUEUE, eventually, rejection, titles, useWorld } from '../support/world.js';
 
 const world = useWorld();
 
@@ -72,11 +72,14 @@ describe('results', () => {
 });
 
 describe.each([
-  ['with a schema', {}],
-  ['with none', { schema: undefined }],
-])('content, %s,', (_name, options) => {
+  ['with a schema', {}, 'rsaopmhxsibtzfo'],
+  ['with none', { schema: undefined }, 'rsaopmhxs1btzfo'],
+])('content, %s,', (_name, options, ownerId) => {
   it('is text, rich text, addresses, choices and JSON strings, and nothing else', async () => {
-    const ann = await world.user();
+    // A random id may have no digit, and then it looks like a word.
+    const [ann] = await world.seed('users', [
+      { id: ownerId, email: `${ownerId}@example.com`, password: PASSWORD, passwordConfirm: PASSWORD },
+    ]);
     const [task] = await world.seed('tasks', [
       {
         title: 'plain',
@@ -124,6 +127,11 @@ describe.each([
       if ((await pb.collection('tasks').search(text)).length) found.push(text);
     expect(found).toEqual(content);
   });
+});
+
+it('with no schema, takes a value of fifteen letters for a word and not an id', async () => {
+  const { find } = await cachedPosts(['troubleshooting'], { schema: undefined });
+  expect(await find('troubleshooting')).toEqual(['troubleshooting']);
 });
 
 describe('the search option', () => {
