@@ -1,16 +1,16 @@
 export { fieldOf, isListType, looseField, stampField } from './fields.js';
-export { byteLength, getOwn, isObject } from './objects.js';
 export { checksum } from './schema/checksum.js';
 export { parseSchema } from './schema/parse-schema.js';
 export { Schema } from './schema/schema.js';
 export type { Collection, Field, Index, Patch, RecordData, Upload } from './types.js';
-export type { FieldError } from './validation/field-error.js';
+export { notUnique, type FieldError } from './validation/field-error.js';
 export { validate, type Lookups, type Write } from './validation/validate.js';
 export { toList, toPatchValue } from './values/coerce.js';
 export { formatDate } from './values/dates.js';
 export { toBool, toText } from './values/scalars.js';
 export { applyCreate, applyUpdate } from './writes/apply.js';
 export { sameUpload } from './writes/file-names.js';
+export { JSON_PAYLOAD, holdsFile, toParts } from './writes/form-parts.js';
 export { generateValues, hasShortIds, newId } from './writes/generate.js';
 export { carriesPassword, parseKey, type Modifier } from './writes/keys.js';
 export { mergePatches } from './writes/merge-patches.js';

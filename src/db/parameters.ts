@@ -1,4 +1,5 @@
 import type { BindParams, SqlValue } from 'sql.js';
+import { formatDate } from '../collections/index.js';
 
 export type SqlParam = string | number | bigint | boolean | Uint8Array | Date | null;
 /** By position, or by name with or without the `:`. */
@@ -19,7 +20,7 @@ function countOf(placeholders: readonly string[]): number {
 }
 
 function toValue(value: SqlParam | undefined, name: string | number): SqlValue {
-  if (value instanceof Date) return value.toISOString().replace('T', ' ');
+  if (value instanceof Date) return formatDate(value.getTime());
   if (typeof value === 'boolean') return Number(value);
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
   if (value === null || typeof value === 'string' || typeof value === 'number' || value instanceof Uint8Array)

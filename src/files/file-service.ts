@@ -1,6 +1,5 @@
 import type Client from 'pocketbase';
 import type { FileOptions } from 'pocketbase';
-import { textOf } from '../local/question.js';
 import { fromNetwork, withMeta } from '../records/meta.js';
 import { type WithPolicy, readCall } from '../remote/call-options.js';
 import { unsharedKey } from '../remote/cancellation.js';
@@ -9,6 +8,7 @@ import { type Session, perSession } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
 import { aborted, ignore, responseError, rethrowAsResponseError } from '../support/errors.js';
 import type { RequestPolicy } from '../support/policy.js';
+import { textOf } from '../support/values.js';
 import { download, pathOf } from './download.js';
 import { FileCache } from './file-cache.js';
 import { FileReader } from './file-reader.js';

@@ -1,12 +1,11 @@
 import type Client from 'pocketbase';
 import type { SendOptions, UnsubscribeFunc } from 'pocketbase';
-import { textOf } from '../local/question.js';
 import { readCall } from '../remote/call-options.js';
 import type { Network } from '../remote/network.js';
 import { type Listener, Stream } from '../remote/stream.js';
 import type { Session } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
-import { omit } from '../support/values.js';
+import { omit, textOf } from '../support/values.js';
 import { feed } from './feed.js';
 
 /** `pb.realtime`: the app's own subscriptions, whose events also feed the cache. */

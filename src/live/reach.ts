@@ -1,6 +1,6 @@
 import type { Local } from '../local/local.js';
-import { Question, textOf } from '../local/question.js';
-import { type Dictionary, isObject } from '../support/values.js';
+import { Question } from '../local/question.js';
+import { type Dictionary, isObject, textOf } from '../support/values.js';
 
 const TABLES = ['services', 'server_copies', 'remembered_queries', 'record_history', 'mirrors'];
 const RUN_LOCALLY = ['filter', 'sort', 'expand', 'skipTotal'];

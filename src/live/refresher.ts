@@ -83,9 +83,3 @@ export class Refresher {
     }
   }
 }
-
-/** How much longer a cached answer needs no refresh. */
-export function freshFor(answer: { known: boolean; cachedAt: number | null }, maxAge = 0): number {
-  const age = Date.now() - (answer.cachedAt ?? 0);
-  return answer.known && age >= 0 ? Math.max(0, maxAge - age) : 0;
-}

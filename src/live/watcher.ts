@@ -1,7 +1,7 @@
 import { type Local, currentId } from '../local/local.js';
 import { Question } from '../local/question.js';
 import { type ResultMeta, fromCache, fromNetwork, withMeta } from '../records/meta.js';
-import type { Read } from '../records/read-policy.js';
+import { type Read, freshFor } from '../records/read-policy.js';
 import { type Call, detached } from '../remote/call-options.js';
 import { isRefusal, meansLater } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
@@ -13,7 +13,7 @@ import { type Dictionary, isObject } from '../support/values.js';
 import { Coalescer, distinct, onTopics } from './derive.js';
 import type { Sink } from './live.js';
 import { type Reach, bareReach, reachOf } from './reach.js';
-import { Refresher, freshFor } from './refresher.js';
+import { Refresher } from './refresher.js';
 import { type News, topicsOf } from './topics.js';
 
 export interface Watched<V, T> {

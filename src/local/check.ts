@@ -5,6 +5,7 @@ import {
   applyCreate,
   applyUpdate,
   fieldOf,
+  notUnique,
   validate,
 } from '../collections/index.js';
 import { belongsTo, column } from '../query/index.js';
@@ -70,8 +71,7 @@ export function preview(local: Local, collection: Collection, intent: Intent, va
     validates && isDecidable
       ? validate(collection, { record, previous, patch, uploads }, lookups(local))
       : undefined;
-  if (creates && existing)
-    errors ??= { id: { code: 'validation_not_unique', message: 'Value must be unique.' } };
+  if (creates && existing) errors ??= { id: notUnique() };
   if (errors) throw responseError(400, `Failed to ${creates ? 'create' : 'update'} record.`, errors);
   return { previous: creates ? undefined : existing, record };
 }

@@ -37,6 +37,10 @@ export function changedAfter(db: Connection, service: string, moment: number): S
   return new Set(db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, moment]));
 }
 
+export function hasChangedAfter(db: Connection, service: string, moment: number): boolean {
+  return db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [service, moment]);
+}
+
 export function lastChange(
   db: Connection,
   service: string,

@@ -4,6 +4,7 @@ import {
   type RecordData,
   type Upload,
   fieldOf,
+  notUnique,
   parseKey,
 } from '../collections/index.js';
 import { responseError } from '../support/errors.js';
@@ -63,11 +64,10 @@ export function refuseLocalReferences(
   const isLocal = (id: string, service = ''): boolean =>
     db.has("SELECT 1 FROM services WHERE id = ?1 AND +local = 1 AND ?2 IN ('', service)", [id, service]);
   if (action === 'create' && !ownId && isLocal(recordId, collection.name)) {
-    const id = { code: 'validation_not_unique', message: 'Value must be unique.' };
     throw responseError(
       400,
       `A local-only record of "${collection.name}" has the id "${recordId}" already.`,
-      { id },
+      { id: notUnique() },
     );
   }
   for (const [key, value] of Object.entries(patch)) {

@@ -1,5 +1,5 @@
 import type { Collection, RecordData } from '../collections/index.js';
-import { versionsAt } from './history.js';
+import { hasChangedAfter, versionsAt } from './history.js';
 import type { Local } from './local.js';
 import { writesOf } from './outbox.js';
 import type { Question } from './question.js';
@@ -52,9 +52,9 @@ export function differsFromServer(question: Question, askedAt: number): boolean 
   const { local, collection, expand } = question;
   // Without a schema, we cannot tell which collections it expands to.
   const services = !collection.known && expand ? local.db.column(ANY_CHANGED, [askedAt]) : question.services;
-  const changedSince = (service: string): boolean =>
-    local.db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [service, askedAt]);
-  return hasOwnChanges(local, services) || services.some(changedSince);
+  return (
+    hasOwnChanges(local, services) || services.some((service) => hasChangedAfter(local.db, service, askedAt))
+  );
 }
 
 /** A changed record that we know only in part, as it is now. */

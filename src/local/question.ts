@@ -10,12 +10,9 @@ import {
   pickFields,
 } from '../query/index.js';
 import type { SqlValue } from '../store/connection.js';
-import { type Dictionary, canonicalJson, omit } from '../support/values.js';
+import { type Dictionary, canonicalJson, omit, textOf } from '../support/values.js';
 import { type Local, collectionOf } from './local.js';
 import { isMirrored } from './mirrors.js';
-
-/** A parameter as the server reads it. */
-export const textOf = (value: unknown): string => String([value].flat()[0] ?? '');
 
 const flatten = (nodes: readonly ExpandNode[]): ExpandNode[] =>
   nodes.flatMap((node) => [node, ...flatten(node.children)]);

@@ -1,4 +1,5 @@
 import type { RecordData } from '../collections/index.js';
+import { hasChangedAfter } from './history.js';
 import type { Local } from './local.js';
 
 const MOST_ANSWERS = 1000;
@@ -57,11 +58,8 @@ export function remember(
     // A slower, older reply; unless the stored one is from a time that has not come yet.
     if (stored[3] <= now) return;
   } else if (stored?.[0] === items && (stored[1] === answer.total || answer.total < 0)) {
-    const isCurrent = !db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [
-      service,
-      stored[2],
-    ]);
-    if (isCurrent) return confirmations.confirmAnswer(key, answer.askedAt, now);
+    if (!hasChangedAfter(db, service, stored[2]))
+      return confirmations.confirmAnswer(key, answer.askedAt, now);
   }
   db.run(
     `INSERT OR REPLACE INTO remembered_queries (rowid, family, page, per_page, service, total, asked_at, confirmed_at, size, items)

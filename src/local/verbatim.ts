@@ -1,6 +1,6 @@
-import { type Collection, type RecordData, getOwn } from '../collections/index.js';
+import { type Collection, type RecordData } from '../collections/index.js';
 import { type ExpandNode, pickFields } from '../query/index.js';
-import { type Dictionary, isObject, omit, sameValue, stringsOf } from '../support/values.js';
+import { type Dictionary, getOwn, isObject, omit, sameValue, stringsOf } from '../support/values.js';
 import { type LaterChange, changesSince, partNow } from './later-changes.js';
 import { collectionOf } from './local.js';
 import type { Question } from './question.js';

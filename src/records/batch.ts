@@ -1,4 +1,5 @@
 import type { BatchRequestResult, SendOptions } from 'pocketbase';
+import { JSON_PAYLOAD } from '../collections/index.js';
 import { type Call, readCall } from '../remote/call-options.js';
 import { withoutHeader } from '../remote/headers.js';
 import type { RequestPolicy } from '../support/policy.js';
@@ -8,7 +9,6 @@ import type { Draft } from './drafts.js';
 import type { Writes } from './writes.js';
 
 const PATH = '/api/batch';
-const PAYLOAD = '@jsonPayload';
 const OWN_PARAMETERS = ['requestPolicy', 'priority', 'maxAge', 'invalidate'];
 
 interface SubRequest {
@@ -30,7 +30,7 @@ function toDraft({ method, url, headers, body }: SubRequest, index: number, form
   const files = new FormData();
   form.forEach((file, key) => key.startsWith(prefix) && files.append(key.slice(prefix.length), file));
   const hasFiles = !files.keys().next().done;
-  files.append(PAYLOAD, JSON.stringify(body ?? {}));
+  files.append(JSON_PAYLOAD, JSON.stringify(body ?? {}));
   const action = Object.keys(METHODS).find(
     (name) => METHODS[name as Draft['action']] === method,
   ) as Draft['action'];
@@ -54,7 +54,7 @@ function withoutOwnParameters(form: FormData, requests: SubRequest[]): FormData 
       .filter((pair) => pair && !OWN_PARAMETERS.includes(pair.split('=')[0] as string));
     request.url = kept.length ? `${path}?${kept.join('&')}` : (path as string);
   }
-  form.set(PAYLOAD, JSON.stringify({ requests }));
+  form.set(JSON_PAYLOAD, JSON.stringify({ requests }));
   return form;
 }
 
@@ -66,7 +66,7 @@ export async function sendBatch(
 ): Promise<BatchRequestResult[]> {
   const { body: form, ...options } = given as SendOptions & { body: FormData };
   const call: Call = readCall(options, defaultPolicy);
-  const { requests } = JSON.parse(form.get(PAYLOAD) as string) as { requests: SubRequest[] };
+  const { requests } = JSON.parse(form.get(JSON_PAYLOAD) as string) as { requests: SubRequest[] };
   const drafts = requests.map((request, index) => toDraft(request, index, form));
   if (!drafts.length && call.policy === 'cacheOnly') return [];
   if (call.policy === 'networkOnly' || !drafts.length) {

@@ -9,7 +9,7 @@ import {
 } from '../local/ingest.js';
 import { collectionOf, learnCollection } from '../local/local.js';
 import { hidesFromLists, isMirrored, updateMirror } from '../local/mirrors.js';
-import { Question, textOf } from '../local/question.js';
+import { Question } from '../local/question.js';
 import { type Paging, toStretch } from '../local/remembered-run.js';
 import { ALL, forget, idsOf } from '../local/remembered.js';
 import { STORED_AT_ONCE, reorder } from '../local/rows.js';
@@ -18,7 +18,7 @@ import { type Inquiry, inquire } from '../remote/inquire.js';
 import type { Session } from '../session/session.js';
 import { ignore } from '../support/errors.js';
 import { nextTask } from '../support/time.js';
-import { type Dictionary, chunks } from '../support/values.js';
+import { type Dictionary, chunks, textOf } from '../support/values.js';
 
 const PLAIN_PARAMETERS = ['page', 'perPage', 'skipTotal', 'sort', 'expand', 'fields'];
 

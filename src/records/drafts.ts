@@ -2,6 +2,7 @@ import {
   type RecordData,
   carriesPassword,
   generateValues,
+  holdsFile,
   newId,
   readBody,
   toText,
@@ -33,7 +34,6 @@ export function snapshotBody(body: unknown): object | undefined {
   if (body instanceof FormData) return copyForm(body);
   if (typeof body === 'string') return JSON.parse(body) as object;
   if (typeof body !== 'object' || body === null) return undefined;
-  const holdsFile = (value: unknown): boolean => [value].flat().some((item) => item instanceof Blob);
   if (!Object.values(body).some(holdsFile)) return JSON.parse(JSON.stringify(body)) as object;
   const copy = (value: unknown): unknown => {
     if (holdsFile(value)) return Array.isArray(value) ? [...value] : value;

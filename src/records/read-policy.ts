@@ -29,9 +29,10 @@ export interface Outcome<T> {
 
 const refreshing = perSession(() => new Set<string>());
 
-function isFresh({ known, cachedAt }: Answer<unknown>, maxAge: number | undefined): boolean {
-  const age = Date.now() - (cachedAt ?? 0);
-  return known && maxAge !== undefined && age >= 0 && age < maxAge;
+/** How much longer a cached answer needs no refresh. */
+export function freshFor(answer: { known: boolean; cachedAt: number | null }, maxAge = 0): number {
+  const age = Date.now() - (answer.cachedAt ?? 0);
+  return answer.known && age >= 0 ? Math.max(0, maxAge - age) : 0;
 }
 
 function refreshInBackground<T>(session: Session, read: Read<T>, { options }: Call): void {
@@ -84,6 +85,6 @@ export async function readWithPolicy<T>(session: Session, read: Read<T>, call: C
   const answer = call.policy === 'cacheFirst' ? await read.cached(session).catch(ignore) : undefined;
   if (!answer?.known || (answer.value === null && !answer.complete))
     return session.hold(serverElseCache(session, read, call));
-  if (!isFresh(answer, call.maxAge)) refreshInBackground(session, read, call);
+  if (!freshFor(answer, call.maxAge)) refreshInBackground(session, read, call);
   return found(read, answer.value, fromCache(answer));
 }

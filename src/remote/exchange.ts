@@ -1,5 +1,6 @@
 import { ignore } from '../support/errors.js';
 import { later } from '../support/time.js';
+import { tryParseJson } from '../support/values.js';
 
 export type Fetch = (url: RequestInfo | URL, config?: RequestInit) => Promise<Response>;
 
@@ -48,11 +49,7 @@ async function readJson(response: Response, heard: () => void): Promise<unknown>
     heard();
     text += decoder.decode(chunk, { stream: true });
   });
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  return tryParseJson(text);
 }
 
 async function readBlob(response: Response, report: (progress: DownloadProgress) => void): Promise<Blob> {

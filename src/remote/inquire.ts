@@ -1,5 +1,5 @@
 import type { RecordData } from '../collections/index.js';
-import { chunks } from '../support/values.js';
+import { byteLength, chunks } from '../support/values.js';
 import { isRefusal } from './failure.js';
 import { PAST_HTTP_CACHE, type Remote, recordsPath } from './remote.js';
 
@@ -19,12 +19,11 @@ export interface Inquiry {
 }
 
 function idFilters(ids: readonly string[]): string[] {
-  const encoder = new TextEncoder();
   const groups: string[][] = [];
   let bytes = Infinity;
   for (const id of ids) {
     const term = `id=${JSON.stringify(id)}`;
-    const size = encoder.encode(term).length + 2;
+    const size = byteLength(term) + 2;
     if (bytes + size > MOST_BYTES || groups.at(-1)?.length === MOST_IDS) {
       groups.push([]);
       bytes = 0;

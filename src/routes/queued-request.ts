@@ -1,4 +1,4 @@
-import type { Upload } from '../collections/index.js';
+import { type Upload, toParts } from '../collections/index.js';
 import { insertUploads } from '../local/file-rows.js';
 import { placeInOrder } from '../local/outbox-order.js';
 import { type QueuedRequest, insertWrite, publicId } from '../local/outbox.js';
@@ -10,21 +10,6 @@ import { PRIORITIES } from '../support/policy.js';
 import { requestParcel } from '../sync/parcel.js';
 import type { Pusher } from '../sync/pusher.js';
 import { NotStored, submit } from '../sync/submit.js';
-
-type Part = [key: string, value: string | Blob];
-
-/** The form that the SDK makes of a body: a `FormData`, or an object with a file in it. */
-function partsOf(body: unknown): Part[] | undefined {
-  if (body instanceof FormData) return [...body];
-  const holdsFile = (value: unknown): boolean => [value].flat().some((item) => item instanceof Blob);
-  if (typeof body !== 'object' || body === null || !Object.values(body).some(holdsFile)) return undefined;
-  return Object.entries(body).flatMap(([key, value]: [string, unknown]): Part[] => {
-    if (value === undefined) return [];
-    if (typeof value === 'object' && !holdsFile(value))
-      return [['@jsonPayload', JSON.stringify({ [key]: value })]];
-    return [value].flat().map((item) => [key, item instanceof Blob ? item : String(item)]);
-  });
-}
 
 export function readRequest(
   method: string,
@@ -39,7 +24,7 @@ export function readRequest(
   ) {
     throw responseError(400, 'A queued request takes a JSON or a multipart body.');
   }
-  const parts = partsOf(body);
+  const parts = toParts(body);
   if (!parts)
     return {
       request: { method, path, json: body === undefined ? undefined : JSON.parse(JSON.stringify(body)) },

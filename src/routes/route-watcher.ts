@@ -1,7 +1,8 @@
 import { Coalescer, distinct, onTopics } from '../live/derive.js';
 import type { Sink } from '../live/live.js';
-import { Refresher, freshFor } from '../live/refresher.js';
+import { Refresher } from '../live/refresher.js';
 import { type ResultMeta, fromCache, fromNetwork, withMeta } from '../records/meta.js';
+import { freshFor } from '../records/read-policy.js';
 import { type Call, detached } from '../remote/call-options.js';
 import { meansLater } from '../remote/failure.js';
 import type { Session } from '../session/session.js';

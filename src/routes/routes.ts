@@ -11,7 +11,7 @@ import { responseError } from '../support/errors.js';
 import { omit, stringsOf } from '../support/values.js';
 import type { Engine } from '../sync/engine.js';
 import type { SyncSettings } from '../sync/types.js';
-import { addressOf, isAuthRoute } from './address.js';
+import { type Address, addressOf, isAuthRoute } from './address.js';
 import { queueRequest, readRequest } from './queued-request.js';
 import { RouteRead } from './route-read.js';
 import { RouteWatcher } from './route-watcher.js';
@@ -50,8 +50,7 @@ export class Routes {
       given?.invalidate !== undefined;
     if (!given || !isOurs) return this.#network.plain(path, given && omit(given, ['requestPolicy']));
     const method = (given.method ?? 'GET').toUpperCase();
-    const { call, read } = this.#parse(path, given);
-    const address = addressOf(path, call.options.query);
+    const { call, address, read } = this.#parse(path, given);
     const isAuth = isAuthRoute(address);
     const session = this.#sessions.current;
 
@@ -90,9 +89,8 @@ export class Routes {
 
   /** Emits `null` while nothing is cached and nothing can be fetched. */
   watch<T>(path: string, given: RouteOptions = {}): Live<T | null> {
-    const { call, read } = this.#parse(path, given);
-    if (isAuthRoute(addressOf(path, {})))
-      throw responseError(400, `${path} is an auth route, and is never cached.`);
+    const { call, address, read } = this.#parse(path, given);
+    if (isAuthRoute(address)) throw responseError(400, `${path} is an auth route, and is never cached.`);
     return follow<T | null>(
       this.#sessions,
       (session, sink) => {
@@ -103,16 +101,15 @@ export class Routes {
     );
   }
 
-  #parse(path: string, { ttl, tags, queue: _queue, ...rest }: RouteOptions): { call: Call; read: RouteRead } {
+  #parse(
+    path: string,
+    { ttl, tags, queue: _queue, ...rest }: RouteOptions,
+  ): { call: Call; address: Address; read: RouteRead } {
     if (ttl !== undefined && !(ttl >= 0))
       throw responseError(400, `ttl must be a number of milliseconds, not "${ttl}".`);
     const call = readCall(rest, 'cacheAndNetwork');
-    const read = new RouteRead(
-      path,
-      addressOf(path, call.options.query),
-      { ttl, tags: stringsOf(tags) },
-      unsharedKey(`GET${path}`),
-    );
-    return { call, read };
+    const address = addressOf(path, call.options.query);
+    const read = new RouteRead(path, address, { ttl, tags: stringsOf(tags) }, unsharedKey(`GET${path}`));
+    return { call, address, read };
   }
 }

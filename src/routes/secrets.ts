@@ -1,4 +1,4 @@
-import { isObject } from '../support/values.js';
+import { isObject, tryParseJson } from '../support/values.js';
 
 const PASSWORD_KEY = /password(_?confirm)?$/i;
 const CREDENTIAL_KEY = /^(access|refresh|id)_?token$/i;
@@ -14,11 +14,7 @@ function entriesOf(value: unknown): [string, unknown][] {
   if (value instanceof FormData) return [...value];
   if (Array.isArray(value) || isObject(value)) return Object.entries(value);
   if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return [];
-  try {
-    return entriesOf(JSON.parse(value));
-  } catch {
-    return [];
-  }
+  return entriesOf(tryParseJson(value));
 }
 
 /** Such a body or reply is never stored. */

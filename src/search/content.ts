@@ -1,5 +1,5 @@
-import { type Collection, type RecordData, fieldOf, getOwn } from '../collections/index.js';
-import { isObject } from '../support/values.js';
+import { type Collection, type RecordData, fieldOf } from '../collections/index.js';
+import { getOwn, isObject } from '../support/values.js';
 import type { CollectionSearch } from './settings.js';
 
 /** Fields of equal weight share a column of the index. */

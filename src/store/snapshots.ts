@@ -1,4 +1,4 @@
-import { randomKey } from '../support/values.js';
+import { randomKey, tryParseJson } from '../support/values.js';
 import { allocateFile } from './database-file.js';
 import { refuseNewer } from './replica.js';
 import type { OfflineStorage } from './storage.js';
@@ -61,21 +61,14 @@ export async function writeSnapshot(
   }
 }
 
-function parseManifest(text: unknown): Manifest | undefined {
-  try {
-    return (JSON.parse(text as string) as Manifest | null) ?? undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 /** The database file, or nothing if the snapshot is unfinished or damaged. */
 export async function readSnapshot(
   storage: OfflineStorage,
   { prefix }: Snapshot,
   supportedFormat: number,
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
-  const manifest = parseManifest(await storage.getItem(`${prefix}/manifest`));
+  const text = await storage.getItem(`${prefix}/manifest`);
+  const manifest = tryParseJson(text as string) as Manifest | null | undefined;
   if (typeof manifest?.format !== 'number') return undefined;
   refuseNewer(manifest.format, supportedFormat);
   const { size, checksums } = manifest;

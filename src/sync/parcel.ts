@@ -1,5 +1,5 @@
 import { type SendOptions, serializeQueryParams } from 'pocketbase';
-import { type Patch, type Upload, writeBody } from '../collections/index.js';
+import { type Patch, type Upload, JSON_PAYLOAD, writeBody } from '../collections/index.js';
 import type { Write } from '../local/outbox.js';
 import type { Expected } from '../remote/authenticity.js';
 import { headerOf } from '../remote/headers.js';
@@ -58,7 +58,7 @@ function bodyOf(
   if (!(original instanceof FormData)) return { ...original, id: recordId };
   const form = copyForm(original);
   form.delete('id');
-  form.append('@jsonPayload', JSON.stringify({ id: recordId }));
+  form.append(JSON_PAYLOAD, JSON.stringify({ id: recordId }));
   return form;
 }
 
@@ -76,7 +76,7 @@ export function batchParcel(steps: readonly Step[], withoutId: boolean): Parcel 
       body.forEach(
         (value, key) => typeof value !== 'string' && form.append(`requests.${index}.${key}`, value),
       );
-      body = JSON.parse(body.get('@jsonPayload') as string) as object;
+      body = JSON.parse(body.get(JSON_PAYLOAD) as string) as object;
     }
     const query = serializeQueryParams(step.query ?? {});
     return {
@@ -86,7 +86,7 @@ export function batchParcel(steps: readonly Step[], withoutId: boolean): Parcel 
       body,
     };
   });
-  form.append('@jsonPayload', JSON.stringify({ requests }));
+  form.append(JSON_PAYLOAD, JSON.stringify({ requests }));
   return { path: '/api/batch', options: { method: 'POST', body: form }, expects: 'batch' };
 }
 

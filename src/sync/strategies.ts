@@ -1,4 +1,4 @@
-import type { Collection, Patch } from '../collections/index.js';
+import { type Collection, type Patch, holdsFile } from '../collections/index.js';
 import type { Conflict } from '../local/outbox.js';
 import { isObject } from '../support/values.js';
 
@@ -17,12 +17,7 @@ type Rule = ConflictStrategy | ConflictResolver;
 export type ConflictSettings = Rule | Record<string, Rule>;
 
 export function checkResolution(value: unknown): Resolution {
-  if (
-    isObject(value) &&
-    Object.values(value)
-      .flat()
-      .some((item) => item instanceof Blob)
-  )
+  if (isObject(value) && Object.values(value).some(holdsFile))
     throw new TypeError(
       'A conflict cannot be settled with a file. Settle it, then upload the file with update().',
     );

@@ -1,4 +1,4 @@
-import { isObject } from '../objects.js';
+import { isObject } from '../../support/values.js';
 
 type Exported = Record<string, unknown>;
 

@@ -1,4 +1,4 @@
-import { isObject } from '../objects.js';
+import { isObject } from '../../support/values.js';
 import type { Collection, Field } from '../types.js';
 import { checksum } from './checksum.js';
 import { upgradeLegacyCollection } from './legacy-export.js';

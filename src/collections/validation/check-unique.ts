@@ -1,4 +1,4 @@
-import { getOwn } from '../objects.js';
+import { getOwn } from '../../support/values.js';
 import type { Collection, Index, RecordData } from '../types.js';
 
 const NOT_EMPTY = /^[`"[]?(\w+)[`"\]]?\s*(?:!=|<>)\s*(?:''|"")$/;

@@ -1,4 +1,4 @@
-import { byteLength, isObject } from '../objects.js';
+import { byteLength, isObject } from '../../support/values.js';
 import type { Field } from '../types.js';
 import { toList } from '../values/coerce.js';
 import { normalizeDate } from '../values/dates.js';

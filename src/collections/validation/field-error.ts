@@ -8,3 +8,7 @@ export interface FieldError {
 export function invalid(code: string, message: string, params?: Record<string, unknown>): FieldError {
   return { code: `validation_${code}`, message, ...(params && { params }) };
 }
+
+export function notUnique(): FieldError {
+  return invalid('not_unique', 'Value must be unique.');
+}

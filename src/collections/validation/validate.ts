@@ -1,4 +1,4 @@
-import { getOwn } from '../objects.js';
+import { getOwn } from '../../support/values.js';
 import type { Collection, Field, Patch, RecordData, Upload } from '../types.js';
 import { toList } from '../values/coerce.js';
 import { toText } from '../values/scalars.js';
@@ -6,7 +6,7 @@ import { checkFiles } from './check-files.js';
 import { checkNewId } from './check-id.js';
 import { duplicatedFields } from './check-unique.js';
 import { checkValue } from './check-value.js';
-import { invalid, type FieldError } from './field-error.js';
+import { invalid, notUnique, type FieldError } from './field-error.js';
 
 export interface Write {
   /** The result of `applyCreate` or `applyUpdate`. */
@@ -44,10 +44,7 @@ export function validate(
     duplicatedFields(collection, record, previous, (values) =>
       lookups.isTaken(collection, values, record.id),
     ) ?? (isIdTaken ? ['id'] : undefined);
-  return (
-    duplicated &&
-    Object.fromEntries(duplicated.map((name) => [name, invalid('not_unique', 'Value must be unique.')]))
-  );
+  return duplicated && Object.fromEntries(duplicated.map((name) => [name, notUnique()]));
 }
 
 function checkId(field: Field, { record, previous, patch }: Write, isTaken: boolean): FieldError | undefined {

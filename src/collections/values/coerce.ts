@@ -1,4 +1,4 @@
-import { isObject, tryParseJson } from '../objects.js';
+import { isObject, tryParseJson } from '../../support/values.js';
 import type { Field } from '../types.js';
 import { normalizeDate } from './dates.js';
 import { toBool, toNumber, toText } from './scalars.js';

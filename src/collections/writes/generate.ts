@@ -1,5 +1,5 @@
+import { getOwn } from '../../support/values.js';
 import { fieldOf } from '../fields.js';
-import { getOwn } from '../objects.js';
 import { DEFAULT_ID_GENERATOR } from '../schema/system-fields.js';
 import type { Collection, Patch } from '../types.js';
 import { randomText } from '../values/random-text.js';

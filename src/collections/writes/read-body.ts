@@ -1,22 +1,18 @@
+import { isObject, tryParseJson } from '../../support/values.js';
 import { fieldOf } from '../fields.js';
-import { isObject, tryParseJson } from '../objects.js';
 import type { Collection, Patch, Upload } from '../types.js';
 import { toList } from '../values/coerce.js';
 import { provisionalName, UNNAMED } from './file-names.js';
+import { type Part, JSON_PAYLOAD, toParts } from './form-parts.js';
 import { resolveAutogenerateKeys } from './generate.js';
 import { parseKey } from './keys.js';
-
-/** The form key under which the server reads JSON. */
-export const JSON_PAYLOAD = '@jsonPayload';
-
-type Part = [key: string, value: string | Blob];
 
 /** What the server would understand of a body once the SDK had serialised it. */
 export function readBody(
   collection: Collection,
   body: object | FormData | undefined,
 ): { patch: Patch; uploads: Upload[] } {
-  const parts = body && toParts(body);
+  const parts = toParts(body);
   const { patch, uploads } = parts ? readParts(collection, parts) : { patch: throughJson(body), uploads: [] };
   return { patch: resolveAutogenerateKeys(collection, patch), uploads };
 }
@@ -24,22 +20,6 @@ export function readBody(
 function throughJson(body: object | undefined): Patch {
   const value: unknown = JSON.parse(JSON.stringify(body ?? {}) ?? '{}');
   return isObject(value) ? value : {};
-}
-
-/** The parts of a body that travels as a form: a `FormData`, or an object with a file in it. */
-function toParts(body: object): Part[] | undefined {
-  if (body instanceof FormData) return [...body];
-  if (!Object.values(body).some(holdsFile)) return undefined;
-  return Object.entries(body).flatMap(([key, value]: [string, unknown]): Part[] => {
-    if (value === undefined) return [];
-    if (typeof value === 'object' && !holdsFile(value))
-      return [[JSON_PAYLOAD, JSON.stringify({ [key]: value })]];
-    return [value].flat().map((item) => [key, item instanceof Blob ? item : String(item)]);
-  });
-}
-
-function holdsFile(value: unknown): boolean {
-  return value instanceof Blob || (Array.isArray(value) && value.some((item) => item instanceof Blob));
 }
 
 function readParts(collection: Collection, parts: Part[]): { patch: Patch; uploads: Upload[] } {

@@ -1,6 +1,6 @@
 import type { Patch, Upload } from '../types.js';
+import { JSON_PAYLOAD } from './form-parts.js';
 import { parseKey } from './keys.js';
-import { JSON_PAYLOAD } from './read-body.js';
 
 /** The inverse of `readBody`: a body for the SDK, with each upload in the place of its provisional name. */
 export function writeBody(patch: Patch, uploads: readonly Upload[]): Patch | FormData {

@@ -1,4 +1,4 @@
-import { byteLength } from '../../collections/index.js';
+import { byteLength } from '../../support/values.js';
 import { invalidFilter } from '../errors.js';
 import type { FilterNode, OperandNode, Operator, ValueNode } from './nodes.js';
 import { tokenize, type Token } from './tokenizer.js';

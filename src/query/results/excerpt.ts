@@ -1,4 +1,4 @@
-import { byteLength } from '../../collections/index.js';
+import { byteLength } from '../../support/values.js';
 import { decodeEntities } from './html-entities.js';
 
 const words = (list: string): Set<string> => new Set(list.split(' '));

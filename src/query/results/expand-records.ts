@@ -1,4 +1,5 @@
-import { getOwn, isObject, toList, type RecordData } from '../../collections/index.js';
+import { toList, type RecordData } from '../../collections/index.js';
+import { getOwn, isObject } from '../../support/values.js';
 import { belongsTo, column, jsonPath } from '../compiler/columns.js';
 import type { RelationStep } from '../relations.js';
 import { sql, type Sql } from '../sql.js';

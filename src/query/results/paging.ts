@@ -1,4 +1,5 @@
 import { toBool } from '../../collections/index.js';
+import { textOf } from '../../support/values.js';
 import { refusal } from '../errors.js';
 
 const DEFAULT_PER_PAGE = 30;
@@ -12,7 +13,7 @@ export function readPaging(query: Record<string, unknown>): {
 } {
   const page = readInteger('page', query.page);
   const perPage = readInteger('perPage', query.perPage);
-  const skipTotal = asSent(query.skipTotal);
+  const skipTotal = textOf(query.skipTotal);
   if (!toBool(skipTotal) && !/^(?:|0|f|F|false|False|FALSE)$/.test(skipTotal)) {
     throw refusal(`Invalid skipTotal: "${skipTotal}" is not true or false.`);
   }
@@ -24,12 +25,7 @@ export function readPaging(query: Record<string, unknown>): {
 }
 
 function readInteger(name: string, value: unknown): number {
-  const text = asSent(value);
+  const text = textOf(value);
   if (/^(?:[+-]?\d+)?$/.test(text) && Math.abs(Number(text)) < 2 ** 63) return Number(text);
   throw refusal(`Invalid ${name}: "${text}" is not a whole number.`);
-}
-
-/** The SDK repeats a parameter for each item of an array, and the server reads the first. */
-function asSent(value: unknown): string {
-  return String([value].flat()[0] ?? '');
 }

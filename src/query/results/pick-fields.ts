@@ -1,4 +1,5 @@
-import { isObject, toBool } from '../../collections/index.js';
+import { toBool } from '../../collections/index.js';
+import { isObject } from '../../support/values.js';
 import { refusal } from '../errors.js';
 import { excerpt } from './excerpt.js';
 
