@@ -3,7 +3,7 @@ import { collectionOf, currentId } from '../local/local.js';
 import { fromCache, fromNetwork, withMeta } from '../records/meta.js';
 import type { Call } from '../remote/call-options.js';
 import type { DownloadProgress } from '../remote/exchange.js';
-import { isRefusal, meansLater } from '../remote/failure.js';
+import { isRefusal, isRetryable } from '../remote/failure.js';
 import { SharedRequests } from '../remote/shared-requests.js';
 import type { Session } from '../session/session.js';
 import { Emitter, callSafely } from '../support/emitter.js';
@@ -40,14 +40,14 @@ export class FileReader {
     if (original && (original.isOwn || policy === 'cacheOnly')) return serve(original, false);
     if (policy === 'cacheOnly') throw notFound();
     try {
-      const obstacle = await this.#session.remote.obstacle();
-      if (obstacle) throw obstacle;
+      const offlineReason = await this.#session.remote.offlineReason();
+      if (offlineReason) throw offlineReason;
       return withMeta(await this.#fetch(address, options, onProgress), fromNetwork());
     } catch (error) {
       const fallback = exact ?? original;
       // With the caller's own file token, a 404 may only mean that the token has run out.
       if (exact && isRefusal(error, 404) && !options.query.token) await this.#cache.forget(address);
-      if (!fallback || !meansLater(error)) throw error;
+      if (!fallback || !isRetryable(error)) throw error;
       return serve(fallback, fallback === exact);
     }
   }

@@ -3,11 +3,11 @@ import { acceptDeletions, acceptRecords } from '../local/accept.js';
 import { lastChange } from '../local/history.js';
 import { acceptExpanded, isRecord, wholeness, withoutExpand } from '../local/ingest.js';
 import { type Local, collectionOf, learnCollection, stampOf } from '../local/local.js';
-import { selectWrites, isLeased } from '../local/outbox.js';
+import { selectMutations, isLeased } from '../local/outbox.js';
 import { serverVersion } from '../local/server-copies.js';
 import { inquire } from '../remote/inquire.js';
 import { type Session, perSession } from '../session/session.js';
-import { Lanes } from '../support/lanes.js';
+import { KeyedQueue } from '../support/keyed-queue.js';
 import { moment, sleep } from '../support/time.js';
 import { isObject, sameValue } from '../support/values.js';
 
@@ -23,7 +23,7 @@ interface Event {
 
 /** This tab's or another's creates that are on their way. A hook may have given one the event's id. */
 function createsInFlight({ db, now }: Local, service: string, id: string): number[] {
-  const leased = selectWrites(
+  const leased = selectMutations(
     db,
     "parent IS NULL AND state = 'pending' AND lease_until > ? AND service IN (?, '')",
     [now, service],
@@ -62,7 +62,7 @@ function apply(local: Local, { asked, action, record, fields, askedAt }: Event):
   return true;
 }
 
-const lanesOf = perSession(() => new Lanes());
+const lanesOf = perSession(() => new KeyedQueue());
 
 async function take(session: Session, event: Event): Promise<boolean> {
   const { asked, record } = event;

@@ -1,4 +1,4 @@
-import { failureOf, meansLater } from '../remote/failure.js';
+import { failureOf, isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import type { Unsubscribe } from '../support/emitter.js';
 import type { RequestPolicy } from '../support/policy.js';
@@ -68,14 +68,14 @@ export class Refresher {
     this.#cancelWait?.();
     this.#cancelWait = undefined;
     try {
-      const obstacle =
-        this.#task.policy === 'networkOnly' ? undefined : await this.#session.remote.obstacle();
-      if (obstacle) throw obstacle;
+      const offlineReason =
+        this.#task.policy === 'networkOnly' ? undefined : await this.#session.remote.offlineReason();
+      if (offlineReason) throw offlineReason;
       await this.#task.fetch();
       this.#failures = 0;
     } catch (error) {
       if (this.#isStopped) return;
-      if (meansLater(error) && failureOf(error)?.kind !== 'dead-token') {
+      if (isRetryable(error) && failureOf(error)?.kind !== 'dead-token') {
         const pause = backOff(FIRST_PAUSE, ++this.#failures, Math.min(LONGEST_PAUSE, this.#task.interval));
         this.#cancelWait = later(pause, () => this.#fetching.request());
       }

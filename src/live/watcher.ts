@@ -3,7 +3,7 @@ import { Question } from '../local/question.js';
 import { type ResultMeta, fromCache, fromNetwork, withMeta } from '../records/meta.js';
 import { type Read, freshFor } from '../records/read-policy.js';
 import { type Call, detached } from '../remote/call-options.js';
-import { isRefusal, meansLater } from '../remote/failure.js';
+import { isRefusal, isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import { EACH } from '../store/connection.js';
 import type { Unsubscribe } from '../support/emitter.js';
@@ -214,7 +214,7 @@ export class Watcher<V, T> {
     const hadAsked = this.#hasAsked;
     this.#hasAsked = true;
     this.#confirmedAt = undefined;
-    if (!meansLater(error) || this.#watched.call.policy === 'networkOnly') this.#sink.error(error);
+    if (!isRetryable(error) || this.#watched.call.policy === 'networkOnly') this.#sink.error(error);
     else if (!hadAsked) await this.#showing.run();
   }
 

@@ -12,7 +12,7 @@ import {
   writeRows,
   type RowToWrite,
 } from './rows.js';
-import { type Copy, readCopy, rebuild, writeCopy } from './server-copies.js';
+import { type Copy, readCopy, rebase, writeCopy } from './server-copies.js';
 import { moment } from '../support/time.js';
 
 /** How the server came to tell us of a record. */
@@ -110,7 +110,7 @@ export function acceptRecords(
       : (lastPosition = (lastPosition ?? nextPosition(db, service, false) - 1) + 1);
     if (stored?.isCopy) {
       writeCopy(db, service, id, { data, position, confirmedAt: now });
-      rebuild(local, collection, id);
+      rebase(local, collection, id);
     } else {
       rows.push({ record, text: data, position, isLocal: false, confirmedAt: now });
     }
@@ -140,6 +140,6 @@ export function acceptDeletions(
     const copy = readCopy(db, service, id);
     if (copy) writeCopy(db, service, id, { ...copy, data: null });
     else deleteRow(db, service, id);
-    rebuild(local, collection, id);
+    rebase(local, collection, id);
   }
 }

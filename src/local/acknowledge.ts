@@ -6,11 +6,18 @@ import { markUploaded, trashFiles } from './file-rows.js';
 import { acceptExpanded, withoutExpand } from './ingest.js';
 import { type Local, collectionOf } from './local.js';
 import { holdersOf, placeInOrder } from './outbox-order.js';
-import { type Write, deleteWrite, readWrite, rowsOf, updateWrite, writesOf } from './outbox.js';
-import { fieldsOf, replay, uploadedNames } from './replay.js';
+import {
+  type Mutation,
+  deleteMutation,
+  readMutation,
+  rowsOf,
+  updateMutation,
+  mutationsOf,
+} from './outbox.js';
+import { fieldsOf, overlay, uploadedNames } from './overlay.js';
 import { deleteTagged } from './responses.js';
-import { keepCopy, rebuild, serverVersion } from './server-copies.js';
-import { rebaseLater, rebuildRecordOf } from './withdraw.js';
+import { keepCopy, rebase, serverVersion } from './server-copies.js';
+import { updateLaterBases, rebaseRecordOf } from './roll-back.js';
 
 const LAST_SYNC = 'last-sync';
 
@@ -24,13 +31,13 @@ export interface Timing {
   isLate?: boolean;
 }
 
-function rename(local: Local, write: Write, names: ReadonlyMap<string, string>): Write {
+function rename(local: Local, write: Mutation, names: ReadonlyMap<string, string>): Mutation {
   const swap = <T>(value: T): T => mapStrings(value, (text) => names.get(text) ?? text);
   // In a custom request an id may be part of the path.
   const swapWithin = (text: string): string =>
     [...names].reduce((result, [from, to]) => result.replaceAll(from, () => to), text);
   const { patch, base, request, query } = write;
-  return updateWrite(local.db, write, {
+  return updateMutation(local.db, write, {
     patch: swap(patch),
     base: swap(base),
     request: mapStrings(request, swapWithin),
@@ -52,16 +59,16 @@ function followId(local: Local, collection: Collection, from: string, to: string
     JSON.stringify(from),
     JSON.stringify(to),
   ]);
-  rebuild(local, collection, from);
+  rebase(local, collection, from);
   for (const seq of new Set(entries.map((entry) => entry.seq))) {
-    const entry = readWrite(db, seq) as Write;
+    const entry = readMutation(db, seq) as Mutation;
     if (entry.request) rename(local, entry, names);
-    for (const row of rowsOf(db, entry)) rebuildRecordOf(local, rename(local, row, names));
-    placeInOrder(local, readWrite(db, seq) as Write);
+    for (const row of rowsOf(db, entry)) rebaseRecordOf(local, rename(local, row, names));
+    placeInOrder(local, readMutation(db, seq) as Mutation);
   }
 }
 
-function followUploads(local: Local, write: Write, result: RecordData, takenNames: string[]): void {
+function followUploads(local: Local, write: Mutation, result: RecordData, takenNames: string[]): void {
   const { db, now } = local;
   const names = uploadedNames(write, result, takenNames);
   takenNames.push(...names.values());
@@ -70,21 +77,21 @@ function followUploads(local: Local, write: Write, result: RecordData, takenName
     if (given) markUploaded(db, blob, name, given, now);
     else trashFiles(db, [blob]);
   }
-  if (names.size) for (const later of writesOf(db, write.service, result.id)) rename(local, later, names);
+  if (names.size) for (const later of mutationsOf(db, write.service, result.id)) rename(local, later, names);
 }
 
 /** What the server did without showing us. It keeps the old stamps, since ours come from another clock. */
-function unseenResult({ db }: Local, collection: Collection, write: Write): RecordData | null {
+function unseenResult({ db }: Local, collection: Collection, write: Mutation): RecordData | null {
   const server = serverVersion(db, write.service, write.recordId);
   if (!server)
-    return write.action === 'update' ? null : replay(collection, null, [{ ...write, sent: false }]);
+    return write.action === 'update' ? null : overlay(collection, null, [{ ...write, sent: false }]);
   const stamps = collection.fields.filter(({ onUpdate }) => onUpdate).map(({ name }) => [name, server[name]]);
   return { ...applyUpdate(collection, server, write.patch, write.editedAt), ...Object.fromEntries(stamps) };
 }
 
 function settleRow(
   local: Local,
-  write: Write,
+  write: Mutation,
   reply: RecordData | undefined,
   { askedAt, isLate }: Timing,
   takenNames: string[],
@@ -93,22 +100,22 @@ function settleRow(
   const { action, recordId, sentOn, patch } = write;
   if (action === 'delete') {
     acceptDeletions(local, collection, [recordId], { askedAt, change: 'update' });
-    return rebuild(local, collection, recordId);
+    return rebase(local, collection, recordId);
   }
   const result = reply ? withoutExpand(reply) : unseenResult(local, collection, write);
   if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
   followUploads(local, write, result ?? { id: recordId }, takenNames);
-  if (!result) return rebuild(local, collection, recordId);
-  if (write.implied) rebaseLater(local, write, result, fieldsOf(patch));
+  if (!result) return rebase(local, collection, recordId);
+  if (write.implied) updateLaterBases(local, write, result, fieldsOf(patch));
   else {
     // What a hook changed along with our write is no one else's edit.
     const before = action === 'create' ? undefined : isLate ? result : (sentOn ?? result);
     const affected = Object.keys(result).filter((field) => !sameValue(result[field], before?.[field]));
-    rebaseLater(local, { ...write, recordId: result.id }, result, [...affected, ...fieldsOf(patch)]);
+    updateLaterBases(local, { ...write, recordId: result.id }, result, [...affected, ...fieldsOf(patch)]);
   }
   const isNew = action === 'create' || (action === 'upsert' && !write.base);
   acceptRecords(local, collection, [result], { askedAt, change: isNew ? 'create' : 'update' });
-  rebuild(local, collection, result.id);
+  rebase(local, collection, result.id);
   if (reply?.expand) acceptExpanded(local, [reply], askedAt);
 }
 
@@ -117,20 +124,20 @@ function reviveReferrers({ db }: Local, id: string): void {
   for (const entry of holdersOf(db, `refer:${id}`)) {
     const lackedRecord = JSON.stringify(entry.error?.data ?? {}).includes('validation_missing_rel_records');
     if (entry.state === 'failed' && lackedRecord)
-      updateWrite(db, entry, { state: 'pending', error: undefined });
+      updateMutation(db, entry, { state: 'pending', error: undefined });
   }
 }
 
 /** The server has applied an entry. `replies` are its steps' records, in order, where it showed them. */
 export function acknowledge(
   local: Local,
-  entry: Write,
+  entry: Mutation,
   replies: readonly (RecordData | undefined)[],
   timing: Timing,
 ): void {
   const { db } = local;
   const rows = rowsOf(db, entry);
-  deleteWrite(db, entry);
+  deleteMutation(db, entry);
   if (entry.request)
     trashFiles(
       db,

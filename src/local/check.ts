@@ -11,7 +11,7 @@ import {
 import { belongsTo, column } from '../query/index.js';
 import { notFound, responseError } from '../support/errors.js';
 import { isKnownDeleted } from './answers.js';
-import type { Intent } from './intent.js';
+import type { PreparedMutation } from './intent.js';
 import type { Local } from './local.js';
 import { isMirrored } from './mirrors.js';
 import { readRow } from './rows.js';
@@ -48,7 +48,12 @@ export interface Preview {
 }
 
 /** What a write would make of its record. Throws what the server would, as far as we can tell. */
-export function preview(local: Local, collection: Collection, intent: Intent, validates: boolean): Preview {
+export function preview(
+  local: Local,
+  collection: Collection,
+  intent: PreparedMutation,
+  validates: boolean,
+): Preview {
   const { action, recordId, patch, uploads } = intent;
   const { db, now } = local;
   if (collection.type === 'view') throw responseError(400, 'Unsupported collection type.');

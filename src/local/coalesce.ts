@@ -6,26 +6,26 @@ import { logChange } from './history.js';
 import { type Local, collectionOf } from './local.js';
 import { holdersOf, mattersBetween, placeInOrder, referencesIn } from './outbox-order.js';
 import {
-  type Write,
-  deleteWrite,
-  insertWrite,
+  type Mutation,
+  deleteMutation,
+  insertMutation,
   isUntouched,
   rowsOf,
-  updateWrite,
-  writesOf,
+  updateMutation,
+  mutationsOf,
 } from './outbox.js';
-import { fieldsOf } from './replay.js';
+import { fieldsOf } from './overlay.js';
 import { readRow } from './rows.js';
-import { rebuildRecordOf, withdraw } from './withdraw.js';
+import { rebaseRecordOf, rollBack } from './roll-back.js';
 
-const envelopeOf = ({ headers, query, invalidate }: Write): unknown => [
+const envelopeOf = ({ headers, query, invalidate }: Mutation): unknown => [
   headers ?? {},
   query ?? {},
   invalidate ?? [],
 ];
 
 /** Folds an unsent update into the write before it, which the server has not applied. Nothing if it cannot. */
-export function absorb(local: Local, first: Write, second: Write): Write | undefined {
+export function absorb(local: Local, first: Mutation, second: Mutation): Mutation | undefined {
   const { db, now } = local;
   if (first.parent !== null || (first.action !== 'create' && first.action !== 'update')) return undefined;
   if (second.action !== 'update' || second.state !== 'pending' || !isUntouched(second, now)) return undefined;
@@ -37,7 +37,7 @@ export function absorb(local: Local, first: Write, second: Write): Write | undef
   const patch = mergePatches(collection, first.patch, second.patch);
   if (!patch) return undefined;
 
-  const changedBy = (write: Write): string[] =>
+  const changedBy = (write: Mutation): string[] =>
     fieldsOf(write.patch).filter((field) => !write.unchanged?.includes(field));
   const changed = [...changedBy(first), ...changedBy(second)];
   // The user may have seen a refresh in between, and each field's base is what they saw when they changed it.
@@ -53,8 +53,8 @@ export function absorb(local: Local, first: Write, second: Write): Write | undef
     uploads.filter(({ name }) => !named.includes(name)).map(({ blob }) => blob),
   );
 
-  deleteWrite(db, second);
-  const merged = updateWrite(db, first, {
+  deleteMutation(db, second);
+  const merged = updateMutation(db, first, {
     patch,
     base,
     unchanged: fieldsOf(patch).filter((field) => !changed.includes(field)),
@@ -65,14 +65,14 @@ export function absorb(local: Local, first: Write, second: Write): Write | undef
     touchedAt: second.editedAt,
   });
   placeInOrder(local, merged);
-  rebuildRecordOf(local, merged);
+  rebaseRecordOf(local, merged);
   return merged;
 }
 
 /** Folds in as many of the record's later updates as it can. Those that may mend a refusal jump the queue. */
-export function absorbLater(local: Local, entry: Write, wasRefused = false): Write {
+export function absorbLater(local: Local, entry: Mutation, wasRefused = false): Mutation {
   let merged = entry;
-  for (const later of writesOf(local.db, entry.service, entry.recordId)) {
+  for (const later of mutationsOf(local.db, entry.service, entry.recordId)) {
     if (later.seq <= entry.seq) continue;
     if (!wasRefused && mattersBetween(local, later, entry.seq, later.seq)) break;
     const next = absorb(local, merged, later);
@@ -86,7 +86,7 @@ export function absorbLater(local: Local, entry: Write, wasRefused = false): Wri
 function withoutReference(
   collection: Collection,
   patch: Patch,
-  { service, recordId: id }: Write,
+  { service, recordId: id }: Mutation,
 ): Patch | undefined {
   const entries: [string, unknown][] = [];
   for (const [key, value] of Object.entries(patch)) {
@@ -105,13 +105,13 @@ function withoutReference(
   return Object.fromEntries(entries);
 }
 
-function replacePatch(local: Local, write: Write, patch: Patch): void {
-  placeInOrder(local, updateWrite(local.db, write, { patch }));
-  rebuildRecordOf(local, write);
+function replacePatch(local: Local, write: Mutation, patch: Patch): void {
+  placeInOrder(local, updateMutation(local.db, write, { patch }));
+  rebaseRecordOf(local, write);
 }
 
 /** Earlier writes that point at a record which is only now being created set that reference after it. */
-export function deferReferencesTo(local: Local, create: Write): void {
+export function deferReferencesTo(local: Local, create: Mutation): void {
   const { db, now } = local;
   for (const earlier of holdersOf(db, `refer:${create.recordId}`)) {
     if (earlier.seq >= create.seq || !isUntouched(earlier, now)) continue;
@@ -127,7 +127,7 @@ export function deferReferencesTo(local: Local, create: Write): void {
     );
     if (!lost.length) continue;
     const patch = Object.fromEntries(lost.map((field) => [field, wanted[field]]));
-    const update = insertWrite(db, {
+    const update = insertMutation(db, {
       action: 'update',
       service,
       recordId,
@@ -139,7 +139,7 @@ export function deferReferencesTo(local: Local, create: Write): void {
       editedAt: now,
     });
     placeInOrder(local, update);
-    rebuildRecordOf(local, update);
+    rebaseRecordOf(local, update);
   }
 }
 
@@ -147,32 +147,32 @@ export function deferReferencesTo(local: Local, create: Write): void {
  * Takes out the unsent edits that a delete makes pointless, and returns them, for the case that it is discarded.
  * One that moves a reference or a unique value may matter to others, and an upload's bytes last only as long as its entry.
  */
-export function dropEditsBeforeDelete(local: Local, collection: Collection, id: string): Write[] {
-  const dropped: Write[] = [];
-  for (const write of writesOf(local.db, collection.name, id).reverse()) {
+export function dropEditsBeforeDelete(local: Local, collection: Collection, id: string): Mutation[] {
+  const dropped: Mutation[] = [];
+  for (const write of mutationsOf(local.db, collection.name, id).reverse()) {
     const movesReference = fieldsOf(write.patch).some((field) => fieldOf(collection, field)?.target);
     if (write.action !== 'update' || !isUntouched(write, local.now)) break;
     const matters = movesReference || write.uploads.length > 0 || mattersBetween(local, write, write.seq);
     if (write.state === 'pending' && matters) break;
-    withdraw(local, write);
+    rollBack(local, write);
     if (!write.uploads.length) dropped.unshift(write);
   }
   return dropped;
 }
 
 /** If a delete removes only records that the server has never heard of, none of it need be sent. */
-export function cancelOut(local: Local, entry: Write): void {
+export function cancelOut(local: Local, entry: Mutation): void {
   const { db, now } = local;
   const deletes = rowsOf(db, entry).filter(({ action }) => action === 'delete');
   const histories = deletes.map(({ service, recordId }) =>
-    writesOf(db, service, recordId).filter(({ seq }) => seq < entry.seq),
+    mutationsOf(db, service, recordId).filter(({ seq }) => seq < entry.seq),
   );
-  const isUnheardOf = (writes: Write[]): boolean =>
+  const isUnheardOf = (writes: Mutation[]): boolean =>
     writes[0]?.action === 'create' && writes.every((write) => isUntouched(write, now));
   if (!histories.every(isUnheardOf)) return;
 
   const doomed = [entry, ...histories.flat().reverse()];
-  const rewrites = new Map<number, [Write, Patch]>();
+  const rewrites = new Map<number, [Mutation, Patch]>();
   for (const deletion of deletes) {
     for (const other of holdersOf(db, `refer:${deletion.recordId}`)) {
       if (doomed.some(({ seq }) => seq === other.seq)) continue;
@@ -184,7 +184,7 @@ export function cancelOut(local: Local, entry: Write): void {
     }
   }
   for (const [write, patch] of rewrites.values()) replacePatch(local, write, patch);
-  for (const write of doomed) withdraw(local, write);
+  for (const write of doomed) rollBack(local, write);
   for (const { service, recordId } of deletes)
     logChange(db, service, recordId, { at: moment(), gone: true, previous: null });
 }

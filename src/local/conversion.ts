@@ -1,5 +1,5 @@
 import { type Collection, type Patch, type RecordData, applyCreate, parseKey } from '../collections/index.js';
-import type { Write } from './outbox.js';
+import type { Mutation } from './outbox.js';
 
 /** How one collection's stored data becomes the next schema's. */
 export class Conversion {
@@ -70,7 +70,7 @@ export class Conversion {
     };
   }
 
-  write({ patch, base, sentOn, uploads, unchanged, conflict, superseded }: Write): Partial<Write> {
+  write({ patch, base, sentOn, uploads, unchanged, conflict, superseded }: Mutation): Partial<Mutation> {
     const convert = (record: RecordData | null): RecordData | null => record && this.record(record);
     return {
       patch: this.patch(patch),

@@ -5,25 +5,30 @@ import { cascade } from './cascade.js';
 import { preview } from './check.js';
 import { absorb, cancelOut, deferReferencesTo, dropEditsBeforeDelete } from './coalesce.js';
 import { insertUploads } from './file-rows.js';
-import type { Intent } from './intent.js';
+import type { PreparedMutation } from './intent.js';
 import { type Local, collectionOf } from './local.js';
 import { mattersBetween, placeInOrder } from './outbox-order.js';
-import { type NewWrite, type Write, insertWrite, isUntouched, writesOf } from './outbox.js';
+import { type NewMutation, type Mutation, insertMutation, isUntouched, mutationsOf } from './outbox.js';
 import { readRow } from './rows.js';
-import { keepCopy, readCopy, rebuild } from './server-copies.js';
+import { keepCopy, readCopy, rebase } from './server-copies.js';
 
 /** What belongs to an entry as a whole: its priority, its tags, and its lease if it is sent at once. */
-export type Envelope = Partial<Write>;
+export type Envelope = Partial<Mutation>;
 
 function add(
   local: Local,
   collection: Collection,
   recordId: string,
-  write: Omit<NewWrite, 'editedAt'>,
-): Write {
+  write: Omit<NewMutation, 'editedAt'>,
+): Mutation {
   keepCopy(local, collection.name, recordId);
-  const added = insertWrite(local.db, { ...write, service: collection.name, recordId, editedAt: local.now });
-  rebuild(local, collection, recordId);
+  const added = insertMutation(local.db, {
+    ...write,
+    service: collection.name,
+    recordId,
+    editedAt: local.now,
+  });
+  rebase(local, collection, recordId);
   return added;
 }
 
@@ -34,7 +39,7 @@ export function addDelete(
   id: string,
   given: Envelope,
   strict: boolean,
-): Write {
+): Mutation {
   const write = add(local, collection, id, { ...given, action: 'delete' });
   const implied = { parent: write.parent ?? write.seq, implied: true, cause: write.seq };
   cascade(local, collection, id, {
@@ -49,10 +54,10 @@ export function addDelete(
 /** Checks one write, puts it in the outbox and shows it in reads. `given.parent` makes it a step of a batch. */
 export function addStep(
   local: Local,
-  intent: Intent,
+  intent: PreparedMutation,
   given: Envelope,
   validates: boolean,
-): { write: Write; record: RecordData | null } {
+): { write: Mutation; record: RecordData | null } {
   const { db, now } = local;
   const { action, recordId, patch, ownId, headers, known } = intent;
   const collection = collectionOf(local, intent.asked);
@@ -101,13 +106,13 @@ export function addStep(
 }
 
 /** Gives a new entry its place in the queue, merged with its neighbours where the result is the same. */
-export function finishEntry(local: Local, entry: Write): void {
+export function finishEntry(local: Local, entry: Mutation): void {
   placeInOrder(local, entry);
   if (entry.direct) return;
   if (entry.action === 'create' && !entry.ownId) deferReferencesTo(local, entry);
   if (entry.action === 'delete') cancelOut(local, entry);
   if (entry.action !== 'update') return;
-  const before = writesOf(local.db, entry.service, entry.recordId).at(-2);
+  const before = mutationsOf(local.db, entry.service, entry.recordId).at(-2);
   if (before?.state !== 'pending' || !isUntouched(before, local.now)) return;
   if (!mattersBetween(local, entry, before.seq, entry.seq)) absorb(local, before, entry);
 }

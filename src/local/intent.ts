@@ -15,7 +15,7 @@ import { referencesIn } from './outbox-order.js';
 import { readRow } from './rows.js';
 
 /** A write to one record, as the app asked for it. */
-export interface Intent {
+export interface PreparedMutation {
   action: 'create' | 'update' | 'delete' | 'upsert';
   /** The collection as the call named it. */
   asked: string;
@@ -31,7 +31,7 @@ export interface Intent {
 }
 
 /** The app may still hold an id or a file name that the server has since replaced. */
-export function withCurrentNames<T extends Intent>(local: Local, intent: T): T {
+export function withCurrentNames<T extends PreparedMutation>(local: Local, intent: T): T {
   const collection = collectionOf(local, intent.asked);
   const entries = Object.entries(intent.patch).map(([key, value]) => {
     const type =
@@ -49,7 +49,7 @@ export function withCurrentNames<T extends Intent>(local: Local, intent: T): T {
   return { ...intent, recordId, patch: Object.fromEntries(entries) as Patch };
 }
 
-export function isLocalOnly(local: Local, { action, asked, recordId }: Intent): boolean {
+export function isLocalOnly(local: Local, { action, asked, recordId }: PreparedMutation): boolean {
   return (
     action !== 'create' && readRow(local.db, collectionOf(local, asked).name, recordId)?.isLocal === true
   );
@@ -59,7 +59,7 @@ export function isLocalOnly(local: Local, { action, asked, recordId }: Intent): 
 export function refuseLocalReferences(
   { db }: Local,
   collection: Collection,
-  { action, recordId, patch, ownId }: Intent,
+  { action, recordId, patch, ownId }: PreparedMutation,
 ): void {
   const isLocal = (id: string, service = ''): boolean =>
     db.has("SELECT 1 FROM services WHERE id = ?1 AND +local = 1 AND ?2 IN ('', service)", [id, service]);

@@ -1,9 +1,9 @@
 import type { Collection, RecordData } from '../collections/index.js';
 import { hasChangedAfter, versionsAt } from './history.js';
 import type { Local } from './local.js';
-import { writesOf } from './outbox.js';
+import { mutationsOf } from './outbox.js';
 import type { Question } from './question.js';
-import { replay } from './replay.js';
+import { overlay } from './overlay.js';
 import { parseRecord, readRecords } from './rows.js';
 
 const ANY_CHANGED = `SELECT service FROM server_copies UNION SELECT service FROM services WHERE local = 1
@@ -59,6 +59,6 @@ export function differsFromServer(question: Question, askedAt: number): boolean 
 
 /** A changed record that we know only in part, as it is now. */
 export function partNow({ db }: Local, collection: Collection, part: RecordData): RecordData | null {
-  const writes = writesOf(db, collection.name, part.id);
-  return writes.length ? replay(collection, part, writes) : null;
+  const writes = mutationsOf(db, collection.name, part.id);
+  return writes.length ? overlay(collection, part, writes) : null;
 }

@@ -6,7 +6,7 @@ import { cascade } from './cascade.js';
 import { preview } from './check.js';
 import { insertUploads, trashFilesOf } from './file-rows.js';
 import { logChange } from './history.js';
-import type { Intent } from './intent.js';
+import type { PreparedMutation } from './intent.js';
 import { type Local, collectionOf } from './local.js';
 import { markIncomplete } from './mirrors.js';
 import { deleteRow, nextPosition, readRow, writeRow } from './rows.js';
@@ -41,7 +41,11 @@ function save({ db }: Local, { name }: Collection, record: RecordData): void {
 }
 
 /** A write that never leaves the device. */
-export function writeLocalOnly(local: Local, intent: Intent, validates: boolean): RecordData | null {
+export function writeLocalOnly(
+  local: Local,
+  intent: PreparedMutation,
+  validates: boolean,
+): RecordData | null {
   const { db, now } = local;
   const { action, recordId } = intent;
   const collection = collectionOf(local, intent.asked);

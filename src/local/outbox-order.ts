@@ -2,8 +2,8 @@ import { type Collection, type Patch, fieldOf, parseKey } from '../collections/i
 import { type Connection, EACH } from '../store/connection.js';
 import { stringsOf } from '../support/values.js';
 import { type Local, collectionOf } from './local.js';
-import { LEASE, type Write, rowsOf, selectWrites } from './outbox.js';
-import { fieldsOf } from './replay.js';
+import { LEASE, type Mutation, rowsOf, selectMutations } from './outbox.js';
+import { fieldsOf } from './overlay.js';
 
 // An entry that needs a key goes after every earlier entry that holds it.
 //   write:<service>/<id>  held and needed by each write of a record
@@ -28,7 +28,7 @@ export function referencesIn(collection: Collection, values: Patch): string[] {
 
 function movesUniqueValue(
   { indexes }: Collection,
-  { action, patch }: Pick<Write, 'action' | 'patch'>,
+  { action, patch }: Pick<Mutation, 'action' | 'patch'>,
 ): boolean {
   const unique = indexes.flatMap((index) =>
     index.unique ? index.columns.map(({ field }) => field.name) : [],
@@ -39,7 +39,7 @@ function movesUniqueValue(
 /** Whether an entry between two places in the queue may count on a unique value that this write moves. */
 export function mattersBetween(
   local: Local,
-  write: Write,
+  write: Mutation,
   after: number,
   before = Number.MAX_SAFE_INTEGER,
 ): boolean {
@@ -50,7 +50,7 @@ export function mattersBetween(
   );
 }
 
-function keysOf(local: Local, entry: Write): { holds: Set<string>; needs: Set<string> } {
+function keysOf(local: Local, entry: Mutation): { holds: Set<string>; needs: Set<string> } {
   const holds = new Set<string>();
   const needs = new Set<string>();
   const refer = (id: string): void => {
@@ -91,7 +91,7 @@ function keysOf(local: Local, entry: Write): { holds: Set<string>; needs: Set<st
 }
 
 /** Records what an entry waits for. Call it whenever the entry's content has changed. */
-export function placeInOrder(local: Local, entry: Write): void {
+export function placeInOrder(local: Local, entry: Mutation): void {
   const { db } = local;
   const { holds, needs } = keysOf(local, entry);
   db.run('DELETE FROM outbox_keys WHERE entry = ?', [entry.seq]);
@@ -130,11 +130,11 @@ const HAS_EARLIER = `EXISTS (
   SELECT 1 FROM outbox AS earlier NOT INDEXED
   WHERE earlier.seq < this.seq AND earlier.parent IS NULL AND earlier.seq NOT IN stuck)`;
 
-export function mustWait(db: Connection, { seq }: Write): boolean {
+export function mustWait(db: Connection, { seq }: Mutation): boolean {
   return db.value<number>(`${STUCK} SELECT ${WAITS} FROM outbox AS this WHERE seq = ?`, [seq]) === 1;
 }
 
-export function overtakes(db: Connection, { seq }: Write): boolean {
+export function overtakes(db: Connection, { seq }: Mutation): boolean {
   return db.value<number>(`${STUCK} SELECT ${HAS_EARLIER} FROM outbox AS this WHERE seq = ?`, [seq]) === 1;
 }
 
@@ -158,6 +158,6 @@ export function nextTurn({ db, now }: Local): number | undefined {
 }
 
 /** The entries that hold a key. */
-export function holdersOf(db: Connection, key: string): Write[] {
-  return selectWrites(db, 'seq IN (SELECT entry FROM outbox_keys WHERE key = ? AND holds = 1)', [key]);
+export function holdersOf(db: Connection, key: string): Mutation[] {
+  return selectMutations(db, 'seq IN (SELECT entry FROM outbox_keys WHERE key = ? AND holds = 1)', [key]);
 }

@@ -40,7 +40,7 @@ export interface QueuedRequest {
 }
 
 /** A row of the outbox. One with no `parent` is an entry: the unit that is sent, parked and discarded. */
-export interface Write {
+export interface Mutation {
   seq: number;
   parent: number | null;
   service: string;
@@ -64,7 +64,7 @@ export interface Write {
   /** Fields that the patch sets to the value that the user saw, as when an app saves a whole form. */
   unchanged?: string[];
   /** The unsent edits that a delete took the place of. */
-  superseded?: Write[];
+  superseded?: Mutation[];
   /** What the server does by itself for a delete. Never sent. */
   implied?: boolean;
   /** The row of that delete. */
@@ -95,14 +95,14 @@ export interface Write {
   conflict?: Conflict & { write: number };
 }
 
-export type NewWrite = Pick<Write, 'action' | 'editedAt'> & Partial<Omit<Write, 'seq'>>;
+export type NewMutation = Pick<Mutation, 'action' | 'editedAt'> & Partial<Omit<Mutation, 'seq'>>;
 
 type Columns = [
   number,
   number | null,
   string,
   string,
-  Write['state'],
+  Mutation['state'],
   number,
   number,
   number,
@@ -112,7 +112,7 @@ type Columns = [
 
 const COLUMNS = 'parent, service, record_id, state, priority, not_before, lease_until, in_order, detail';
 
-function toColumns(write: Omit<Write, 'seq'> & { seq?: number }): (string | number | null)[] {
+function toColumns(write: Omit<Mutation, 'seq'> & { seq?: number }): (string | number | null)[] {
   const {
     seq: _seq,
     parent,
@@ -138,11 +138,11 @@ function toColumns(write: Omit<Write, 'seq'> & { seq?: number }): (string | numb
   ];
 }
 
-export function selectWrites(db: Connection, where: string, params: Params = []): Write[] {
+export function selectMutations(db: Connection, where: string, params: Params = []): Mutation[] {
   return db
     .rows<Columns>(`SELECT seq, ${COLUMNS} FROM outbox WHERE ${where} ORDER BY seq`, params)
     .map(([seq, parent, service, recordId, state, priority, notBefore, leaseUntil, inOrder, detail]) => ({
-      ...(JSON.parse(detail) as Write),
+      ...(JSON.parse(detail) as Mutation),
       seq,
       parent,
       service,
@@ -155,8 +155,8 @@ export function selectWrites(db: Connection, where: string, params: Params = [])
     }));
 }
 
-export function insertWrite(db: Connection, given: NewWrite): Write {
-  const write: Omit<Write, 'seq'> = {
+export function insertMutation(db: Connection, given: NewMutation): Mutation {
+  const write: Omit<Mutation, 'seq'> = {
     parent: null,
     service: '',
     recordId: '',
@@ -176,14 +176,14 @@ export function insertWrite(db: Connection, given: NewWrite): Write {
 }
 
 /** Puts a row that was deleted back in its old place. */
-export function restoreWrite(db: Connection, write: Write): void {
+export function restoreMutation(db: Connection, write: Mutation): void {
   db.run(`INSERT INTO outbox (seq, ${COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, [
     write.seq,
     ...toColumns(write),
   ]);
 }
 
-export function updateWrite(db: Connection, write: Write, change: Partial<Write>): Write {
+export function updateMutation(db: Connection, write: Mutation, change: Partial<Mutation>): Mutation {
   const updated = { ...write, ...change };
   db.run(`UPDATE outbox SET (${COLUMNS}) = (?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE seq = ?`, [
     ...toColumns(updated),
@@ -193,52 +193,52 @@ export function updateWrite(db: Connection, write: Write, change: Partial<Write>
 }
 
 /** Deletes a row with its members. */
-export function deleteWrite(db: Connection, { seq }: Write): void {
+export function deleteMutation(db: Connection, { seq }: Mutation): void {
   db.run('DELETE FROM outbox WHERE seq = ?1 OR parent = ?1', [seq]);
   db.run('DELETE FROM outbox_keys WHERE entry = ?', [seq]);
 }
 
-export function readWrite(db: Connection, seq: number): Write | undefined {
-  return selectWrites(db, 'seq = ?', [seq])[0];
+export function readMutation(db: Connection, seq: number): Mutation | undefined {
+  return selectMutations(db, 'seq = ?', [seq])[0];
 }
 
-export function entryOf(db: Connection, write: Write): Write {
-  return write.parent === null ? write : (readWrite(db, write.parent) as Write);
+export function entryOf(db: Connection, write: Mutation): Mutation {
+  return write.parent === null ? write : (readMutation(db, write.parent) as Mutation);
 }
 
-export function writesOf(db: Connection, service: string, id: string): Write[] {
-  return selectWrites(db, 'record_id = ? AND service = ?', [id, service]);
+export function mutationsOf(db: Connection, service: string, id: string): Mutation[] {
+  return selectMutations(db, 'record_id = ? AND service = ?', [id, service]);
 }
 
 /** Every record write of an entry, implied ones included. */
-export function rowsOf(db: Connection, entry: Write): Write[] {
+export function rowsOf(db: Connection, entry: Mutation): Mutation[] {
   if (entry.action === 'request') return [];
   const hasMembers = entry.action === 'batch' || entry.action === 'delete';
-  const members = hasMembers ? selectWrites(db, 'parent = ?', [entry.seq]) : [];
+  const members = hasMembers ? selectMutations(db, 'parent = ?', [entry.seq]) : [];
   return entry.action === 'batch' ? members : [entry, ...members];
 }
 
 /** The record writes that go to the server. */
-export function stepsOf(db: Connection, entry: Write): Write[] {
+export function stepsOf(db: Connection, entry: Mutation): Mutation[] {
   return rowsOf(db, entry).filter((write) => !write.implied);
 }
 
 /** How long an entry stays with a sender that has gone quiet. */
 export const LEASE = 4000;
 
-export function isLeased({ leaseUntil }: Write, now: number): boolean {
+export function isLeased({ leaseUntil }: Mutation, now: number): boolean {
   // One that reaches further ahead was taken before the clock was set back.
   return leaseUntil > now && leaseUntil <= now + 2 * LEASE;
 }
 
 /** Whether an entry can still be rewritten, because the server cannot have seen it. */
-export function isUntouched(entry: Write, now: number): boolean {
+export function isUntouched(entry: Mutation, now: number): boolean {
   return entry.parent === null && !entry.sent && !isLeased(entry, now);
 }
 
-export const publicId = ({ seq, key }: Write): string => `${seq}-${key}`;
+export const publicId = ({ seq, key }: Mutation): string => `${seq}-${key}`;
 
-export function findEntry(db: Connection, id: string): Write | undefined {
-  const entry = readWrite(db, parseInt(id) || 0);
+export function findEntry(db: Connection, id: string): Mutation | undefined {
+  const entry = readMutation(db, parseInt(id) || 0);
   return entry && entry.parent === null && publicId(entry) === id ? entry : undefined;
 }

@@ -9,16 +9,20 @@ import { Conversion } from './conversion.js';
 import { type Local, collectionOf } from './local.js';
 import { markIncomplete } from './mirrors.js';
 import { placeInOrder } from './outbox-order.js';
-import { type Write, entryOf, selectWrites, updateWrite } from './outbox.js';
-import { fieldsOf } from './replay.js';
+import { type Mutation, entryOf, selectMutations, updateMutation } from './outbox.js';
+import { fieldsOf } from './overlay.js';
 import { parseRecord } from './rows.js';
 
 const KEY = 'schema';
 const BY_SERVICE = ['services', 'server_copies', 'outbox', 'blob_files', 'mirrors'];
 
-function park(db: Connection, write: Write, message: string): void {
+function park(db: Connection, write: Mutation, message: string): void {
   const entry = entryOf(db, write);
-  updateWrite(db, entry, { state: 'failed', conflict: undefined, error: { status: 400, message, data: {} } });
+  updateMutation(db, entry, {
+    state: 'failed',
+    conflict: undefined,
+    error: { status: 400, message, data: {} },
+  });
 }
 
 function moveService(db: Connection, from: string, to: string): void {
@@ -39,12 +43,12 @@ function convertData(db: Connection, conversion: Conversion, service: string): v
       db.run(`UPDATE ${table} SET data = ? WHERE rowid = ?`, [converted, rowid]);
     }
   }
-  const removals: [Write, string][] = [];
-  for (const write of selectWrites(db, 'service = ?', [service])) {
+  const removals: [Mutation, string][] = [];
+  for (const write of selectMutations(db, 'service = ?', [service])) {
     const removed = fieldsOf(write.patch).find(
       (field) => conversion.isRemoved(field) && !write.unchanged?.includes(field),
     );
-    const converted = updateWrite(db, write, conversion.write(write));
+    const converted = updateMutation(db, write, conversion.write(write));
     if (removed && !write.implied) removals.push([converted, removed]);
   }
   // The server would accept these writes and drop the value without a word.
@@ -62,7 +66,7 @@ function convertAll(local: Local, previous: Schema): void {
     const to = schema.find(from.id) ?? (byName && !previous.find(byName.id) ? byName : undefined);
     if (to) conversions.push(new Conversion(from, to));
     else {
-      for (const write of selectWrites(db, 'service = ?', [from.name])) {
+      for (const write of selectMutations(db, 'service = ?', [from.name])) {
         if (!write.implied) park(db, write, `The collection "${from.name}" was removed.`);
       }
       // Another collection has taken its name.
@@ -83,7 +87,7 @@ function convertAll(local: Local, previous: Schema): void {
   for (const service of db.column('SELECT service FROM outbox UNION SELECT service FROM services')) {
     if (service) moveService(db, service, collectionOf(local, service).name);
   }
-  for (const entry of selectWrites(db, 'parent IS NULL')) placeInOrder(local, entry);
+  for (const entry of selectMutations(db, 'parent IS NULL')) placeInOrder(local, entry);
   dropSearchIndex(db);
 }
 

@@ -1,8 +1,8 @@
 import type { Collection, RecordData } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
 import type { Local } from './local.js';
-import { writesOf } from './outbox.js';
-import { replay } from './replay.js';
+import { mutationsOf } from './outbox.js';
+import { overlay } from './overlay.js';
 import { deleteRow, nextPosition, parseRecord, readRow, writeRow } from './rows.js';
 
 export interface Copy {
@@ -48,12 +48,12 @@ export function keepCopy({ db }: Local, service: string, id: string): void {
 }
 
 /** Works a record out again, after its server copy or its queued writes have changed. */
-export function rebuild({ db }: Local, collection: Collection, id: string): void {
+export function rebase({ db }: Local, collection: Collection, id: string): void {
   const service = collection.name;
   const copy = readCopy(db, service, id);
   if (!copy) return;
-  const writes = writesOf(db, service, id);
-  const record = replay(collection, copy.data === null ? null : parseRecord(copy.data), writes);
+  const writes = mutationsOf(db, service, id);
+  const record = overlay(collection, copy.data === null ? null : parseRecord(copy.data), writes);
   if (record) writeRow(db, service, { ...copy, record, isLocal: false });
   else deleteRow(db, service, id);
   if (!writes.length) db.run('DELETE FROM server_copies WHERE service = ? AND id = ?', [service, id]);

@@ -1,7 +1,7 @@
 import type Client from 'pocketbase';
 import type { RecordAuthResponse, SendOptions } from 'pocketbase';
 import { readCall } from '../remote/call-options.js';
-import { failureOf, meansLater } from '../remote/failure.js';
+import { failureOf, isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import type { Engine } from '../sync/engine.js';
 
@@ -41,7 +41,7 @@ export async function refreshAuth<T>(
     return authStore.token === response.token ? { ...response, record: authStore.record as T } : response;
   } catch (error) {
     if (failureOf(error)?.kind === 'refused' && failureOf(error)?.status === 401) remote.markDead(token);
-    if (!isOurs || !meansLater(error) || !hasFallback()) throw error;
+    if (!isOurs || !isRetryable(error) || !hasFallback()) throw error;
     return { token: authStore.token, record: authStore.record as T };
   }
 }

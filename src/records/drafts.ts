@@ -7,14 +7,14 @@ import {
   readBody,
   toText,
 } from '../collections/index.js';
-import type { Intent } from '../local/intent.js';
+import type { PreparedMutation } from '../local/intent.js';
 import type { Session } from '../session/session.js';
 import { type Dictionary, omit } from '../support/values.js';
 import { type Step, copyForm } from '../sync/parcel.js';
 
 /** A write as the app passed it, before the schema is at hand. */
 export interface Draft {
-  action: Intent['action'];
+  action: PreparedMutation['action'];
   asked: string;
   id: string;
   body: object | undefined;
@@ -22,7 +22,7 @@ export interface Draft {
   query: Dictionary;
 }
 
-export interface Prepared extends Intent {
+export interface Prepared extends PreparedMutation {
   /** The app's body, for as long as it says what the patch says. */
   original: object | undefined;
   /** It can only ever go straight to the server. */

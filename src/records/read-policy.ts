@@ -1,7 +1,7 @@
 import { ClientResponseError } from 'pocketbase';
 import type { Answer } from '../local/answers.js';
 import { type Call, detached } from '../remote/call-options.js';
-import { meansLater } from '../remote/failure.js';
+import { isRetryable } from '../remote/failure.js';
 import { type Session, perSession } from '../session/session.js';
 import { ignore, notFound, rethrowAsResponseError } from '../support/errors.js';
 import { type ResultMeta, fromCache, fromNetwork, metaOf } from './meta.js';
@@ -39,8 +39,8 @@ function refreshInBackground<T>(session: Session, read: Read<T>, { options }: Ca
   const underWay = refreshing(session);
   if (underWay.has(read.identity)) return;
   underWay.add(read.identity);
-  Promise.resolve(session.remote.obstacle())
-    .then((obstacle) => obstacle ?? read.fetch(session, detached(options)))
+  Promise.resolve(session.remote.offlineReason())
+    .then((offlineReason) => offlineReason ?? read.fetch(session, detached(options)))
     .catch(ignore)
     .finally(() => underWay.delete(read.identity));
 }
@@ -62,16 +62,16 @@ async function fallBack<T>(session: Session, read: Read<T>, networkError: unknow
 async function serverElseCache<T>(session: Session, read: Read<T>, { options }: Call): Promise<Outcome<T>> {
   const { remote } = session;
   // Online, the request goes out in the caller's own tick, as the SDK's does.
-  const checking = remote.obstacle();
-  const obstacle = checking && (await checking);
-  if (obstacle) return fallBack(session, read, obstacle);
+  const checking = remote.offlineReason();
+  const offlineReason = checking && (await checking);
+  if (offlineReason) return fallBack(session, read, offlineReason);
   try {
     const value = await remote.network.cancellation.run(options, read.cancelKey, (signal) =>
       read.fetch(session, { ...options, signal }),
     );
     return found(read, value, metaOf(value) ?? fromNetwork());
   } catch (error) {
-    if (!meansLater(error)) throw error;
+    if (!isRetryable(error)) throw error;
     return fallBack(session, read, error);
   }
 }

@@ -8,12 +8,12 @@ import { isLocalOnly, refuseLocalReferences, withCurrentNames } from '../local/i
 import { writeLocalOnly } from '../local/local-only.js';
 import { type Local, collectionOf, learnCollection } from '../local/local.js';
 import { holdersOf, referencesIn } from '../local/outbox-order.js';
-import { type Write, insertWrite, writesOf } from '../local/outbox.js';
+import { type Mutation, insertMutation, mutationsOf } from '../local/outbox.js';
 import { Question } from '../local/question.js';
 import { deleteTagged } from '../local/responses.js';
 import { pickFields } from '../query/index.js';
 import type { Call } from '../remote/call-options.js';
-import { meansLater } from '../remote/failure.js';
+import { isRetryable } from '../remote/failure.js';
 import { removeBytes, storeBytes } from '../session/file-bytes.js';
 import type { Session } from '../session/session.js';
 import { aborted, asResponseError, ignore, responseError } from '../support/errors.js';
@@ -91,9 +91,10 @@ export class Writing {
       // Online, the server's verdict stands over the schema's and the cache's, and a failing disk does not stop a write.
       const mayTryServer =
         !cause.isAbort && (policy === 'cacheAndNetwork' || [0, 404].includes(cause.status));
-      if (!mayTryServer || (await session.remote.obstacle()) || (await this.#isBehindQueue())) throw cause;
+      if (!mayTryServer || (await session.remote.offlineReason()) || (await this.#isBehindQueue()))
+        throw cause;
       return this.#sendUnstored(true).catch((failure: unknown) => {
-        throw meansLater(failure) ? cause : failure;
+        throw isRetryable(failure) ? cause : failure;
       });
     }
   }
@@ -157,7 +158,7 @@ export class Writing {
     });
   }
 
-  #stage(local: Local, given: Envelope): { entry: Write; result: Results } {
+  #stage(local: Local, given: Envelope): { entry: Mutation; result: Results } {
     const { priority, invalidate, options } = this.#call;
     const envelope = {
       ...given,
@@ -166,7 +167,7 @@ export class Writing {
     };
     const { headers, query } = options;
     let entry = this.#isBatch
-      ? insertWrite(local.db, { ...envelope, action: 'batch', editedAt: local.now, headers, query })
+      ? insertMutation(local.db, { ...envelope, action: 'batch', editedAt: local.now, headers, query })
       : undefined;
     const parent = entry?.seq;
     this.#steps = this.#steps.map((step) => this.#current(local, step));
@@ -175,8 +176,8 @@ export class Writing {
       entry ??= write;
       return record;
     });
-    finishEntry(local, entry as Write);
-    return { entry: entry as Write, result };
+    finishEntry(local, entry as Mutation);
+    return { entry: entry as Mutation, result };
   }
 
   async #submit(): Promise<Results> {
@@ -209,7 +210,7 @@ export class Writing {
       const collection = collectionOf(local, asked);
       const isQueued = (id: string): boolean => holdersOf(local.db, `create:${id}`).length > 0;
       return (
-        writesOf(local.db, collection.name, recordId).length > 0 ||
+        mutationsOf(local.db, collection.name, recordId).length > 0 ||
         referencesIn(collection, patch).some(isQueued)
       );
     };
@@ -258,7 +259,7 @@ function cacheResult(
 ): void {
   const collection = learnCollection(local, asked, record);
   if (action === 'delete') {
-    if (writesOf(local.db, collection.name, recordId).length)
+    if (mutationsOf(local.db, collection.name, recordId).length)
       acceptDeletions(local, collection, [recordId], { askedAt, change: 'update' });
     else acknowledge(local, addDelete(local, collection, recordId, { direct: true }, false), [], { askedAt });
   } else if (record) {

@@ -46,7 +46,7 @@ const LATER: readonly (FailureKind | undefined)[] = [
 ];
 
 /** True if the request may work another time, so that a policy's fallback applies. */
-export function meansLater(error: unknown): boolean {
+export function isRetryable(error: unknown): boolean {
   return LATER.includes(failureOf(error)?.kind);
 }
 

@@ -1,14 +1,14 @@
 import Client, { ClientResponseError, type SendOptions } from 'pocketbase';
 import { Emitter } from '../support/emitter.js';
 import { aborted } from '../support/errors.js';
-import { type Expected, authenticity } from './authenticity.js';
+import { type Expected, classifyResponse } from './classify-response.js';
 import { Cancellation } from './cancellation.js';
 import { Connectivity } from './connectivity.js';
 import { type Fetch, type Patience, type Reply, exchange } from './exchange.js';
 import { type Failure, failureOf, kindOfStatus, markFailure } from './failure.js';
 import { headerOf } from './headers.js';
 
-export interface Manner extends Partial<Patience> {
+export interface RequestOptions extends Partial<Patience> {
   expects: Expected;
   /** The reply is ours, not the app's, so `afterSend` does not see it. */
   internal?: boolean;
@@ -84,7 +84,7 @@ export class Network {
   }
 
   /** Cancelled by `options.signal` alone. `failureOf` explains every error that it throws. */
-  async request<T>(path: string, options: SendOptions, manner: Manner): Promise<T> {
+  async request<T>(path: string, options: SendOptions, manner: RequestOptions): Promise<T> {
     let failure: Failure | undefined;
     const send = options.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
 
@@ -95,7 +95,7 @@ export class Network {
       failure = { kind: 'unreachable', status: 0 };
       const reply = await exchange(send, url, init, { ...manner, timeout: manner.timeout ?? this.timeout });
       const { response, body } = reply;
-      const verdict = authenticity(reply, manner.expects);
+      const verdict = classifyResponse(reply, manner.expects);
       if (verdict === 'own' || (verdict === 'unsure' && (await this.connectivity.probe()))) {
         failure = { kind: kindOfStatus(response.status), status: response.status, body };
         this.connectivity.report(true);

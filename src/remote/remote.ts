@@ -1,10 +1,10 @@
 import { type SendOptions, getTokenPayload, isTokenExpired } from 'pocketbase';
 import { Emitter } from '../support/emitter.js';
 import { aborted, ignore, responseError } from '../support/errors.js';
-import { failureOf, markFailure, meansLater } from './failure.js';
+import { failureOf, markFailure, isRetryable } from './failure.js';
 import { headerOf, withoutHeader } from './headers.js';
 import { GUEST, type Identity, identityOfToken } from './identity.js';
-import type { Manner, Network } from './network.js';
+import type { RequestOptions, Network } from './network.js';
 
 export const recordsPath = (collection: string, id?: string): string =>
   `/api/collections/${encodeURIComponent(collection)}/records${id === undefined ? '' : `/${encodeURIComponent(id)}`}`;
@@ -72,7 +72,7 @@ export class Remote {
   }
 
   /** Aborted by the caller's signal, and when the session closes. */
-  async request<T>(path: string, options: SendOptions, manner: Manner): Promise<T> {
+  async request<T>(path: string, options: SendOptions, manner: RequestOptions): Promise<T> {
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     if (options.signal?.aborted) abort();
@@ -86,7 +86,7 @@ export class Remote {
     }
   }
 
-  #request<T>(path: string, options: SendOptions, manner: Manner): Promise<T> {
+  #request<T>(path: string, options: SendOptions, manner: RequestOptions): Promise<T> {
     const token = this.#token;
     // An empty header keeps the SDK from adding the token of whoever is signed in by then.
     const isGiven = headerOf(options.headers, 'Authorization') !== undefined;
@@ -110,11 +110,11 @@ export class Remote {
   }
 
   /** The reason why a call that has a fallback should use it without trying, if there is one. */
-  obstacle(): undefined | Promise<unknown> {
+  offlineReason(): undefined | Promise<unknown> {
     const { connectivity } = this.network;
     if (this.needsAuth) return Promise.resolve(deadToken());
     if (!connectivity.isOnline) {
-      return connectivity.isReachable().then((yes) => (yes ? this.obstacle() : connectivity.lastError));
+      return connectivity.isReachable().then((yes) => (yes ? this.offlineReason() : connectivity.lastError));
     }
     // The device's clock may be wrong, so the server has the last word.
     if (this.#trusted === this.#token || !this.#looksExpired) return undefined;
@@ -167,7 +167,7 @@ export class Remote {
         { expects: 'anything', internal: true, inspect: (init) => this.#keepIdentity(init) },
       );
     } catch (error) {
-      if (failureOf(error)?.status === 401 && !meansLater(error)) {
+      if (failureOf(error)?.status === 401 && !isRetryable(error)) {
         this.markDead(token);
         throw deadToken();
       }

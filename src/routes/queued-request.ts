@@ -1,7 +1,7 @@
 import { type Upload, toParts } from '../collections/index.js';
 import { insertUploads } from '../local/file-rows.js';
 import { placeInOrder } from '../local/outbox-order.js';
-import { type QueuedRequest, insertWrite, publicId } from '../local/outbox.js';
+import { type QueuedRequest, insertMutation, publicId } from '../local/outbox.js';
 import type { Call } from '../remote/call-options.js';
 import { removeBytes, storeBytes } from '../session/file-bytes.js';
 import type { Session } from '../session/session.js';
@@ -66,7 +66,7 @@ export async function queueRequest(
       stage(local, envelope) {
         const { db, now } = local;
         insertUploads(db, '', '', stored, 'unsent', now);
-        const entry = insertWrite(db, {
+        const entry = insertMutation(db, {
           ...envelope,
           action: 'request',
           request,

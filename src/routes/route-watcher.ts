@@ -4,7 +4,7 @@ import { Refresher } from '../live/refresher.js';
 import { type ResultMeta, fromCache, fromNetwork, withMeta } from '../records/meta.js';
 import { freshFor } from '../records/read-policy.js';
 import { type Call, detached } from '../remote/call-options.js';
-import { meansLater } from '../remote/failure.js';
+import { isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import type { Unsubscribe } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
@@ -110,7 +110,7 @@ export class RouteWatcher<T> {
   async #failed(error: unknown): Promise<void> {
     this.#server = 'failed';
     const cached = this.#waitsForServer ? undefined : await this.#look().catch(ignore);
-    if (cached && meansLater(error)) this.#show(cached);
+    if (cached && isRetryable(error)) this.#show(cached);
     else this.#sink.error(error);
   }
 

@@ -10,7 +10,7 @@ import type { Capture } from '../store/capture.js';
 import type { Connection } from '../store/connection.js';
 import { Emitter } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
-import { Lanes } from '../support/lanes.js';
+import { KeyedQueue } from '../support/keyed-queue.js';
 import type { Log } from '../support/logger.js';
 import { type Cancel, later, moment } from '../support/time.js';
 import type { Schemas } from './schemas.js';
@@ -37,7 +37,7 @@ export class Session {
   readonly storage: OfflineStorage | undefined;
   readonly log: Log;
   /** Keeps the calls that write one record in order. */
-  readonly lanes = new Lanes();
+  readonly lanes = new KeyedQueue();
   readonly confirmations = new Confirmations();
   /** Fires when background work must stop. */
   readonly retiring = new Emitter();

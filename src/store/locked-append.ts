@@ -1,4 +1,4 @@
-import { Lanes } from '../support/lanes.js';
+import { KeyedQueue } from '../support/keyed-queue.js';
 import { sleep, waitAtMost } from '../support/time.js';
 import { isObject, randomKey } from '../support/values.js';
 import type { OfflineStorage } from './storage.js';
@@ -47,7 +47,7 @@ async function underLease(storage: OfflineStorage, work: Guarded): Promise<boole
   }
 }
 
-const lanes = new Lanes();
+const lanes = new KeyedQueue();
 
 /** `appendItem` for a storage that has only localforage's four calls. */
 export function lockedAppend(

@@ -14,18 +14,18 @@ import { type Local, collectionOf } from '../local/local.js';
 import { placeInOrder } from '../local/outbox-order.js';
 import {
   type Conflict,
-  type Write,
+  type Mutation,
   entryOf,
-  readWrite,
+  readMutation,
   rowsOf,
   stepsOf,
-  updateWrite,
-  writesOf,
+  updateMutation,
+  mutationsOf,
 } from '../local/outbox.js';
-import { fieldsOf, incrementedFields, patchFor } from '../local/replay.js';
+import { fieldsOf, incrementedFields, patchFor } from '../local/overlay.js';
 import { readRow } from '../local/rows.js';
 import { keepCopy } from '../local/server-copies.js';
-import { rebaseLater, rebuildRecordOf, withdraw } from '../local/withdraw.js';
+import { updateLaterBases, rebaseRecordOf, rollBack } from '../local/roll-back.js';
 import { responseError } from '../support/errors.js';
 import { filterKeys, omit, sameValue, stringsOf } from '../support/values.js';
 import type { Resolution } from './strategies.js';
@@ -40,14 +40,14 @@ function isWritable(collection: Collection, name: string): boolean {
 }
 
 /** The record as the user saw it after the write. */
-function localVersion(collection: Collection, write: Write): RecordData | null {
+function localVersion(collection: Collection, write: Mutation): RecordData | null {
   if (write.action === 'delete') return null;
   return applyUpdate(collection, write.base ?? { id: write.recordId }, write.patch, write.editedAt);
 }
 
 export function describeConflict(
   collection: Collection,
-  write: Write,
+  write: Mutation,
   server: RecordData | null,
   reason: Conflict['reason'],
   fields: string[],
@@ -64,7 +64,11 @@ export function describeConflict(
   };
 }
 
-export function uncertainConflict(collection: Collection, write: Write, server: RecordData | null): Conflict {
+export function uncertainConflict(
+  collection: Collection,
+  write: Mutation,
+  server: RecordData | null,
+): Conflict {
   const fields = [...incrementedFields(collection, write.patch), ...write.uploads.map(({ field }) => field)];
   return describeConflict(collection, write, server, 'uncertain', [...new Set(fields)]);
 }
@@ -72,9 +76,9 @@ export function uncertainConflict(collection: Collection, write: Write, server: 
 /** Compares a queued write with the record that the server has now. `earlier` go before it in the same batch. */
 export function findConflict(
   collection: Collection,
-  write: Write,
+  write: Mutation,
   server: RecordData,
-  earlier: readonly Write[],
+  earlier: readonly Mutation[],
 ): Conflict | undefined {
   const { base, patch, unchanged } = write;
   if (!base || [write, ...earlier].some((step) => step.action === 'create')) return undefined;
@@ -96,7 +100,12 @@ export function findConflict(
 }
 
 /** The server refuses the name of a file that it does not hold. */
-function withHeldFiles(collection: Collection, patch: Patch, write: Write, holder: RecordData | null): Patch {
+function withHeldFiles(
+  collection: Collection,
+  patch: Patch,
+  write: Mutation,
+  holder: RecordData | null,
+): Patch {
   const entries = Object.entries(patch).map(([key, value]) => {
     const { field, modifier } = parseKey(key);
     if (fieldOf(collection, field)?.type !== 'file' || modifier === 'remove') return [key, value];
@@ -107,7 +116,7 @@ function withHeldFiles(collection: Collection, patch: Patch, write: Write, holde
 }
 
 /** Every field of the user's version, and what the write set that no record shows, such as a hidden field. */
-function wholeVersion(collection: Collection, write: Write, local: RecordData): Patch {
+function wholeVersion(collection: Collection, write: Mutation, local: RecordData): Patch {
   const unseen = filterKeys(write.patch, (key) => !(parseKey(key).field in local));
   const shown = Object.keys(local)
     .filter((field) => isWritable(collection, field))
@@ -118,10 +127,10 @@ function wholeVersion(collection: Collection, write: Write, local: RecordData): 
 /** What the write becomes; nothing if it is dropped. */
 function rewritten(
   collection: Collection,
-  write: Write,
+  write: Mutation,
   { server }: Conflict,
   resolution: Resolution,
-): Partial<Write> | undefined {
+): Partial<Mutation> | undefined {
   const local = localVersion(collection, write);
   const data = typeof resolution === 'object' ? resolution : {};
   if (carriesPassword(collection, data)) throw responseError(400, 'A password cannot be queued.');
@@ -160,60 +169,60 @@ export function acceptServerSide(
 }
 
 /** The user's later edits were made to their own version, so they go where `keepBoth` has put it. */
-function handOverToCopy(local: Local, write: Write, copyId: string): void {
+function handOverToCopy(local: Local, write: Mutation, copyId: string): void {
   const { db } = local;
   const collection = collectionOf(local, write.service);
   const gone = [write];
-  for (const later of writesOf(db, write.service, write.recordId)) {
+  for (const later of mutationsOf(db, write.service, write.recordId)) {
     if (later.seq < write.seq) continue;
     if (later.action === 'delete' || later.action === 'create') break;
     if (later.implied) continue;
     const base = readRow(db, write.service, copyId)?.record;
     const patch = withHeldFiles(collection, omit(later.patch, ['id']), later, base ?? null);
-    const moved = updateWrite(db, later, { action: 'update', recordId: copyId, patch, base });
+    const moved = updateMutation(db, later, { action: 'update', recordId: copyId, patch, base });
     placeInOrder(local, entryOf(db, moved));
-    rebuildRecordOf(local, moved);
+    rebaseRecordOf(local, moved);
     gone.unshift(later);
   }
   for (const edit of gone) {
     for (const { blob } of edit.uploads)
       db.run('UPDATE blob_files SET record_id = ? WHERE blob = ?', [copyId, blob]);
-    if (edit.base) rebaseLater(local, edit, edit.base, fieldsOf(edit.patch));
+    if (edit.base) updateLaterBases(local, edit, edit.base, fieldsOf(edit.patch));
   }
-  rebuildRecordOf(local, write);
+  rebaseRecordOf(local, write);
 }
 
 /** Rewrites or drops the write, so that it is no longer in conflict. `lastWriteWins` is decided before this. */
-export function settle(local: Local, write: Write, conflict: Conflict, resolution: Resolution): void {
+export function settle(local: Local, write: Mutation, conflict: Conflict, resolution: Resolution): void {
   const { db } = local;
   const change = rewritten(collectionOf(local, write.service), write, conflict, resolution);
-  if (!change) withdraw(local, write);
+  if (!change) rollBack(local, write);
   else {
     const implied =
       change.action === 'update'
         ? rowsOf(db, entryOf(db, write)).filter(({ cause }) => cause === write.seq)
         : [];
-    for (const row of implied) withdraw(local, row);
+    for (const row of implied) rollBack(local, row);
     const copyId = change.recordId === write.recordId ? undefined : change.recordId;
     if (copyId) keepCopy(local, write.service, copyId);
-    const settled = updateWrite(db, write, {
+    const settled = updateMutation(db, write, {
       base: conflict.server ?? undefined,
       unchanged: [],
       sent: false,
       sentOn: undefined,
       ...change,
     });
-    rebuildRecordOf(local, settled);
+    rebaseRecordOf(local, settled);
     if (copyId) handOverToCopy(local, write, copyId);
   }
 
-  const entry = readWrite(db, write.parent ?? write.seq);
+  const entry = readMutation(db, write.parent ?? write.seq);
   if (!entry) return;
   // A batch is applied whole or not at all, so `serverWins` on a doubtful one means that it has arrived.
   const isOver = !stepsOf(db, entry).length || (conflict.reason === 'uncertain' && !change);
-  if (isOver) return withdraw(local, entry);
+  if (isOver) return rollBack(local, entry);
   placeInOrder(
     local,
-    updateWrite(db, entry, { state: 'pending', conflict: undefined, error: undefined, sent: false }),
+    updateMutation(db, entry, { state: 'pending', conflict: undefined, error: undefined, sent: false }),
   );
 }

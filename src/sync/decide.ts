@@ -1,4 +1,4 @@
-import type { Conflict, Write } from '../local/outbox.js';
+import type { Conflict, Mutation } from '../local/outbox.js';
 import { markFailure } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import { aborted, ignore } from '../support/errors.js';
@@ -20,7 +20,7 @@ async function askApp<T>(session: Session, ask: () => T | Promise<T>): Promise<T
 export async function decide(
   session: Session,
   settings: ConflictSettings,
-  write: Write,
+  write: Mutation,
   conflict: Conflict,
 ): Promise<Resolution> {
   if (conflict.reason === 'uncertain') return 'manual';

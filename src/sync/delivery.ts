@@ -1,10 +1,10 @@
 import type { SendOptions } from 'pocketbase';
 import { type RecordData, hasShortIds } from '../collections/index.js';
 import { isRecord } from '../local/ingest.js';
-import { outcomeOf } from '../local/replay.js';
+import { outcomeOf } from '../local/overlay.js';
 import { failureOf } from '../remote/failure.js';
 import { inquire } from '../remote/inquire.js';
-import type { Manner } from '../remote/network.js';
+import type { RequestOptions } from '../remote/network.js';
 import type { Remote } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
 import { type Dictionary, isObject } from '../support/values.js';
@@ -39,9 +39,9 @@ export class Delivery {
   readonly #session: Session;
   readonly #remote: Remote;
   readonly #options: SendOptions;
-  readonly #manner: Omit<Manner, 'expects'>;
+  readonly #manner: Omit<RequestOptions, 'expects'>;
 
-  constructor(session: Session, options: SendOptions, manner: Omit<Manner, 'expects'>) {
+  constructor(session: Session, options: SendOptions, manner: Omit<RequestOptions, 'expects'>) {
     this.#session = session;
     this.#remote = session.remote;
     this.#options = options;

@@ -1,14 +1,14 @@
 import type { Patch } from '../collections/index.js';
 import type { Local } from '../local/local.js';
-import { type Write, isLeased, publicId, stepsOf } from '../local/outbox.js';
+import { type Mutation, isLeased, publicId, stepsOf } from '../local/outbox.js';
 import { PRIORITIES } from '../support/policy.js';
 import type { EntryState, OutboxEntry } from './types.js';
 
-export function stateOfEntry(entry: Write, now: number): EntryState {
+export function stateOfEntry(entry: Mutation, now: number): EntryState {
   return entry.state === 'pending' && isLeased(entry, now) ? 'syncing' : entry.state;
 }
 
-function dataOf({ db }: Local, entry: Write): Patch {
+function dataOf({ db }: Local, entry: Mutation): Patch {
   if (entry.request) {
     const { method, path, json, form } = entry.request;
     return { method, path, body: form ?? json };
@@ -26,7 +26,7 @@ function dataOf({ db }: Local, entry: Write): Patch {
 }
 
 /** An entry as the app sees it. */
-export function describeEntry(local: Local, entry: Write): OutboxEntry {
+export function describeEntry(local: Local, entry: Mutation): OutboxEntry {
   const { write: _write, ...conflict } = entry.conflict ?? {};
   return {
     id: publicId(entry),

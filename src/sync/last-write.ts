@@ -1,6 +1,6 @@
 import { type Collection, formatDate } from '../collections/index.js';
 import { stampOf } from '../local/local.js';
-import type { Conflict, Write } from '../local/outbox.js';
+import type { Conflict, Mutation } from '../local/outbox.js';
 import { isRefusal } from '../remote/failure.js';
 import { type Remote, recordsPath } from '../remote/remote.js';
 
@@ -11,7 +11,7 @@ import { type Remote, recordsPath } from '../remote/remote.js';
 export async function laterSide(
   remote: Remote,
   collection: Collection,
-  write: Write,
+  write: Mutation,
   { server }: Conflict,
 ): Promise<'serverWins' | 'clientWins' | 'manual'> {
   // A delete on the server leaves no time behind.

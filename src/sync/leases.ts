@@ -1,19 +1,19 @@
 import type { Local } from '../local/local.js';
-import { LEASE, type Write, readWrite, updateWrite } from '../local/outbox.js';
+import { LEASE, type Mutation, readMutation, updateMutation } from '../local/outbox.js';
 import { type Session, perSession } from '../session/session.js';
 import { aborted, ignore } from '../support/errors.js';
 import { type Cancel, every } from '../support/time.js';
 import { randomKey } from '../support/values.js';
 
-export function newLease(now: number): Pick<Write, 'lease' | 'leaseUntil'> {
+export function newLease(now: number): Pick<Mutation, 'lease' | 'leaseUntil'> {
   return { lease: randomKey(), leaseUntil: now + LEASE };
 }
 
-export const NO_LEASE: Partial<Write> = { lease: undefined, leaseUntil: 0, direct: undefined };
+export const NO_LEASE: Partial<Mutation> = { lease: undefined, leaseUntil: 0, direct: undefined };
 
 /** The entry as it is stored now, unless it is gone or another tab has taken it over. */
-export function ifStillHeld({ db }: Local, { seq, lease }: Write): Write | undefined {
-  const entry = readWrite(db, seq);
+export function ifStillHeld({ db }: Local, { seq, lease }: Mutation): Mutation | undefined {
+  const entry = readMutation(db, seq);
   return entry?.lease === lease ? entry : undefined;
 }
 
@@ -23,7 +23,7 @@ export function ifStillHeld({ db }: Local, { seq, lease }: Write): Write | undef
  */
 class Leases {
   readonly #session: Session;
-  readonly #held = new Map<Write, number>();
+  readonly #held = new Map<Mutation, number>();
   #stopRenewing: Cancel | undefined;
 
   constructor(session: Session) {
@@ -36,7 +36,7 @@ class Leases {
   }
 
   /** `check` throws once the claim has run out, as it has for a tab that was frozen. */
-  async keep<T>(entry: Write, work: (check: () => void) => Promise<T>): Promise<T> {
+  async keep<T>(entry: Mutation, work: (check: () => void) => Promise<T>): Promise<T> {
     this.#held.set(entry, entry.leaseUntil);
     this.#stopRenewing ??= every(LEASE / 3, () => void this.#renew().catch(ignore));
     try {
@@ -54,11 +54,11 @@ class Leases {
 
   async #renew(): Promise<void> {
     const renewed = await this.#session.write((local) =>
-      [...this.#held.keys()].map((entry): [Write, number] => {
+      [...this.#held.keys()].map((entry): [Mutation, number] => {
         const stored = ifStillHeld(local, entry);
         return [
           entry,
-          stored ? updateWrite(local.db, stored, { leaseUntil: local.now + LEASE }).leaseUntil : 0,
+          stored ? updateMutation(local.db, stored, { leaseUntil: local.now + LEASE }).leaseUntil : 0,
         ];
       }),
     );

@@ -7,19 +7,19 @@ import {
   parseKey,
   toPatchValue,
 } from '../collections/index.js';
-import type { Write } from '../local/outbox.js';
-import { isUnrepeatable, outcomeOf } from '../local/replay.js';
+import type { Mutation } from '../local/outbox.js';
+import { isUnrepeatable, outcomeOf } from '../local/overlay.js';
 import { sameValue } from '../support/values.js';
 import type { Sightings } from './marks.js';
 
-export type Verdict = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Write };
+export type Verdict = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
 
-type Group = [Write, ...Write[]];
+type Group = [Mutation, ...Mutation[]];
 
 /** A batch's steps on one record, as the one write that has the same result. */
-function combine(schema: Schema, steps: Group, server: RecordData | null): Write {
+function combine(schema: Schema, steps: Group, server: RecordData | null): Mutation {
   const [first] = steps;
-  const last = steps.at(-1) as Write;
+  const last = steps.at(-1) as Mutation;
   if (last.action === 'delete') return last;
   if (steps.length === 1) return first;
   const { recordId } = first;
@@ -29,7 +29,7 @@ function combine(schema: Schema, steps: Group, server: RecordData | null): Write
     // Deleted and made again: only a record that is no longer as it was can be the new one.
     const again = steps
       .filter(({ seq }) => seq > deletion.seq)
-      .map((step): Write => ({ ...step, sentOn: undefined }));
+      .map((step): Mutation => ({ ...step, sentOn: undefined }));
     return sentOn && !sameValue(sentOn, server) ? combine(schema, again as Group, server) : deletion;
   }
   const collection = schema.resolve(first.service);
@@ -55,7 +55,7 @@ function combine(schema: Schema, steps: Group, server: RecordData | null): Write
 }
 
 /** What became of an entry whose reply was lost. A batch is one transaction, so any step can tell. */
-export function judgeLostTry(schema: Schema, rows: readonly Write[], sightings: Sightings): Verdict {
+export function judgeLostTry(schema: Schema, rows: readonly Mutation[], sightings: Sightings): Verdict {
   const byRecord = new Map<string, Group>();
   for (const step of rows) {
     const key = `${step.service}/${step.recordId}`;

@@ -2,9 +2,9 @@ import type { RecordData } from '../collections/index.js';
 import { acceptRecords } from '../local/accept.js';
 import { type Local, collectionOf } from '../local/local.js';
 import { placeInOrder } from '../local/outbox-order.js';
-import { type Write, readWrite, stepsOf, updateWrite } from '../local/outbox.js';
-import { patchFor } from '../local/replay.js';
-import { rebuildRecordOf } from '../local/withdraw.js';
+import { type Mutation, readMutation, stepsOf, updateMutation } from '../local/outbox.js';
+import { patchFor } from '../local/overlay.js';
+import { rebaseRecordOf } from '../local/roll-back.js';
 import { inquire } from '../remote/inquire.js';
 import type { Remote } from '../remote/remote.js';
 import { moment } from '../support/time.js';
@@ -14,14 +14,14 @@ import { NO_LEASE } from './leases.js';
 export interface Sightings {
   askedAt: number;
   /** `null` if the record is gone or cannot be viewed; `undefined` if it was not asked for. */
-  of(write: Write): RecordData | null | undefined;
+  of(write: Mutation): RecordData | null | undefined;
 }
 
 export const NO_SIGHTINGS: Sightings = { askedAt: 0, of: () => undefined };
 
 export async function sight(
   remote: Remote,
-  writes: readonly Write[],
+  writes: readonly Mutation[],
   signal?: AbortSignal,
 ): Promise<Sightings> {
   const askedAt = moment();
@@ -38,12 +38,12 @@ export async function sight(
 }
 
 /** Stores that an entry is about to go out, and on top of what, so that a lost reply can be worked out. */
-export function markSent(local: Local, entry: Write, sightings: Sightings): Write {
+export function markSent(local: Local, entry: Mutation, sightings: Sightings): Mutation {
   const { db } = local;
   for (const step of stepsOf(db, entry)) {
     const server = sightings.of(step);
     const patch = entry.direct ? step.patch : patchFor(step, server ?? null);
-    updateWrite(db, step, { sent: true, sentOn: server ?? undefined, patch });
+    updateMutation(db, step, { sent: true, sentOn: server ?? undefined, patch });
     if (server && step.action !== 'create') {
       acceptRecords(local, collectionOf(local, step.service), [server], {
         askedAt: sightings.askedAt,
@@ -51,22 +51,27 @@ export function markSent(local: Local, entry: Write, sightings: Sightings): Writ
       });
     }
   }
-  const marked = readWrite(db, entry.seq) as Write;
-  return marked.sent ? marked : updateWrite(db, marked, { sent: true });
+  const marked = readMutation(db, entry.seq) as Mutation;
+  return marked.sent ? marked : updateMutation(db, marked, { sent: true });
 }
 
 /** Gives an entry back to the queue. `sent` is whether any try, ever, may have arrived. */
-export function release(local: Local, entry: Write, sent: boolean, change: Partial<Write> = {}): Write {
+export function release(
+  local: Local,
+  entry: Mutation,
+  sent: boolean,
+  change: Partial<Mutation> = {},
+): Mutation {
   const { db } = local;
   if (!sent && entry.action === 'batch')
-    for (const step of stepsOf(db, entry)) updateWrite(db, step, { sent: false });
-  const released = updateWrite(db, entry, {
+    for (const step of stepsOf(db, entry)) updateMutation(db, step, { sent: false });
+  const released = updateMutation(db, entry, {
     ...NO_LEASE,
     sent,
     withoutId: sent && entry.withoutId,
     ...change,
   });
   if (entry.direct) placeInOrder(local, released);
-  if (!sent) for (const step of stepsOf(db, entry)) rebuildRecordOf(local, step);
+  if (!sent) for (const step of stepsOf(db, entry)) rebaseRecordOf(local, step);
   return released;
 }

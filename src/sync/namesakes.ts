@@ -1,7 +1,7 @@
 import type { RecordData } from '../collections/index.js';
 import { sizeOnServer } from '../files/download.js';
-import type { Write } from '../local/outbox.js';
-import { uploadedNames } from '../local/replay.js';
+import type { Mutation } from '../local/outbox.js';
+import { uploadedNames } from '../local/overlay.js';
 import { loadBytes } from '../session/file-bytes.js';
 import type { Session } from '../session/session.js';
 import { stringsOf } from '../support/values.js';
@@ -12,7 +12,7 @@ import { stringsOf } from '../support/values.js';
  */
 export async function withNamesakes(
   session: Session,
-  write: Write,
+  write: Mutation,
   server: RecordData,
 ): Promise<RecordData | undefined> {
   const { service, recordId, uploads, sentOn } = write;

@@ -1,7 +1,7 @@
 import { type SendOptions, serializeQueryParams } from 'pocketbase';
 import { type Patch, type Upload, JSON_PAYLOAD, writeBody } from '../collections/index.js';
-import type { Write } from '../local/outbox.js';
-import type { Expected } from '../remote/authenticity.js';
+import type { Mutation } from '../local/outbox.js';
+import type { Expected } from '../remote/classify-response.js';
 import { headerOf } from '../remote/headers.js';
 import { recordsPath } from '../remote/remote.js';
 import { loadBytes } from '../session/file-bytes.js';
@@ -11,7 +11,7 @@ import { type Dictionary, omit } from '../support/values.js';
 
 /** One record write, ready to go out. */
 export interface Step {
-  action: Write['action'];
+  action: Mutation['action'];
   collection: string;
   recordId: string;
   /** The id is ours, so it may be left out. */
@@ -31,7 +31,7 @@ export interface Parcel {
   expects: Expected;
 }
 
-export const METHODS: Partial<Record<Write['action'], string>> = {
+export const METHODS: Partial<Record<Mutation['action'], string>> = {
   create: 'POST',
   update: 'PATCH',
   delete: 'DELETE',
@@ -90,7 +90,7 @@ export function batchParcel(steps: readonly Step[], withoutId: boolean): Parcel 
   return { path: '/api/batch', options: { method: 'POST', body: form }, expects: 'batch' };
 }
 
-export function loadUploads(session: Session, { uploads }: Write): Promise<Upload[]> {
+export function loadUploads(session: Session, { uploads }: Mutation): Promise<Upload[]> {
   return Promise.all(
     uploads.map(async (upload) => {
       const blob = await loadBytes(session, upload.blob);
@@ -101,7 +101,10 @@ export function loadUploads(session: Session, { uploads }: Write): Promise<Uploa
   );
 }
 
-export function requestParcel({ request, headers, query, key }: Write, uploads: readonly Upload[]): Parcel {
+export function requestParcel(
+  { request, headers, query, key }: Mutation,
+  uploads: readonly Upload[],
+): Parcel {
   const { method = 'POST', path = '', json, form } = request ?? {};
   let body = json;
   if (form) {

@@ -1,11 +1,11 @@
 import type { Collection, Schema } from '../collections/index.js';
 import { collectionOf } from '../local/local.js';
 import { allMirrors, updateMirror } from '../local/mirrors.js';
-import { meansLater } from '../remote/failure.js';
+import { isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import { Emitter, callSafely } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
-import { Lanes } from '../support/lanes.js';
+import { KeyedQueue } from '../support/keyed-queue.js';
 import { Pull, type PullProgress, type PullResult } from './pull.js';
 
 export type PullTarget = string | { collection: string; filter?: string; files?: boolean };
@@ -64,7 +64,7 @@ export class Puller {
   error: unknown;
   readonly #session: Session;
   readonly #prefetch: Prefetch;
-  readonly #lanes = new Lanes();
+  readonly #lanes = new KeyedQueue();
   #running = 0;
 
   constructor(session: Session, prefetch: Prefetch) {
@@ -111,7 +111,7 @@ export class Puller {
       try {
         await this.#run([target], {}, async () => undefined);
       } catch (error) {
-        if (meansLater(error)) return;
+        if (isRetryable(error)) return;
         refusal = error;
       }
     }
@@ -140,8 +140,8 @@ export class Puller {
     const report = (progress: PullProgress): void => onProgress && callSafely(onProgress, progress);
     const results: PullResult[] = [];
     try {
-      const obstacle = await session.remote.obstacle();
-      if (obstacle) throw obstacle;
+      const offlineReason = await session.remote.offlineReason();
+      if (offlineReason) throw offlineReason;
       for (const target of relatedFirst(session.schema, targets)) {
         const collection = await session.read((local) => collectionOf(local, target.collection));
         session.warnIfUnknown(collection);
@@ -152,7 +152,7 @@ export class Puller {
         if (files) await this.#prefetch(session, collection, filter, signal);
     } catch (error) {
       // One that the network cut short goes on by itself; one that the app cancelled waits to be asked again.
-      if (meansLater(error) && !session.retired) await remember(targets).catch(ignore);
+      if (isRetryable(error) && !session.retired) await remember(targets).catch(ignore);
       throw error;
     }
     return results;

@@ -5,14 +5,14 @@ import type { Local } from '../local/local.js';
 import {
   type Conflict,
   type EntryError,
-  type Write,
+  type Mutation,
   publicId,
-  readWrite,
+  readMutation,
   rowsOf,
-  updateWrite,
+  updateMutation,
 } from '../local/outbox.js';
-import { fieldsOf } from '../local/replay.js';
-import { withdraw } from '../local/withdraw.js';
+import { fieldsOf } from '../local/overlay.js';
+import { rollBack } from '../local/roll-back.js';
 import { failureOf } from '../remote/failure.js';
 import { PAST_HTTP_CACHE } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
@@ -39,15 +39,15 @@ export interface PushContext {
 
 /** An entry that this tab holds the lease on. */
 export interface Claim {
-  entry: Write;
+  entry: Mutation;
   /** Its record writes, implied ones included. */
-  rows: Write[];
+  rows: Mutation[];
   /** Earlier entries had not been sent when it was claimed. */
   overtakes: boolean;
 }
 
 /** An unsent create needs no look at the server. */
-export const needsSighting = ({ action, sent, implied }: Write): boolean =>
+export const needsSighting = ({ action, sent, implied }: Mutation): boolean =>
   !implied && (action !== 'create' || sent === true);
 
 /** Takes one claimed entry as far as it can go: to the server, to a parked state, or back into the queue. */
@@ -56,8 +56,8 @@ export class EntryPush {
   readonly #session: Session;
   readonly #delivery: Delivery;
   readonly #overtakes: boolean;
-  #entry: Write;
-  #rows: Write[];
+  #entry: Mutation;
+  #rows: Mutation[];
   /** An earlier try may have arrived, and nothing has shown that it did not. */
   #inDoubt: boolean;
 
@@ -82,7 +82,7 @@ export class EntryPush {
     }
   }
 
-  get #steps(): Write[] {
+  get #steps(): Mutation[] {
     return this.#rows.filter(({ implied }) => !implied);
   }
 
@@ -108,19 +108,19 @@ export class EntryPush {
   }
 
   /** For a step whose record the server no longer has. Returns whether there is still something to send. */
-  async #settleGone(step: Write, askedAt: number): Promise<boolean> {
+  async #settleGone(step: Mutation, askedAt: number): Promise<boolean> {
     const collection = this.#collectionOf(step);
     const conflict = describeConflict(collection, step, null, 'deleted-on-server', fieldsOf(step.patch));
     if (step.action !== 'delete') return this.#confront(step, conflict, askedAt);
     if (this.#steps.length === 1) return this.#acknowledge({ records: [] }, { askedAt }).then(() => false);
     return this.#change((local) => {
       acceptServerSide(local, conflict, askedAt);
-      withdraw(local, step);
+      rollBack(local, step);
     });
   }
 
   /** A batch's writes to the same record that come before this one. */
-  #earlierSteps({ seq, service, recordId }: Write): Write[] {
+  #earlierSteps({ seq, service, recordId }: Mutation): Mutation[] {
     return this.#rows.filter(
       (step) => step.seq < seq && step.service === service && step.recordId === recordId,
     );
@@ -151,7 +151,7 @@ export class EntryPush {
     } else if (this.#entry.action === 'update' && sightings.of(this.#entry)) {
       this.#inDoubt = false;
       return this.#change((local, entry) =>
-        absorbLater(local, updateWrite(local.db, entry, { sent: false })),
+        absorbLater(local, updateMutation(local.db, entry, { sent: false })),
       );
     }
     return verdict.outcome === 'not-applied';
@@ -166,13 +166,14 @@ export class EntryPush {
       );
       const sentOn = server && isAlone ? await withNamesakes(this.#session, step, server) : step.sentOn;
       if (sentOn === step.sentOn) continue;
-      const store = ({ db }: Local): Write => updateWrite(db, readWrite(db, step.seq) as Write, { sentOn });
+      const store = ({ db }: Local): Mutation =>
+        updateMutation(db, readMutation(db, step.seq) as Mutation, { sentOn });
       if (!(await this.#change(store))) return false;
     }
     return true;
   }
 
-  #nextConflict(sightings: Sightings): [Write, Conflict] | undefined {
+  #nextConflict(sightings: Sightings): [Mutation, Conflict] | undefined {
     for (const step of this.#steps) {
       const server = sightings.of(step);
       const conflict =
@@ -183,7 +184,7 @@ export class EntryPush {
   }
 
   /** Returns whether there is still something to send. */
-  async #confront(step: Write, conflict: Conflict, askedAt: number): Promise<boolean> {
+  async #confront(step: Mutation, conflict: Conflict, askedAt: number): Promise<boolean> {
     const id = publicId(this.#entry);
     let resolution: Resolution = 'manual';
     let error: EntryError | undefined;
@@ -198,7 +199,7 @@ export class EntryPush {
       wasHeld = true;
       acceptServerSide(local, conflict, askedAt);
       if (resolution !== 'manual')
-        return settle(local, readWrite(local.db, step.seq) as Write, conflict, resolution);
+        return settle(local, readMutation(local.db, step.seq) as Mutation, conflict, resolution);
       release(local, entry, this.#inDoubt, {
         state: 'conflict',
         conflict: { ...conflict, write: step.seq },
@@ -218,7 +219,7 @@ export class EntryPush {
         records: [],
       };
     }
-    const toStep = async (write: Write): Promise<Step> => ({
+    const toStep = async (write: Mutation): Promise<Step> => ({
       ...write,
       collection: write.service,
       ownId: write.ownId === true,
@@ -230,7 +231,7 @@ export class EntryPush {
       async () => {
         // The server does not accept our id, so no earlier try arrived.
         this.#inDoubt = false;
-        await this.#change((local, held) => updateWrite(local.db, held, { withoutId: true }));
+        await this.#change((local, held) => updateMutation(local.db, held, { withoutId: true }));
       },
     );
   }
@@ -271,7 +272,7 @@ export class EntryPush {
   }
 
   /** Changes the entry if it is still ours, and tells whether it is afterwards. */
-  async #change(work: (local: Local, entry: Write) => unknown): Promise<boolean> {
+  async #change(work: (local: Local, entry: Mutation) => unknown): Promise<boolean> {
     const after = await this.#session.write((local) => {
       const before = ifStillHeld(local, this.#entry);
       if (before) work(local, before);
@@ -282,7 +283,7 @@ export class EntryPush {
     return after !== undefined;
   }
 
-  #collectionOf({ service }: Write): Collection {
+  #collectionOf({ service }: Mutation): Collection {
     return this.#session.schema.resolve(service);
   }
 }

@@ -1,6 +1,6 @@
 import type { Local } from '../local/local.js';
 import { nextTurn, overtakes, readyEntries } from '../local/outbox-order.js';
-import { type Write, readWrite, rowsOf, updateWrite } from '../local/outbox.js';
+import { type Mutation, readMutation, rowsOf, updateMutation } from '../local/outbox.js';
 import { EVERYTHING } from '../store/store.js';
 import { Emitter } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
@@ -15,7 +15,10 @@ const HALTING: readonly Setback['kind'][] = ['unreachable', 'busy', 'dead-token'
 
 function claim(local: Local, seq: number): Claim {
   const { db, now } = local;
-  const entry = updateWrite(db, readWrite(db, seq) as Write, { ...newLease(now), direct: undefined });
+  const entry = updateMutation(db, readMutation(db, seq) as Mutation, {
+    ...newLease(now),
+    direct: undefined,
+  });
   return { entry, rows: rowsOf(db, entry), overtakes: overtakes(db, entry) };
 }
 
@@ -151,7 +154,7 @@ export class Pusher {
     }
   }
 
-  #finish(drain: Drain, { seq }: Write, setback: Setback | undefined): void {
+  #finish(drain: Drain, { seq }: Mutation, setback: Setback | undefined): void {
     drain.inFlight -= 1;
     if (setback) {
       drain.setBack.add(seq);

@@ -1,7 +1,7 @@
 import { ClientResponseError } from 'pocketbase';
 import type { Local } from '../local/local.js';
 import { LONGEST_BACK_OFF } from '../local/outbox-order.js';
-import type { EntryError, Write } from '../local/outbox.js';
+import type { EntryError, Mutation } from '../local/outbox.js';
 import { type FailureKind, failureOf } from '../remote/failure.js';
 import { messageOf } from '../support/errors.js';
 import { backOff } from '../support/time.js';
@@ -46,11 +46,11 @@ export interface Circumstances {
 /** Parks the entry, or puts it back to wait. */
 export function putBack(
   local: Local,
-  entry: Write,
+  entry: Mutation,
   { kind, error }: Setback,
   { counts, sent, overtook }: Circumstances,
   settings: SyncSettings,
-): Write {
+): Mutation {
   const attempts = entry.attempts + Number(counts || kind === 'refused');
   // What it overtook may be what it needs, such as the delete that frees a unique value.
   if (kind === 'refused' && failureOf(error) && overtook && !entry.inOrder)

@@ -3,10 +3,10 @@ import { acknowledge } from '../local/acknowledge.js';
 import type { Envelope } from '../local/enqueue.js';
 import type { Local } from '../local/local.js';
 import { mustWait } from '../local/outbox-order.js';
-import { type Write, stepsOf, updateWrite } from '../local/outbox.js';
-import { isUnrepeatable } from '../local/replay.js';
-import { withdraw } from '../local/withdraw.js';
-import { failureOf, meansLater } from '../remote/failure.js';
+import { type Mutation, stepsOf, updateMutation } from '../local/outbox.js';
+import { isUnrepeatable } from '../local/overlay.js';
+import { rollBack } from '../local/roll-back.js';
+import { failureOf, isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import { aborted, ignore } from '../support/errors.js';
 import { backOff, moment, waitAtMost } from '../support/time.js';
@@ -33,8 +33,8 @@ export interface Submission<T> {
   /** Queue it without trying the server. */
   inBackground: boolean;
   /** Puts the entry in the outbox. `result` is what the caller gets if it stays there. */
-  stage(local: Local, envelope: Envelope): { entry: Write; result: T };
-  send(delivery: Delivery, entry: Write, beforeLeavingIdsOut: () => Promise<void>): Promise<Receipt>;
+  stage(local: Local, envelope: Envelope): { entry: Mutation; result: T };
+  send(delivery: Delivery, entry: Mutation, beforeLeavingIdsOut: () => Promise<void>): Promise<Receipt>;
 }
 
 /** With no receipt, the write is queued. */
@@ -44,9 +44,9 @@ export interface Submitted<T> {
 }
 
 interface Staged<T> {
-  entry: Write;
+  entry: Mutation;
   result: T;
-  unrepeatable: Write[];
+  unrepeatable: Mutation[];
 }
 
 /** Lets queued writes go first, for a short while. */
@@ -81,7 +81,7 @@ async function sendDirect<T>(
 ): Promise<Submitted<T>> {
   const { session, options, retryDelay } = submission;
   const { signal } = options;
-  const ifHeld = (work: (local: Local, held: Write) => unknown): Promise<void> =>
+  const ifHeld = (work: (local: Local, held: Mutation) => unknown): Promise<void> =>
     session.write((local) => {
       const held = ifStillHeld(local, entry);
       if (held) work(local, held);
@@ -96,13 +96,13 @@ async function sendDirect<T>(
     }
     askedAt = moment();
     receipt = await submission.send(delivery, entry, () =>
-      ifHeld((local, held) => updateWrite(local.db, held, { withoutId: true })),
+      ifHeld((local, held) => updateMutation(local.db, held, { withoutId: true })),
     );
   } catch (error) {
     const kind = failureOf(error)?.kind;
     // The session closing, a lapsed lease or a failing disk is no reason to give up a stored write.
-    if (signal.aborted || !(meansLater(error) || kind === 'aborted' || kind === undefined)) {
-      await ifHeld(withdraw).catch(session.log.failure('outbox.store', 'A write could not be taken back'));
+    if (signal.aborted || !(isRetryable(error) || kind === 'aborted' || kind === undefined)) {
+      await ifHeld(rollBack).catch(session.log.failure('outbox.store', 'A write could not be taken back'));
       throw error;
     }
     await ifHeld((local, held) => {
@@ -126,7 +126,7 @@ export async function submit<T>(submission: Submission<T>): Promise<Submitted<T>
   let staged: Staged<T> | undefined;
   try {
     for (const isLastTry of [false, true]) {
-      if (staged || inBackground || options.signal.aborted || (await session.remote.obstacle())) break;
+      if (staged || inBackground || options.signal.aborted || (await session.remote.offlineReason())) break;
       staged = await stageDirect(submission);
       if (!staged && !isLastTry) await letQueueDrain(pusher, false);
     }

@@ -4,17 +4,17 @@ import { lastSyncTime, noteSync } from '../local/acknowledge.js';
 import { absorbLater } from '../local/coalesce.js';
 import { type Local, collectionOf, currentId } from '../local/local.js';
 import {
-  type Write,
+  type Mutation,
   entryOf,
   findEntry,
   isLeased,
-  readWrite,
-  selectWrites,
-  updateWrite,
-  writesOf,
+  readMutation,
+  selectMutations,
+  updateMutation,
+  mutationsOf,
 } from '../local/outbox.js';
 import { readRow } from '../local/rows.js';
-import { discard } from '../local/withdraw.js';
+import { discard } from '../local/roll-back.js';
 import type { Session } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
 import type { Unsubscribe } from '../support/emitter.js';
@@ -33,11 +33,11 @@ const STATES: readonly EntryState[] = ['pending', 'syncing', 'failed', 'conflict
 const EVENTS: readonly (keyof SyncEvents)[] = ['start', 'success', 'failure', 'conflict', 'idle'];
 const LEASE_POLL = 50;
 
-const allEntries = ({ db }: Local): Write[] => selectWrites(db, 'parent IS NULL');
+const allEntries = ({ db }: Local): Mutation[] => selectMutations(db, 'parent IS NULL');
 const listEntries = (local: Local): OutboxEntry[] =>
   allEntries(local).map((entry) => describeEntry(local, entry));
 
-function requireEntry({ db }: Local, id: string): Write {
+function requireEntry({ db }: Local, id: string): Mutation {
   const entry = findEntry(db, String(id));
   if (!entry) throw responseError(404, `The outbox has no entry "${id}".`);
   return entry;
@@ -119,7 +119,7 @@ export class SyncService {
     return this.#sessions.current.read((local) => {
       const { db, now } = local;
       const key = [collectionOf(local, collection).name, currentId(local, String(id))] as const;
-      const states = writesOf(db, ...key).map((write) => stateOfEntry(entryOf(db, write), now));
+      const states = mutationsOf(db, ...key).map((write) => stateOfEntry(entryOf(db, write), now));
       const worst = [...STATES].reverse().find((state) => states.includes(state));
       const row = worst ? undefined : readRow(db, ...key);
       return worst ?? (row ? (row.isLocal ? 'local' : 'synced') : null);
@@ -140,7 +140,7 @@ export class SyncService {
           inOrder: false,
           error: undefined,
         } as const;
-        const revived = updateWrite(local.db, entry, fresh);
+        const revived = updateMutation(local.db, entry, fresh);
         if (!revived.sent) absorbLater(local, revived, true);
       }
     });
@@ -160,7 +160,7 @@ export class SyncService {
           ? allEntries(local).filter((entry) => stateOfEntry(entry, now) === which.state)
           : [requireEntry(local, which)];
       for (const { seq } of entries.reverse()) {
-        const entry = readWrite(db, seq);
+        const entry = readMutation(db, seq);
         if (entry && isLeased(entry, now))
           throw responseError(409, 'The entry is being sent, and cannot be discarded now.');
         if (!entry) continue;
@@ -176,10 +176,10 @@ export class SyncService {
   /** Settles a conflict with a strategy, or with data to apply on top of the `merge` result. */
   async resolve(id: string, strategyOrData: Resolution): Promise<void> {
     const session = this.#sessions.current;
-    const inConflict = (local: Local): [Write, NonNullable<Write['conflict']>] => {
+    const inConflict = (local: Local): [Mutation, NonNullable<Mutation['conflict']>] => {
       const { conflict } = requireEntry(local, id);
       if (!conflict) throw responseError(409, `The entry "${id}" is not in conflict.`);
-      return [readWrite(local.db, conflict.write) as Write, conflict];
+      return [readMutation(local.db, conflict.write) as Mutation, conflict];
     };
     let resolution = checkResolution(strategyOrData);
     if (resolution === 'lastWriteWins') {
@@ -240,7 +240,7 @@ export class SyncService {
     await pusher.drain(true);
     // What another tab or call is sending ends soon, one way or the other.
     const isHeldElsewhere = (local: Local): boolean =>
-      selectWrites(local.db, 'parent IS NULL AND lease_until > ?', [local.now]).some((entry) =>
+      selectMutations(local.db, 'parent IS NULL AND lease_until > ?', [local.now]).some((entry) =>
         isLeased(entry, local.now),
       );
     if (await session.read(isHeldElsewhere)) {

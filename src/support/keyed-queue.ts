@@ -1,7 +1,7 @@
 import { ignore } from './errors.js';
 
 /** Runs tasks that share a key one at a time, in the order of the calls. */
-export class Lanes {
+export class KeyedQueue {
   readonly #tails = new Map<string, Promise<void>>();
 
   run<T>(keys: readonly string[], task: () => Promise<T>): Promise<T> {

@@ -10,10 +10,10 @@ import {
   sameUpload,
 } from '../collections/index.js';
 import { filterKeys, sameValue, stringsOf } from '../support/values.js';
-import type { Write } from './outbox.js';
+import type { Mutation } from './outbox.js';
 
 /** What it takes to recognise a write in the server's record. */
-type Sent = Pick<Write, 'action' | 'patch' | 'editedAt' | 'ownId' | 'base' | 'sentOn'> & {
+type Sent = Pick<Mutation, 'action' | 'patch' | 'editedAt' | 'ownId' | 'base' | 'sentOn'> & {
   uploads: readonly { field: string; name: string }[];
 };
 
@@ -100,16 +100,16 @@ export function outcomeOf(
 }
 
 /** The patch without what would only undo someone else's change. */
-export function patchFor({ patch, unchanged, base }: Write, record: RecordData | null): Patch {
+export function patchFor({ patch, unchanged, base }: Mutation, record: RecordData | null): Patch {
   if (!unchanged?.length || !record || !base) return patch;
   return filterKeys(patch, (key) => !unchanged.includes(key) || sameValue(record[key], patch[key]));
 }
 
 /** A record as read: the server's copy with the queued writes applied, in order. */
-export function replay(
+export function overlay(
   collection: Collection,
   server: RecordData | null,
-  writes: readonly Write[],
+  writes: readonly Mutation[],
 ): RecordData | null {
   let record = server;
   for (const [index, write] of writes.entries()) {

@@ -13,7 +13,10 @@ const hasShape: Partial<Record<Expected, (body: unknown) => boolean>> = {
 };
 
 /** Whether a reply is the server's. JSON of another shape is `unsure`: a server hook may have written it. */
-export function authenticity({ response, body }: Reply, expected: Expected): 'own' | 'foreign' | 'unsure' {
+export function classifyResponse(
+  { response, body }: Reply,
+  expected: Expected,
+): 'own' | 'foreign' | 'unsure' {
   const { status } = response;
   const isPage = /html/.test(response.headers?.get('Content-Type') ?? '');
   // A proxy's "too large" or "too many" means what the server's would.
