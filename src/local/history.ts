@@ -1,8 +1,10 @@
 import type { Connection } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
 
-const KEPT = 2000;
-const TRIM_EVERY = 200;
+const MOST_CHANGES = 2000;
+const MOST_BYTES = 4_000_000;
+/** The history is trimmed after about this many changes or bytes, whichever comes first. */
+const TRIM_AFTER = { changes: 200, bytes: 500_000 };
 const START = 'history-start';
 
 export interface Change {
@@ -17,9 +19,20 @@ export function logChange(db: Connection, service: string, id: string, { at, gon
     'INSERT INTO record_history (service, id, at, gone, previous) VALUES (?, ?, ?, ?, ?) RETURNING seq',
     [service, id, at, +gone, previous],
   ) as number;
-  if (seq % TRIM_EVERY || seq <= KEPT) return;
-  const dropped = db.column<number>('DELETE FROM record_history WHERE seq <= ? RETURNING at', [seq - KEPT]);
-  writeMeta(db, START, Math.max(historyStart(db), ...dropped));
+  const fit = Math.ceil(TRIM_AFTER.bytes / (previous?.length || 1));
+  if (seq % TRIM_AFTER.changes === 0 || seq % fit === 0) trim(db, seq);
+}
+
+function trim(db: Connection, newest: number): void {
+  const lastOverBudget = db.value<number>(
+    `SELECT max(seq) FROM (
+       SELECT seq, sum(octet_length(previous)) OVER (ORDER BY seq DESC) AS bytes FROM record_history)
+     WHERE bytes > ? AND seq < ?`,
+    [MOST_BYTES, newest],
+  );
+  const last = Math.max(lastOverBudget ?? 0, newest - MOST_CHANGES);
+  const dropped = db.column<number>('DELETE FROM record_history WHERE seq <= ? RETURNING at', [last]);
+  if (dropped.length) writeMeta(db, START, Math.max(historyStart(db), ...dropped));
 }
 
 /** Changes before this moment may have been forgotten. */

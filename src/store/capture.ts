@@ -6,8 +6,9 @@ import {
   type Shape,
   type TableRows,
   allRows,
+  changedRows,
   emptyItem,
-  rowsByRowid,
+  encodeKey,
 } from './item.js';
 
 const LOG = 'offline_changes';
@@ -67,7 +68,7 @@ export class Capture {
       const entry = (row: string): string =>
         hasRowid(db, table)
           ? `(${quoteText(table)}, ${row}._rowid_, ${hasService ? `${row}.service` : 'NULL'})`
-          : `(${quoteText(table)}, NULL, NULL)`;
+          : `(${quoteText(table)}, ${encodeKey(db, table, row)}, NULL)`;
       const events = {
         insert: entry('new'),
         delete: entry('old'),
@@ -110,7 +111,7 @@ export class Capture {
 
   /** Takes what changed since the last call, if anything did. */
   take(format: number): Item | undefined {
-    // A rowid stays text, since it may have 64 bits.
+    // A rowid or key stays text, since it may have 64 bits.
     const log = this.#db.value(`SELECT json_group_array(json_array(name, service, '' || row)) FROM ${LOG}`);
     const changes = JSON.parse(log as string) as [name: string, service: string | null, row: string | null][];
     if (!changes.length) return undefined;
@@ -123,14 +124,14 @@ export class Capture {
     const stored = new Set([WHOLE_APP, ...item.topics]);
     const existing = item.app && journaledTables(this.#db);
     const topics = new Set(item.topics);
-    const rowids = new Map<string, Set<string | null>>();
+    const keys = new Map<string, Set<string | null>>();
     for (const [name, service, row] of changes) {
       if (service !== null) topics.add(`${name}:${service}`);
       if (stored.has(name) || existing?.includes(name) === false) continue;
-      rowids.set(name, (rowids.get(name) ?? new Set<string | null>()).add(row));
+      keys.set(name, (keys.get(name) ?? new Set<string | null>()).add(row));
     }
-    item.topics = [...topics, ...rowids.keys()];
-    for (const [name, rows] of rowids)
+    item.topics = [...topics, ...keys.keys()];
+    for (const [name, rows] of keys)
       item.tables.push(rows.has(null) ? this.#all(name, '1') : this.#changed(name, `[${[...rows].join()}]`));
     this.forget();
     return item;
@@ -164,7 +165,7 @@ export class Capture {
     return allRows(this.#db, this.#shape(name), where);
   }
 
-  #changed(name: string, rowids: string): TableRows {
-    return rowsByRowid(this.#db, this.#shape(name), rowids);
+  #changed(name: string, keys: string): TableRows {
+    return changedRows(this.#db, this.#shape(name), keys);
   }
 }

@@ -52,3 +52,8 @@ export function hasRowid(db: Connection, table: string): boolean {
 export function columnsOf(db: Connection, table: string): string[] {
   return db.column('SELECT name FROM pragma_table_info(?)', [table]);
 }
+
+/** The primary key of a `WITHOUT ROWID` table, each column with the collation under which it is unique. */
+export function primaryKeyOf(db: Connection, table: string): [column: string, collation: string][] {
+  return db.rows('SELECT name, coll FROM pragma_index_xinfo(?) WHERE key ORDER BY seqno', [table]);
+}

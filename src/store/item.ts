@@ -1,4 +1,4 @@
-import { type SchemaObject, appObjects, dropObjects } from './catalog.js';
+import { type SchemaObject, appObjects, dropObjects, primaryKeyOf } from './catalog.js';
 import { type Connection, EACH, EACH_OF_BYTES, asBytes, quoteName } from './connection.js';
 
 /** The topic that stands for all. */
@@ -10,7 +10,7 @@ export interface TableRows {
   columns: string[];
   /** Values may be blobs, written as `{ "x": hex }`. */
   blobs: boolean;
-  /** The rowids to delete first, or `*` for every row. */
+  /** The rows to delete first: rowids, the primary keys of a table that has none, or `*` for every row. */
   deleted: string;
   rows: string;
 }
@@ -55,14 +55,34 @@ export function decodeItem(text: string): Item {
 
 export type Shape = Omit<TableRows, 'deleted' | 'rows'>;
 
+const encodeValue = (column: string): string =>
+  `iif(typeof(${column}) = 'blob', json_object('x', hex(${column})), ${column})`;
+
+const decodeValue = (array: string, at: number): string =>
+  `iif(json_type(${array}, '$[${at}]') = 'object', unhex(${array} ->> '$[${at}].x'), ${array} ->> ${at})`;
+
 /** Gathers the rows of the table called `kept`. */
 function gather({ columns, blobs }: Shape): string {
   const values = columns
     .map((name) => `kept.${quoteName(name)}`)
-    .map((column) =>
-      blobs ? `iif(typeof(${column}) = 'blob', json_object('x', hex(${column})), ${column})` : column,
-    );
+    .map((column) => (blobs ? encodeValue(column) : column));
   return `json_group_array(json_array(${values.join()}))`;
+}
+
+/** SQL for the primary key of `row`, as a JSON array. NULL if it holds a fraction, which JSON may round. */
+export function encodeKey(db: Connection, table: string, row: string): string {
+  const columns = primaryKeyOf(db, table).map(([name]) => `${row}.${quoteName(name)}`);
+  const types = columns.map((column) => `typeof(${column})`);
+  return `iif('real' IN (${types.join()}), NULL, json_array(${columns.map(encodeValue).join()}))`;
+}
+
+/** SQL that holds for the row of `kept` whose primary key is in `key`. */
+function hasKey(db: Connection, table: string, key: string): string {
+  return primaryKeyOf(db, table)
+    .map(([name, collation], at) => {
+      return `kept.${quoteName(name)} = ${decodeValue(key, at)} COLLATE ${quoteName(collation)}`;
+    })
+    .join(' AND ');
 }
 
 /** The rows that match, in place of all that the table has. */
@@ -71,28 +91,37 @@ export function allRows(db: Connection, shape: Shape, where: string): TableRows 
   return { ...shape, deleted: '*', rows: rows as string };
 }
 
-/** What has become of the rows in a JSON array of rowids. */
-export function rowsByRowid(db: Connection, shape: Shape, rowids: string): TableRows {
+/** What has become of the rows in a JSON array of rowids, or of primary keys for a table that has none. */
+export function changedRows(db: Connection, shape: Shape, keys: string): TableRows {
+  const { name, columns } = shape;
+  const hasRowid = columns[0] === '_rowid_';
+  const isWanted = hasRowid ? 'kept._rowid_ = wanted.value' : hasKey(db, name, 'wanted.value');
+  const neverNull = hasRowid ? '_rowid_' : quoteName(primaryKeyOf(db, name)[0]?.[0] as string);
   const [deleted, rows] = db.rows(
-    `SELECT json_group_array(wanted.value) FILTER (WHERE kept._rowid_ IS NULL),
-       ${gather(shape)} FILTER (WHERE kept._rowid_ IS NOT NULL)
-     FROM json_each(?) AS wanted LEFT JOIN ${quoteName(shape.name)} AS kept ON kept._rowid_ = wanted.value`,
-    [rowids],
+    `SELECT json_group_array(wanted.value) FILTER (WHERE kept.${neverNull} IS NULL),
+       ${gather(shape)} FILTER (WHERE kept.${neverNull} IS NOT NULL)
+     FROM json_each(?) AS wanted LEFT JOIN ${quoteName(name)} AS kept ON ${isWanted}`,
+    [keys],
   )[0] as [string, string];
   return { ...shape, deleted, rows };
 }
 
-function applyRows(db: Connection, { name, columns, blobs, deleted, rows }: TableRows): void {
+function deleteRows(db: Connection, { name, columns, deleted }: TableRows): void {
   const table = quoteName(name);
   if (deleted === '*') db.run(`DELETE FROM ${table}`);
-  else if (deleted !== '[]') db.run(`DELETE FROM ${table} WHERE _rowid_ IN ${EACH}`, [deleted]);
-  const values = columns.map((_column, at) =>
-    blobs
-      ? `iif(json_type(value, '$[${at}]') = 'object', unhex(value ->> '$[${at}].x'), value ->> ${at})`
-      : `value ->> ${at}`,
-  );
+  else if (columns[0] === '_rowid_') db.run(`DELETE FROM ${table} WHERE _rowid_ IN ${EACH}`, [deleted]);
+  else {
+    const sql = `DELETE FROM ${table} AS kept WHERE ${hasKey(db, name, '?1')}`;
+    for (const key of db.column('SELECT value FROM json_each(?)', [deleted])) db.run(sql, [key]);
+  }
+}
+
+function applyRows(db: Connection, change: TableRows): void {
+  const { name, columns, blobs, deleted, rows } = change;
+  if (deleted !== '[]') deleteRows(db, change);
+  const values = columns.map((_column, at) => (blobs ? decodeValue('value', at) : `value ->> ${at}`));
   db.run(
-    `INSERT OR REPLACE INTO ${table} (${columns.map(quoteName).join()}) SELECT ${values.join()} FROM ${EACH_OF_BYTES}`,
+    `INSERT OR REPLACE INTO ${quoteName(name)} (${columns.map(quoteName).join()}) SELECT ${values.join()} FROM ${EACH_OF_BYTES}`,
     [asBytes(rows)],
   );
 }

@@ -83,10 +83,29 @@ export const outbox = sqliteTable(
     leaseUntil: integer('lease_until').notNull(),
     inOrder: integer('in_order').notNull(),
     detail: text('detail').notNull(),
+    /** The entry that this one was last found to wait for, or 0. */
+    waitsFor: integer('waits_for').notNull().default(0),
+    /** 1 if it is parked, or depends on an entry that is. */
+    stuck: integer('stuck').notNull().default(0),
   },
   (table) => [
     index('outbox_record').on(table.recordId, table.service),
-    index('outbox_turn').on(table.parent, table.state, sql`priority desc`, table.seq),
+    index('outbox_state').on(table.parent, table.state),
+    index('outbox_next')
+      .on(sql`priority desc`, table.seq)
+      .where(sql`parent IS NULL AND state = 'pending' AND waits_for = 0 AND not_before = 0`),
+    index('outbox_waiting')
+      .on(table.waitsFor)
+      .where(sql`waits_for > 0`),
+    index('outbox_moving')
+      .on(table.seq)
+      .where(sql`parent IS NULL AND stuck = 0`),
+    index('outbox_backoff')
+      .on(table.notBefore)
+      .where(sql`not_before > 0`),
+    index('outbox_leased')
+      .on(table.leaseUntil)
+      .where(sql`lease_until > 0`),
   ],
 );
 
@@ -95,6 +114,7 @@ export const outboxKeys = sqliteTable(
   'outbox_keys',
   {
     entry: integer('entry').notNull(),
+    /** 0: needs the key. 1: holds it. 2: has let go of it while it is stuck. */
     holds: integer('holds').notNull(),
     key: text('key').notNull(),
   },
