@@ -27,14 +27,14 @@ export async function download(
   onReply?: (reply: Reply) => void,
 ): Promise<Blob> {
   const path = pathOf(address);
-  const manner = {
+  const how = {
     expects: 'file',
     internal: true,
     download: (progress: DownloadProgress) => callSafely(onProgress, progress),
     onReply,
   } as const;
   const get = async (withToken: boolean): Promise<Blob> => {
-    if (!withToken) return remote.request(path, options, manner);
+    if (!withToken) return remote.request(path, options, how);
     const { token: sentUnder } = remote;
     const { token } = await remote
       .request<{ token: string }>(
@@ -43,15 +43,11 @@ export async function download(
         { expects: 'session', internal: true },
       )
       .catch(async (error: unknown) => {
-        await remote.believe(error, sentUnder);
+        await remote.verifyRefusal(error, sentUnder);
         throw error;
       });
     // The browser's own cache is shared by all who use the device.
-    return remote.request(
-      path,
-      { cache: 'no-store', ...options, query: { ...options.query, token } },
-      manner,
-    );
+    return remote.request(path, { cache: 'no-store', ...options, query: { ...options.query, token } }, how);
   };
 
   const canHaveToken =

@@ -5,7 +5,7 @@ import { acceptExpanded, isRecord, wholeness, withoutExpand } from '../local/ing
 import { type Local, collectionOf, learnCollection, stampOf } from '../local/local.js';
 import { selectMutations, isLeased } from '../local/outbox.js';
 import { serverVersion } from '../local/server-copies.js';
-import { inquire } from '../remote/inquire.js';
+import { fetchByIds } from '../remote/fetch-by-ids.js';
 import { type Session, perSession } from '../session/session.js';
 import { KeyedQueue } from '../support/keyed-queue.js';
 import { moment, sleep } from '../support/time.js';
@@ -81,7 +81,7 @@ async function take(session: Session, event: Event): Promise<boolean> {
   const isApplied = await session.cache((local) => apply(local, event));
   if (isApplied !== false) return isApplied === true;
   const askedAt = moment();
-  const { found, gone } = await inquire(session.remote, asked, [record.id]);
+  const { found, gone } = await fetchByIds(session.remote, asked, [record.id]);
   const isStored = await session.cache((local) => {
     const collection = collectionOf(local, asked);
     acceptRecords(local, collection, [...found.values()], { askedAt, change: 'update' });

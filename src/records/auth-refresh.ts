@@ -1,7 +1,7 @@
 import type Client from 'pocketbase';
 import type { RecordAuthResponse, SendOptions } from 'pocketbase';
 import { readCall } from '../remote/call-options.js';
-import { failureOf, isRetryable } from '../remote/failure.js';
+import { failureOf, isRefusal, isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import type { Engine } from '../sync/engine.js';
 
@@ -29,9 +29,9 @@ export async function refreshAuth<T>(
     if (!isOurs) return remote.network.plain(path, options);
     if (hasFallback() && !connectivity.isOnline && !(await connectivity.isReachable()))
       throw connectivity.lastError;
-    const manner = { expects: 'session', timeout: hasFallback() ? undefined : Infinity } as const;
+    const how = { expects: 'session', timeout: hasFallback() ? undefined : Infinity } as const;
     return cancellation.run(options, `POST${path}`, (signal) =>
-      remote.request(path, { ...options, signal }, manner),
+      remote.request(path, { ...options, signal }, how),
     );
   };
 
@@ -40,7 +40,7 @@ export async function refreshAuth<T>(
     await engine.followAuthRecord(session);
     return authStore.token === response.token ? { ...response, record: authStore.record as T } : response;
   } catch (error) {
-    if (failureOf(error)?.kind === 'refused' && failureOf(error)?.status === 401) remote.markDead(token);
+    if (isRefusal(error, 401) && failureOf(error)?.hasServerShape) remote.markDead(token);
     if (!isOurs || !isRetryable(error) || !hasFallback()) throw error;
     return { token: authStore.token, record: authStore.record as T };
   }

@@ -14,7 +14,7 @@ import { type Paging, toStretch } from '../local/remembered-run.js';
 import { ALL, forget, idsOf } from '../local/remembered.js';
 import { STORED_AT_ONCE, reorder } from '../local/rows.js';
 import { failureOf } from '../remote/failure.js';
-import { type Inquiry, inquire } from '../remote/inquire.js';
+import { type Inquiry, fetchByIds } from '../remote/fetch-by-ids.js';
 import type { Session } from '../session/session.js';
 import { ignore } from '../support/errors.js';
 import { nextTask } from '../support/time.js';
@@ -44,9 +44,9 @@ async function investigate(
   try {
     const inquiries: [string, Inquiry][] = [];
     for (const [service, ids] of suspects)
-      inquiries.push([service, await inquire(remote, service, ids, { signal })]);
+      inquiries.push([service, await fetchByIds(remote, service, ids, { signal })]);
     const isUnproven = (suspects.size > 0 && token !== remote.token) || needsProof;
-    if (isUnproven) await remote.vouchFor(token);
+    if (isUnproven) await remote.verifyToken(token);
     return inquiries;
   } catch (error) {
     // An empty reply is just what a dead token gets, so it is not believed unchecked.

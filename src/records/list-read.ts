@@ -110,7 +110,7 @@ export class ListRead implements Read<List> {
     const { token } = session.remote;
     const askedAt = moment();
     const list = await this.#request(session, options, withIdField(query)).catch(async (error: unknown) => {
-      await session.remote.believe(error, token);
+      await session.remote.verifyRefusal(error, token);
       throw error;
     });
     // A hook, the app's or the server's, may have made the reply into something else.

@@ -8,7 +8,7 @@ import { forget } from '../local/remembered.js';
 import { bringUpToDate, withoutAddedId } from '../local/verbatim.js';
 import { believedOnServer, readRow } from '../local/rows.js';
 import type { Call } from '../remote/call-options.js';
-import { isRefusal } from '../remote/failure.js';
+import { isOutOfReach, isRefusal } from '../remote/failure.js';
 import { recordsPath } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
 import { ignore } from '../support/errors.js';
@@ -63,8 +63,9 @@ export class OneRead implements Read<Dictionary> {
     try {
       record = await this.ask(session, options, withIdField(query));
     } catch (error) {
-      if (isRefusal(error, 404)) return this.#afterNotFound(session, error, token, askedAt);
-      await session.remote.believe(error, token);
+      if (isRefusal(error, 404) && isOutOfReach(error))
+        return this.#afterNotFound(session, error, token, askedAt);
+      await session.remote.verifyRefusal(error, token);
       throw error;
     }
     if (!isRecord(record)) return record;
@@ -102,7 +103,7 @@ export class OneRead implements Read<Dictionary> {
         return { isHere, onServer: believedOnServer(local.db, question.service, [id]).length > 0 };
       })
       .catch(ignore);
-    if (believed?.isHere && believed.onServer) await session.remote.vouchFor(token);
+    if (believed?.isHere && believed.onServer) await session.remote.verifyToken(token);
     // With nothing to contradict, the token is not checked, and so the 404 is not kept for a user.
     if (believed?.onServer && (believed.isHere || !token)) {
       await session.cache((local) => {

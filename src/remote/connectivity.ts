@@ -4,10 +4,12 @@ import { type Cancel, backOff, later, waitAtMost } from '../support/time.js';
 /** How long a call waits to see whether the network is back before it falls back. */
 const GLANCE = 100;
 const LONGEST_PAUSE = 30_000;
+/** Most outages are short, so the first probes on the timer make do with one request. */
+const QUICK_PROBES = 2;
 
 export interface ConnectivityOptions {
-  /** Resolves if PocketBase answers its health route. */
-  ping(): Promise<unknown>;
+  /** Resolves if PocketBase answers. `thorough` may take a second request. */
+  ping(thorough: boolean): Promise<unknown>;
   firstPause: number;
   /** Whether anything is waiting for the network to return. */
   isAwaited(): boolean;
@@ -56,10 +58,10 @@ export class Connectivity {
   }
 
   /** Asks the server now. */
-  probe(): Promise<boolean> {
+  probe(thorough = true): Promise<boolean> {
     // Not before it is noted below: a `beforeSend` hook may make a call that asks for a probe too.
     const result = Promise.resolve()
-      .then(this.#options.ping)
+      .then(() => this.#options.ping(thorough))
       .then(
         () => true,
         () => false,
@@ -86,7 +88,9 @@ export class Connectivity {
     this.#failedProbes += 1;
     this.#cancelProbe = later(backOff(this.#options.firstPause, this.#failedProbes, LONGEST_PAUSE), () => {
       this.#cancelProbe = undefined;
-      void this.probe().then(() => this.#online || this.#listening.signal.aborted || this.keepProbing());
+      void this.probe(this.#failedProbes > QUICK_PROBES).then(
+        () => this.#online || this.#listening.signal.aborted || this.keepProbing(),
+      );
     });
   }
 

@@ -1,6 +1,7 @@
 import { ignore } from '../support/errors.js';
 import { later } from '../support/time.js';
 import { tryParseJson } from '../support/values.js';
+import { type Uplink, sizeOf } from './uplink.js';
 
 export type Fetch = (url: RequestInfo | URL, config?: RequestInit) => Promise<Response>;
 
@@ -13,6 +14,8 @@ export interface DownloadProgress {
 export interface Patience {
   /** The longest silence. `Infinity` for a request that has no fallback. */
   timeout: number;
+  /** Multiplies every wait, for a repeat of a request that timed out. */
+  stretch?: number;
   /** Reads a successful reply as a Blob, and reports on the way. */
   download?: (progress: DownloadProgress) => void;
 }
@@ -23,18 +26,11 @@ export interface Reply {
   body: unknown;
 }
 
-/** `fetch` tells nothing while it uploads, so an upload gets the time that a poor link would need. */
-const SLOW_BYTES_PER_MS = 20;
+/** A request was given up, because nothing came back for too long. */
+export class Silence extends Error {}
+
 /** Chunks are folded into Blobs of this size, which the browser may move to disk. */
 const FOLD_SIZE = 8 * 1024 * 1024;
-
-function sizeOf(body: RequestInit['body']): number {
-  if (typeof body === 'string') return body.length;
-  if (body instanceof Blob) return body.size;
-  let size = 0;
-  if (body instanceof FormData) body.forEach((value) => (size += sizeOf(value)));
-  return size;
-}
 
 async function eachChunk(body: ReadableStream<Uint8Array>, take: (chunk: Uint8Array) => void): Promise<void> {
   const reader = body.getReader();
@@ -75,9 +71,10 @@ export function exchange(
   send: Fetch,
   url: RequestInfo | URL,
   init: RequestInit,
-  patience: Patience,
+  { timeout, stretch = 1, download }: Patience,
+  uplink: Uplink,
 ): Promise<Reply> {
-  const { timeout, download } = patience;
+  const upload = uplink.begin(sizeOf(init.body));
   const controller = new AbortController();
   let cancelTimer = ignore;
   let abort = ignore;
@@ -87,20 +84,24 @@ export function exchange(
       reject(reason);
       controller.abort();
     };
-    const wait = (ms: number): void => {
+    const wait = (allowance: () => number = () => 0, waited = 0): void => {
       cancelTimer();
-      cancelTimer = later(ms, () => stop(new Error(`The server was silent for ${Math.round(ms)} ms.`)));
+      const limit = (timeout + allowance()) * stretch;
+      if (limit <= waited) return stop(new Silence(`The server was silent for ${Math.round(waited)} ms.`));
+      // The allowance grows when other uploads begin to share the link.
+      cancelTimer = later(limit - waited, () => wait(allowance, limit));
     };
     abort = () => stop(new DOMException('The operation was aborted.', 'AbortError'));
     if (init.signal?.aborted) return abort();
     init.signal?.addEventListener('abort', abort);
-    wait(timeout + sizeOf(init.body) / SLOW_BYTES_PER_MS);
+    wait(upload.allowance);
 
     const receive = async (response: Response): Promise<Reply> => {
-      wait(timeout);
-      if (!download || !response.ok) return { response, body: await readJson(response, () => wait(timeout)) };
+      upload.end();
+      wait();
+      if (!download || !response.ok) return { response, body: await readJson(response, () => wait()) };
       const body = await readBlob(response, (progress) => {
-        wait(timeout);
+        wait();
         download(progress);
       });
       return { response, body };
@@ -109,6 +110,7 @@ export function exchange(
       .then(receive)
       .then(resolve, reject);
   }).finally(() => {
+    upload.end();
     cancelTimer();
     init.signal?.removeEventListener('abort', abort);
   });

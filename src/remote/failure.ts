@@ -4,7 +4,7 @@
  * - `busy`: 429. Nothing happened.
  * - `broken`: 408 or 5xx. A write may have taken effect.
  * - `dead-token`: the server no longer knows the user. Nothing happened.
- * - `refused`: any other 4xx. Nothing happened.
+ * - `refused`: any other 4xx. A hook may have thrown it after the write took effect.
  * - `aborted`: the app cancelled the call.
  * - `hook`: the app's `beforeSend` or `afterSend` threw.
  */
@@ -17,6 +17,10 @@ export interface Failure {
   /** 0 if there was no reply. */
   status: number;
   body?: unknown;
+  /** The body is one of PocketBase's errors. No other proves anything about a record or a token. */
+  hasServerShape?: boolean;
+  /** We gave up waiting. */
+  timedOut?: boolean;
 }
 
 const failures = new WeakMap<object, Failure>();
@@ -53,4 +57,21 @@ export function isRetryable(error: unknown): boolean {
 export function isRefusal(error: unknown, ...statuses: number[]): boolean {
   const failure = failureOf(error);
   return failure?.kind === 'refused' && (!statuses.length || statuses.includes(failure.status));
+}
+
+/** Whether an error message is PocketBase's for a collection that it does not have, after a rename for example. */
+export const namesMissingCollection = (message: unknown): boolean =>
+  /collection context/i.test(String(message));
+
+/** A 404 that is about the collection, and says nothing of its records. */
+export function isMissingCollection(error: unknown): boolean {
+  const body = failureOf(error)?.body as { message?: unknown } | undefined;
+  return isRefusal(error, 404) && namesMissingCollection(body?.message);
+}
+
+/** PocketBase itself says that a record is gone, or out of the reach of the token that was sent. */
+export function isOutOfReach(error: unknown): boolean {
+  return (
+    isRefusal(error, 403, 404) && failureOf(error)?.hasServerShape === true && !isMissingCollection(error)
+  );
 }

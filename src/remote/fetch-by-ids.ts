@@ -1,6 +1,6 @@
 import type { RecordData } from '../collections/index.js';
 import { byteLength, chunks } from '../support/values.js';
-import { isRefusal } from './failure.js';
+import { isMissingCollection, isOutOfReach, isRefusal } from './failure.js';
 import { PAST_HTTP_CACHE, type Remote, recordsPath } from './remote.js';
 
 // The server allows 200 comparisons and 3,500 bytes in a filter.
@@ -10,7 +10,7 @@ const SIDE_BY_SIDE = 6;
 /** Beyond this many, absence from a list is taken as proof without asking for each record. */
 const MOST_VIEWS = 20;
 
-export type Asking = Pick<Remote, 'token' | 'request' | 'checkToken' | 'vouchFor'>;
+export type Asking = Pick<Remote, 'token' | 'request' | 'verifyToken'>;
 
 export interface Inquiry {
   found: Map<string, RecordData>;
@@ -34,19 +34,28 @@ function idFilters(ids: readonly string[]): string[] {
   return groups.map((terms) => terms.join('||'));
 }
 
-/** Asks the server for records by id. `thorough` asks for each one that a list lacks, however many they are. */
-export async function inquire(
+/** How to ask. */
+export interface InquiryOptions {
+  /** For a write: asks for each record that a list lacks, and leaves one out if the server will not say. */
+  thorough?: boolean;
+  signal?: AbortSignal | null;
+  stretch?: number;
+}
+
+/** Asks the server for records by id. */
+export async function fetchByIds(
   remote: Asking,
   collection: string,
   ids: readonly string[],
-  { thorough = false, signal }: { thorough?: boolean; signal?: AbortSignal | null } = {},
+  { thorough = false, signal, stretch }: InquiryOptions = {},
 ): Promise<Inquiry> {
+  const withheld = new Set<string>();
   const found = new Map<string, RecordData>();
-  const missing = (): string[] => ids.filter((id) => !found.has(id));
+  const missing = (): string[] => ids.filter((id) => !found.has(id) && !withheld.has(id));
   const token = remote.token;
   const fresh = { signal, ...PAST_HTTP_CACHE };
   // With a dead token every one of them would be missing.
-  if (ids.length > MOST_IDS) await remote.checkToken();
+  if (ids.length > MOST_IDS) await remote.verifyToken();
 
   let listed = ids.length > 1;
   try {
@@ -54,8 +63,9 @@ export async function inquire(
       const options = { ...fresh, query: { filter, perPage: MOST_IDS, skipTotal: 1 } };
       const { items } = await remote.request<{ items: RecordData[] }>(recordsPath(collection), options, {
         expects: 'list',
+        stretch,
       });
-      for (const record of items) found.set(record.id, record);
+      for (const record of items ?? []) found.set(record.id, record);
     }
   } catch (error) {
     if (!isRefusal(error)) throw error;
@@ -64,9 +74,11 @@ export async function inquire(
 
   const view = async (id: string): Promise<void> => {
     try {
-      found.set(id, await remote.request(recordsPath(collection, id), fresh, { expects: 'record' }));
+      found.set(id, await remote.request(recordsPath(collection, id), fresh, { expects: 'record', stretch }));
     } catch (error) {
-      if (!isRefusal(error, 403, 404)) throw error;
+      if (isOutOfReach(error)) return;
+      if (!thorough || !isRefusal(error) || isMissingCollection(error)) throw error;
+      withheld.add(id);
     }
   };
   // The view rule may allow what the list rule does not.
@@ -78,6 +90,6 @@ export async function inquire(
     await Promise.all(group.map(view));
   }
   const gone = missing();
-  if (gone.length) await remote.vouchFor(token);
+  if (gone.length) await remote.verifyToken(token);
   return { found, gone };
 }

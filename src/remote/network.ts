@@ -1,17 +1,25 @@
 import Client, { ClientResponseError, type SendOptions } from 'pocketbase';
 import { Emitter } from '../support/emitter.js';
 import { aborted } from '../support/errors.js';
-import { type Expected, classifyResponse } from './classify-response.js';
+import { type Expected, classifyResponse, failureOfReply } from './classify-response.js';
 import { Cancellation } from './cancellation.js';
 import { Connectivity } from './connectivity.js';
-import { type Fetch, type Patience, type Reply, exchange } from './exchange.js';
-import { type Failure, failureOf, kindOfStatus, markFailure } from './failure.js';
+import { type Fetch, type Patience, type Reply, Silence, exchange } from './exchange.js';
+import { type Failure, failureOf, markFailure } from './failure.js';
 import { headerOf } from './headers.js';
+import { Probe } from './probe.js';
+import { Uplink } from './uplink.js';
 
+/** Their 401 is about the credentials in the body, as in the first step of MFA, and not about the token. */
+const SIGN_IN_ROUTE = /\/collections\/[^/]+\/auth-with-/;
+
+/** How one request is to be sent and its reply read. */
 export interface RequestOptions extends Partial<Patience> {
   expects: Expected;
   /** The reply is ours, not the app's, so `afterSend` does not see it. */
   internal?: boolean;
+  /** There is another way to ask, so its failure alone does not mean that we are offline. */
+  quiet?: boolean;
   /** The last look at a request, after `beforeSend`. May throw to hold it back. */
   inspect?(init: SendOptions): void;
   onReply?(reply: Reply): void;
@@ -32,6 +40,10 @@ export class Network {
   readonly timeout: number;
   /** The last token that got a 401, until a check shows it to be good. */
   doubtedToken: string | undefined;
+  /** Fires when a `plain` request puts a token in doubt. */
+  readonly doubts = new Emitter<string>();
+  readonly #uplink = new Uplink();
+  readonly #probe: Probe;
   readonly #fetch: Fetch | undefined;
   readonly #abandoning = new Emitter();
   readonly #closing = new AbortController();
@@ -41,18 +53,27 @@ export class Network {
     this.timeout = timeout;
     this.#fetch = fetch;
     this.cancellation = new Cancellation(client);
+    this.#probe = new Probe(this, this.#closing.signal);
     this.connectivity = new Connectivity({
       firstPause: Math.max(retryDelay, 20),
       isAwaited,
-      ping: () =>
-        this.request(
-          '/api/health',
-          { headers: { Authorization: '' }, cache: 'no-store', signal: this.#closing.signal },
-          { expects: 'health', internal: true },
-        ).catch((error: unknown) => {
-          if (failureOf(error)?.kind !== 'busy') throw error;
+      ping: (thorough) =>
+        this.#probe.run(thorough).catch((error: unknown) => {
+          this.reportIfOffline(error);
+          throw error;
         }),
     });
+  }
+
+  /** What background requests multiply their timeout by, so that a slow link is not taken for a dead one. */
+  get stretch(): number {
+    return this.#probe.stretch;
+  }
+
+  /** Notes that the server cannot be reached, if that is what the error shows. */
+  reportIfOffline(error: unknown): void {
+    const kind = failureOf(error)?.kind;
+    if (kind === 'unreachable' || kind === 'foreign') this.connectivity.report(false, error);
   }
 
   /** What the SDK would do, with the client's `fetch` option. A 401 is noted before `afterSend` can act on it. */
@@ -67,8 +88,8 @@ export class Network {
       signal?.addEventListener('abort', abort);
       stops.push(() => signal?.removeEventListener('abort', abort));
       const response = await send(url, { ...given, signal: controller.signal });
-      if (response.status === 401)
-        this.doubtedToken = headerOf(headers, 'Authorization')?.replace(/^Bearer /i, '');
+      const doubted = this.#doubt(path, headers, response);
+      if (doubted) this.doubts.emit(doubted);
       return response;
     };
     try {
@@ -84,22 +105,28 @@ export class Network {
   }
 
   /** Cancelled by `options.signal` alone. `failureOf` explains every error that it throws. */
-  async request<T>(path: string, options: SendOptions, manner: RequestOptions): Promise<T> {
+  async request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
     let failure: Failure | undefined;
+    if (!how.internal) this.#probe.noteRequest(path);
     const send = options.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
 
     const guarded: Fetch = async (url, given) => {
       const { fetch: _fetch, requestKey: _key, ...init } = given as SendOptions;
       failure = { kind: 'aborted', status: 0 };
-      manner.inspect?.(init);
+      how.inspect?.(init);
       failure = { kind: 'unreachable', status: 0 };
-      const reply = await exchange(send, url, init, { ...manner, timeout: manner.timeout ?? this.timeout });
+      const patience = { ...how, timeout: how.timeout ?? this.timeout };
+      const reply = await exchange(send, url, init, patience, this.#uplink).catch((error: unknown) => {
+        failure = { kind: 'unreachable', status: 0, timedOut: error instanceof Silence };
+        throw error;
+      });
       const { response, body } = reply;
-      const verdict = classifyResponse(reply, manner.expects);
+      if (!how.internal) this.#doubt(path, init.headers, response);
+      const verdict = classifyResponse(reply, how.expects, init.method?.toUpperCase());
       if (verdict === 'own' || (verdict === 'unsure' && (await this.connectivity.probe()))) {
-        failure = { kind: kindOfStatus(response.status), status: response.status, body };
+        failure = failureOfReply(reply, how.expects);
         this.connectivity.report(true);
-        manner.onReply?.(reply);
+        how.onReply?.(reply);
       } else {
         failure = { kind: 'foreign', status: response.status };
         if (response.status < 400) throw new Error('The reply did not come from PocketBase.');
@@ -111,7 +138,7 @@ export class Network {
       });
     };
 
-    const sender = manner.internal ? Object.create(this.client, { afterSend: {} }) : this.client;
+    const sender = how.internal ? Object.create(this.client, { afterSend: {} }) : this.client;
     try {
       const prepared = { ...options, query: { ...options.query }, requestKey: null, fetch: guarded };
       return (await Client.prototype.send.call(sender, path, prepared)) as T;
@@ -129,8 +156,7 @@ export class Network {
         throw markFailure(error, { kind: offline ? 'unreachable' : 'hook', status: 0 });
       }
       markFailure(error, failure);
-      if (failure.kind === 'unreachable' || failure.kind === 'foreign')
-        this.connectivity.report(false, error);
+      if (!how.quiet) this.reportIfOffline(error);
       throw error;
     }
   }
@@ -138,5 +164,12 @@ export class Network {
   close(): void {
     this.connectivity.close();
     this.#closing.abort();
+  }
+
+  /** Returns the token that the response has put in doubt, if it has. */
+  #doubt(path: string, headers: SendOptions['headers'], { status }: Response): string | undefined {
+    const token = headerOf(headers, 'Authorization')?.replace(/^Bearer /i, '');
+    if (status !== 401 || !token || SIGN_IN_ROUTE.test(path)) return undefined;
+    return (this.doubtedToken = token);
   }
 }

@@ -1,10 +1,11 @@
 import { type SendOptions, getTokenPayload, isTokenExpired } from 'pocketbase';
 import { Emitter } from '../support/emitter.js';
 import { aborted, ignore, responseError } from '../support/errors.js';
-import { failureOf, markFailure, isRetryable } from './failure.js';
+import { failureOf, markFailure } from './failure.js';
 import { headerOf, withoutHeader } from './headers.js';
 import { GUEST, type Identity, identityOfToken } from './identity.js';
 import type { RequestOptions, Network } from './network.js';
+import { isTokenGood } from './token-check.js';
 
 export const recordsPath = (collection: string, id?: string): string =>
   `/api/collections/${encodeURIComponent(collection)}/records${id === undefined ? '' : `/${encodeURIComponent(id)}`}`;
@@ -52,9 +53,14 @@ export class Remote {
     return this.#dead === this.#token;
   }
 
+  /** A request got a 401, and no check has shown since whether the token was to blame. */
+  get isDoubted(): boolean {
+    return this.network.doubtedToken === this.#token && !this.needsAuth;
+  }
+
   /** Whether there is any sign that the session is over. */
   get mayBeDead(): boolean {
-    return this.needsAuth || this.network.doubtedToken === this.#token || this.#looksExpired;
+    return this.needsAuth || this.isDoubted || this.#looksExpired;
   }
 
   get isSuperuser(): boolean {
@@ -72,21 +78,21 @@ export class Remote {
   }
 
   /** Aborted by the caller's signal, and when the session closes. */
-  async request<T>(path: string, options: SendOptions, manner: RequestOptions): Promise<T> {
+  async request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     if (options.signal?.aborted) abort();
     options.signal?.addEventListener('abort', abort);
     const stopFollowing = this.#closed.on(abort);
     try {
-      return await this.#request(path, { ...options, signal: controller.signal }, manner);
+      return await this.#request(path, { ...options, signal: controller.signal }, how);
     } finally {
       options.signal?.removeEventListener('abort', abort);
       stopFollowing();
     }
   }
 
-  #request<T>(path: string, options: SendOptions, manner: RequestOptions): Promise<T> {
+  #request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
     const token = this.#token;
     // An empty header keeps the SDK from adding the token of whoever is signed in by then.
     const isGiven = headerOf(options.headers, 'Authorization') !== undefined;
@@ -96,14 +102,10 @@ export class Remote {
       path,
       { ...options, headers },
       {
-        ...manner,
+        ...how,
         inspect: (init) => {
-          manner.inspect?.(init);
+          how.inspect?.(init);
           this.#keepIdentity(init);
-        },
-        onReply: (reply) => {
-          if (reply.response.status === 401) this.network.doubtedToken = token;
-          manner.onReply?.(reply);
         },
       },
     );
@@ -118,37 +120,27 @@ export class Remote {
     }
     // The device's clock may be wrong, so the server has the last word.
     if (this.#trusted === this.#token || !this.#looksExpired) return undefined;
-    return this.checkToken().then(ignore, (error: unknown) => error);
+    return this.#checkToken().then(ignore, (error: unknown) => error);
   }
 
   /**
    * Resolves if the token was good for every reply received so far. The server treats a dead token as a guest,
    * so refusals and empty lists prove nothing without this.
    */
-  checkToken(): Promise<void> {
-    if (!this.#check) return (this.#check = this.#askAboutToken().finally(() => (this.#check = undefined)));
-    // The check that is under way began too early to vouch for the caller's reply.
-    return (this.#nextCheck ??= this.#check.catch(ignore).then(() => {
-      this.#nextCheck = undefined;
-      return this.checkToken();
-    }));
+  async verifyToken(token = this.#token): Promise<void> {
+    if (token === this.#token) await this.#checkToken();
+    // That check may have waited for another, and been about a newer token.
+    if (token !== this.#token) await this.#askAboutToken(token);
   }
 
-  /** Checks the token if the error may be down to it. Throws a failure that means "later" if it is. */
-  async believe(error: unknown, sentUnder: string): Promise<void> {
+  /** Verifies the token if the error may be down to it. Throws a retryable failure if it is. */
+  async verifyRefusal(error: unknown, sentUnder: string): Promise<void> {
     const failure = failureOf(error);
     if (failure?.kind !== 'refused' || ![400, 401, 403, 404].includes(failure.status)) return;
     // Fields are validated only once the rules have let a write through.
     const { data } = (failure.body ?? {}) as { data?: { requests?: unknown } };
     if (failure.status === 400 && data && Object.keys(data).length && !data.requests) return;
-    await this.vouchFor(sentUnder);
-  }
-
-  /** `checkToken`, for a token that may have been replaced since it was used. */
-  async vouchFor(token: string): Promise<void> {
-    if (token === this.#token) await this.checkToken();
-    // That check may have waited for another, and been about a newer token.
-    if (token !== this.#token) await this.#askAboutToken(token);
+    await this.verifyToken(sentUnder);
   }
 
   close(): void {
@@ -156,23 +148,22 @@ export class Remote {
     this.#closed.emit();
   }
 
+  #checkToken(): Promise<void> {
+    if (!this.#check) return (this.#check = this.#askAboutToken().finally(() => (this.#check = undefined)));
+    // The check that is under way began too early to vouch for the caller's reply.
+    return (this.#nextCheck ??= this.#check.catch(ignore).then(() => {
+      this.#nextCheck = undefined;
+      return this.#checkToken();
+    }));
+  }
+
   async #askAboutToken(token = this.#token): Promise<void> {
-    const { collectionId } = getTokenPayload(token);
-    if (typeof collectionId !== 'string') return;
+    if (typeof getTokenPayload(token).collectionId !== 'string') return;
     if (token === this.#dead) throw deadToken();
-    try {
-      await this.network.request(
-        `/api/collections/${encodeURIComponent(collectionId)}/auth-refresh`,
-        { method: 'POST', headers: { Authorization: token }, signal: this.#closing.signal },
-        { expects: 'anything', internal: true, inspect: (init) => this.#keepIdentity(init) },
-      );
-    } catch (error) {
-      if (failureOf(error)?.status === 401 && !isRetryable(error)) {
-        this.markDead(token);
-        throw deadToken();
-      }
-      // A 403 is the answer to a good token that may not be refreshed.
-      if (failureOf(error)?.kind !== 'refused') throw error;
+    const options = { headers: { Authorization: token }, signal: this.#closing.signal };
+    if (!(await isTokenGood(this.network, options, (init) => this.#keepIdentity(init)))) {
+      this.markDead(token);
+      throw deadToken();
     }
     this.#trusted = token;
     if (this.network.doubtedToken === token) this.network.doubtedToken = undefined;

@@ -104,7 +104,7 @@ export class RouteRead implements Read<RouteReply> {
         { expects: 'anything', onReply: (reply) => (seen = reply) },
       )
       .catch(async (error: unknown) => {
-        await remote.believe(error, token);
+        await remote.verifyRefusal(error, token);
         if (stored && isRefusal(error, 401, 403, 404, 410))
           await session.cache(({ db }) => deleteResponse(db, this.#labels.key));
         throw error;
@@ -115,7 +115,7 @@ export class RouteRead implements Read<RouteReply> {
     const data: unknown = kept ? JSON.parse(kept.data) : fresh;
     const text = JSON.stringify(data);
     // A route answers a dead token as it does a guest, and that must not replace the user's own reply.
-    if (stored && stored.data !== text) await remote.vouchFor(token);
+    if (stored && stored.data !== text) await remote.verifyToken(token);
     if (text === undefined || holdsSecret(data)) return { data };
 
     const { ttl } = this.#keeping;

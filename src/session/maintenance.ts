@@ -43,7 +43,7 @@ export function scheduleMaintenance(session: Session, ttl: number | null, fileLi
   const runIfDue = async (): Promise<void> => {
     const last = await session.read(({ db }) => readMeta<number>(db, LAST_RUN) ?? 0);
     if (Math.abs(Date.now() - last) < DAY || !(await remote.network.connectivity.probe())) return;
-    const isSignedIn = await remote.checkToken().then(
+    const isSignedIn = await remote.verifyToken().then(
       () => true,
       () => false,
     );

@@ -17,6 +17,8 @@ export type ClearOnLogout = boolean | 'all';
 
 /** How long `close` lets writes that are under way finish. What is left stays queued. */
 const CLOSING_GRACE = 500;
+/** How long a sign-out waits to learn whether a 401 was the token's fault. */
+const TOKEN_PATIENCE = 3000;
 
 export interface SessionsOptions {
   name: string;
@@ -54,6 +56,7 @@ export class Sessions {
     this.#options = options;
     const { storage, name, log, schema } = options;
     this.schemas = new Schemas(storage && within(storage, `${encodeURIComponent(name)}/`), log, schema);
+    if (storage && options.clearOnLogout) options.network.doubts.on((token) => this.#settleDoubt(token));
     if (typeof document === 'undefined') return;
     // A capturing listener runs before the one with which LocalAuthStore follows other tabs.
     const { signal } = this.#listening;
@@ -150,6 +153,12 @@ export class Sessions {
     });
   }
 
+  /** A route may answer 401 to a good token, and a later sign-out must still count as one. */
+  #settleDoubt(token: string): void {
+    const remote = this.#current?.remote;
+    if (remote?.token === token) remote.verifyToken().catch(ignore);
+  }
+
   #authChanged(): void {
     if (this.#closing || this.current !== this.#guest || !this.#departure || this.#heardFromOtherTab) return;
     this.#departure.signedOutHere = true;
@@ -167,10 +176,15 @@ export class Sessions {
 
     // Apps clear the auth store whenever a refresh fails, and that is no wish to delete anything. Only the tab
     // where it happened can tell the two apart.
+    const wasDoubted = session.remote.isDoubted;
     const clear = async (): Promise<void> => {
-      if (!clearOnLogout || !departure.signedOutHere || session.remote.mayBeDead) return;
+      if (!clearOnLogout || !departure.signedOutHere) return;
+      if (session.remote.isDoubted)
+        await waitAtMost(TOKEN_PATIENCE, session.hold(session.remote.verifyToken()));
+      if (session.remote.mayBeDead) return;
       await session.writeAlone((local, capture) => {
-        if (clearOnLogout === 'all') clearOwnData(local, capture);
+        // Straight after a 401, it may be the app's error handler and not the user who signs out.
+        if (clearOnLogout === 'all' && !wasDoubted) clearOwnData(local, capture);
         clearCache(local);
       });
       await emptyTrash(session);

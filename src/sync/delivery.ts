@@ -3,7 +3,7 @@ import { type RecordData, hasShortIds } from '../collections/index.js';
 import { isRecord } from '../local/ingest.js';
 import { outcomeOf } from '../local/overlay.js';
 import { failureOf } from '../remote/failure.js';
-import { inquire } from '../remote/inquire.js';
+import { fetchByIds } from '../remote/fetch-by-ids.js';
 import type { RequestOptions } from '../remote/network.js';
 import type { Remote } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
@@ -70,7 +70,7 @@ export class Delivery {
       }
       if (failure?.kind === 'refused' || failure?.kind === 'busy') this.mayHaveArrived = false;
       // Without a fallback, the caller gets the server's answer as it is.
-      if (this.#manner.timeout !== Infinity) await this.#remote.believe(error, token);
+      if (this.#manner.timeout !== Infinity) await this.#remote.verifyRefusal(error, token);
       throw error;
     }
   }
@@ -117,7 +117,7 @@ export class Delivery {
       records.push(
         action === 'delete'
           ? undefined
-          : (await inquire(this.#remote, collection, [recordId])).found.get(recordId),
+          : (await fetchByIds(this.#remote, collection, [recordId])).found.get(recordId),
       );
     }
     const step = steps[clashed] as Step;

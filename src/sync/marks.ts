@@ -5,7 +5,7 @@ import { placeInOrder } from '../local/outbox-order.js';
 import { type Mutation, readMutation, stepsOf, updateMutation } from '../local/outbox.js';
 import { patchFor } from '../local/overlay.js';
 import { rebaseRecordOf } from '../local/roll-back.js';
-import { inquire } from '../remote/inquire.js';
+import { fetchByIds } from '../remote/fetch-by-ids.js';
 import type { Remote } from '../remote/remote.js';
 import { moment } from '../support/time.js';
 import { NO_LEASE } from './leases.js';
@@ -30,7 +30,7 @@ export async function sight(
     const ids = [
       ...new Set(writes.filter((write) => write.service === service).map(({ recordId }) => recordId)),
     ];
-    const { found } = await inquire(remote, service, ids, { thorough: true, signal });
+    const { found } = await fetchByIds(remote, service, ids, { thorough: true, signal });
     for (const id of ids) records.set(`${service}/${id}`, found.get(id) ?? null);
   };
   await Promise.all([...new Set(writes.map(({ service }) => service))].map(look));

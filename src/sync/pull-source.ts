@@ -1,6 +1,6 @@
 import { type Collection, type RecordData, stampField } from '../collections/index.js';
 import { failureOf, isRefusal } from '../remote/failure.js';
-import { type Asking, type Inquiry, inquire } from '../remote/inquire.js';
+import { type Asking, type Inquiry, fetchByIds } from '../remote/fetch-by-ids.js';
 import { type Remote, recordsPath } from '../remote/remote.js';
 import { ignore } from '../support/errors.js';
 import { backOff, sleep } from '../support/time.js';
@@ -42,8 +42,7 @@ function patient(remote: Remote): Asking {
   return {
     token: remote.token,
     request: (...args) => patiently(() => remote.request(...args)),
-    checkToken: () => patiently(() => remote.checkToken()),
-    vouchFor: (token) => patiently(() => remote.vouchFor(token)),
+    verifyToken: (token) => patiently(() => remote.verifyToken(token)),
   };
 }
 
@@ -122,12 +121,12 @@ export class PullSource {
   }
 
   byIds(ids: readonly string[]): Promise<Inquiry> {
-    return inquire(this.#remote, this.#name, ids, { signal: this.#signal });
+    return fetchByIds(this.#remote, this.#name, ids, { signal: this.#signal });
   }
 
   /** Rejects unless the token was good for all that was read. */
   vouch(): Promise<void> {
-    return this.#remote.vouchFor(this.#remote.token);
+    return this.#remote.verifyToken(this.#remote.token);
   }
 
   #list(query: Dictionary, condition?: string): Promise<Page> {
@@ -137,8 +136,8 @@ export class PullSource {
         ? `(${this.#filter}\n)&&${condition}`
         : (condition ?? (this.#filter || undefined));
     const options = { query: { ...query, filter }, signal: this.#signal };
-    const manner = { expects: 'list', internal: query.fields !== undefined } as const;
-    return this.#remote.request<Page>(recordsPath(this.#name), options, manner);
+    const how = { expects: 'list', internal: query.fields !== undefined } as const;
+    return this.#remote.request<Page>(recordsPath(this.#name), options, how);
   }
 
   get #keyFields(): string {

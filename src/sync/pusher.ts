@@ -135,7 +135,7 @@ export class Pusher {
       this.#report(true, this.error);
       emit('start', undefined);
       // A dead token would pass for a guest's, and writes would go out as nobody's.
-      await session.remote.checkToken();
+      await session.remote.verifyToken();
     }
     const room = Math.floor(settings.sync.batchSize) - drain.inFlight;
     const claims = await session.write((local) => ready(local, room).map((seq) => claim(local, seq)));

@@ -152,7 +152,7 @@ describe('the token is revoked', () => {
 
   it('and a new token does not vouch for what the old one was told', async () => {
     const { ann, task, device, pb, tasks } = await annAtWork();
-    const isCheck = ({ url }) => url.includes('auth-refresh');
+    const isCheck = ({ url }) => url.includes('files/token');
     const check = gate();
     device.net.once(isCheck, { holdReply: check.opened });
     const missing = rejection(tasks.delete('nosuchrecord000'));
