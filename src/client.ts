@@ -86,7 +86,7 @@ export class PocketBase extends Client {
       retryDelay: sync.retryDelay,
     }));
     const search = (this.#search = new Search(sessions, options.search));
-    this.#routes = new Routes(sessions, network, engine, sync);
+    this.#routes = new Routes(sessions, network, writes, sync);
     this.sync = new SyncService(sessions, engine);
     this.db = new DbService(sessions);
     this.cache = new CacheService(sessions);

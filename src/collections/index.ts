@@ -1,4 +1,4 @@
-export { fieldOf, isListType, looseField, stampField } from './fields.js';
+export { fieldOf, isListType, isWritable, looseField, stampField } from './fields.js';
 export { checksum } from './schema/checksum.js';
 export { parseSchema } from './schema/parse-schema.js';
 export { Schema } from './schema/schema.js';
@@ -14,5 +14,5 @@ export { JSON_PAYLOAD, holdsFile, toParts } from './writes/form-parts.js';
 export { generateValues, hasShortIds, newId } from './writes/generate.js';
 export { carriesPassword, parseKey, type Modifier } from './writes/keys.js';
 export { mergePatches } from './writes/merge-patches.js';
-export { readBody } from './writes/read-body.js';
+export { readBody, readUrlEncoded } from './writes/read-body.js';
 export { writeBody } from './writes/write-body.js';

@@ -3,7 +3,7 @@ import { acceptDeletions, acceptRecords } from '../local/accept.js';
 import { lastChange } from '../local/history.js';
 import { acceptExpanded, isRecord, wholeness, withoutExpand } from '../local/ingest.js';
 import { type Local, collectionOf, learnCollection, stampOf } from '../local/local.js';
-import { selectMutations, isLeased } from '../local/outbox.js';
+import { leasedEntries } from '../local/outbox.js';
 import { serverVersion } from '../local/server-copies.js';
 import { fetchByIds } from '../remote/fetch-by-ids.js';
 import { type Session, perSession } from '../session/session.js';
@@ -23,13 +23,8 @@ interface Event {
 
 /** This tab's or another's creates that are on their way. A hook may have given one the event's id. */
 function createsInFlight({ db, now }: Local, service: string, id: string): number[] {
-  const leased = selectMutations(
-    db,
-    "parent IS NULL AND state = 'pending' AND lease_until > ? AND service IN (?, '')",
-    [now, service],
-  );
-  const creates = leased.filter(
-    (entry) => (entry.action === 'create' || entry.action === 'batch') && isLeased(entry, now),
+  const creates = leasedEntries(db, now).filter(
+    (entry) => entry.action === 'batch' || (entry.action === 'create' && entry.service === service),
   );
   const isOurs = db.has('SELECT 1 FROM outbox WHERE record_id = ?', [id]);
   return isOurs ? [] : creates.map(({ seq }) => seq);

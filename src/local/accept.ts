@@ -27,6 +27,8 @@ export interface News {
   isViewed?: boolean;
   /** The whole collection is being confirmed, so its records need not be one by one. */
   wholesale?: boolean;
+  /** The record with its queued writes on top is known to read as it did. */
+  keepsOverlay?: boolean;
 }
 
 type Stored = Copy & { isLocal: boolean; isCopy: boolean };
@@ -110,7 +112,7 @@ export function acceptRecords(
       : (lastPosition = (lastPosition ?? nextPosition(db, service, false) - 1) + 1);
     if (stored?.isCopy) {
       writeCopy(db, service, id, { data, position, confirmedAt: now });
-      rebase(local, collection, id);
+      if (!news.keepsOverlay) rebase(local, collection, id);
     } else {
       rows.push({ record, text: data, position, isLocal: false, confirmedAt: now });
     }

@@ -1,14 +1,18 @@
-import { type Collection, type RecordData, applyUpdate } from '../collections/index.js';
+import { type Collection, type RecordData, applyUpdate, isWritable } from '../collections/index.js';
 import { readMeta, writeMeta } from '../store/meta.js';
 import { mapStrings, sameValue } from '../support/values.js';
 import { acceptDeletions, acceptRecords } from './accept.js';
+import { holdersOf } from './dependencies.js';
+import { asEntry, revive } from './entry-state.js';
 import { markUploaded, trashFiles } from './file-rows.js';
 import { acceptExpanded, withoutExpand } from './ingest.js';
-import { type Local, collectionOf } from './local.js';
-import { holdersOf, placeInOrder } from './outbox-order.js';
+import { type Local, collectionOf, currentId } from './local.js';
+import { isStuck, placeInOrder, removeEntry } from './outbox-order.js';
 import {
   type Mutation,
-  deleteMutation,
+  entryOf,
+  mutationAfter,
+  mutationBefore,
   readMutation,
   rowsOf,
   updateMutation,
@@ -17,7 +21,7 @@ import {
 import { fieldsOf, overlay, uploadedNames } from './overlay.js';
 import { deleteTagged } from './responses.js';
 import { keepCopy, rebase, serverVersion } from './server-copies.js';
-import { updateLaterBases, rebaseRecordOf } from './roll-back.js';
+import { rebaseRecordOf, trashUploads, updateLaterBases } from './roll-back.js';
 
 const LAST_SYNC = 'last-sync';
 
@@ -35,14 +39,21 @@ function rename(local: Local, write: Mutation, names: ReadonlyMap<string, string
   const swap = <T>(value: T): T => mapStrings(value, (text) => names.get(text) ?? text);
   // In a custom request an id may be part of the path.
   const swapWithin = (text: string): string =>
-    [...names].reduce((result, [from, to]) => result.replaceAll(from, () => to), text);
+    names.get(text) ??
+    text.replace(
+      /[\w-]+/g,
+      (word) => names.get(word) ?? word.replace(/[a-z\d]+/gi, (part) => names.get(part) ?? part),
+    );
   const { patch, base, request, query } = write;
-  return updateMutation(local.db, write, {
+  const renamed = {
     patch: swap(patch),
     base: swap(base),
     request: mapStrings(request, swapWithin),
     query: swap(query),
-  });
+  };
+  return sameValue(renamed, { patch, base, request, query })
+    ? write
+    : updateMutation(local.db, write, renamed);
 }
 
 /** The server gave a record another id than ours. Everything that uses ours follows. */
@@ -60,12 +71,15 @@ function followId(local: Local, collection: Collection, from: string, to: string
     JSON.stringify(to),
   ]);
   rebase(local, collection, from);
+  const renamed = new Map<string, Mutation>();
   for (const seq of new Set(entries.map((entry) => entry.seq))) {
     const entry = readMutation(db, seq) as Mutation;
     if (entry.request) rename(local, entry, names);
-    for (const row of rowsOf(db, entry)) rebaseRecordOf(local, rename(local, row, names));
+    for (const row of rowsOf(db, entry))
+      renamed.set(`${row.service}/${row.recordId}`, rename(local, row, names));
     placeInOrder(local, readMutation(db, seq) as Mutation);
   }
+  for (const row of renamed.values()) rebaseRecordOf(local, row);
 }
 
 function followUploads(local: Local, write: Mutation, result: RecordData, takenNames: string[]): void {
@@ -87,6 +101,16 @@ function unseenResult({ db }: Local, collection: Collection, write: Mutation): R
     return write.action === 'update' ? null : overlay(collection, null, [{ ...write, sent: false }]);
   const stamps = collection.fields.filter(({ onUpdate }) => onUpdate).map(({ name }) => [name, server[name]]);
   return { ...applyUpdate(collection, server, write.patch, write.editedAt), ...Object.fromEntries(stamps) };
+}
+
+/** Whether an edit came out as its overlay showed, so that the edits queued on top of it still show what they did. */
+function isAsPredicted({ db }: Local, collection: Collection, write: Mutation, result: RecordData): boolean {
+  if (write.action !== 'update' || mutationAfter(db, write)?.action !== 'update') return false;
+  const server = serverVersion(db, write.service, write.recordId);
+  const predicted = server && overlay(collection, server, [write]);
+  if (!predicted) return false;
+  const fields = Object.keys({ ...predicted, ...result }).filter((field) => isWritable(collection, field));
+  return fields.every((field) => sameValue(predicted[field], result[field]));
 }
 
 function settleRow(
@@ -114,17 +138,24 @@ function settleRow(
     updateLaterBases(local, { ...write, recordId: result.id }, result, [...affected, ...fieldsOf(patch)]);
   }
   const isNew = action === 'create' || (action === 'upsert' && !write.base);
-  acceptRecords(local, collection, [result], { askedAt, change: isNew ? 'create' : 'update' });
-  rebase(local, collection, result.id);
+  const keepsOverlay = isAsPredicted(local, collection, write, result);
+  acceptRecords(local, collection, [result], { askedAt, change: isNew ? 'create' : 'update', keepsOverlay });
+  if (!keepsOverlay || !sameValue(serverVersion(local.db, write.service, result.id), result))
+    rebase(local, collection, result.id);
   if (reply?.expand) acceptExpanded(local, [reply], askedAt);
 }
 
-/** Writes that were refused for pointing at a record which did not exist yet. */
-function reviveReferrers({ db }: Local, id: string): void {
-  for (const entry of holdersOf(db, `refer:${id}`)) {
-    const lackedRecord = JSON.stringify(entry.error?.data ?? {}).includes('validation_missing_rel_records');
-    if (entry.state === 'failed' && lackedRecord)
-      updateMutation(db, entry, { state: 'pending', error: undefined });
+/** Revives what was refused for pointing at this record before it existed, and what could not be mended without it. */
+function reviveReferrers(local: Local, { recordId, ownId }: Mutation): void {
+  const { db, now } = local;
+  for (const referrer of holdersOf(db, `refer:${recordId}`)) {
+    const lackedRecord =
+      !ownId && JSON.stringify(referrer.error?.data ?? {}).includes('validation_missing_rel_records');
+    let first = referrer;
+    if (!lackedRecord && isStuck(db, referrer.seq))
+      for (let before; (before = mutationBefore(db, first));) first = before;
+    const entry = asEntry(readMutation(db, entryOf(db, first).seq) as Mutation, now);
+    if (entry.phase === 'failed' && (lackedRecord || entry.retried)) revive(local, entry);
   }
 }
 
@@ -137,17 +168,13 @@ export function acknowledge(
 ): void {
   const { db } = local;
   const rows = rowsOf(db, entry);
-  deleteMutation(db, entry);
-  if (entry.request)
-    trashFiles(
-      db,
-      entry.uploads.map(({ blob }) => blob),
-    );
+  removeEntry(db, entry);
+  trashUploads(local, entry.request ? [entry] : (entry.superseded ?? []));
   let step = 0;
   const takenNames: string[] = [];
   for (const row of rows) {
     settleRow(local, row, row.implied ? undefined : replies[step++], timing, takenNames);
-    if (row.action === 'create' && !row.ownId) reviveReferrers(local, row.recordId);
+    if (row.action === 'create') reviveReferrers(local, { ...row, recordId: currentId(local, row.recordId) });
   }
   deleteTagged(db, entry.invalidate);
   if (!entry.direct) noteSync(local);

@@ -11,7 +11,7 @@ import {
 import { belongsTo, column } from '../query/index.js';
 import { notFound, responseError } from '../support/errors.js';
 import { isKnownDeleted } from './answers.js';
-import type { PreparedMutation } from './intent.js';
+import type { PreparedMutation } from './prepared-mutation.js';
 import type { Local } from './local.js';
 import { isMirrored } from './mirrors.js';
 import { readRow } from './rows.js';
@@ -51,10 +51,10 @@ export interface Preview {
 export function preview(
   local: Local,
   collection: Collection,
-  intent: PreparedMutation,
+  mutation: PreparedMutation,
   validates: boolean,
 ): Preview {
-  const { action, recordId, patch, uploads } = intent;
+  const { action, recordId, patch, uploads } = mutation;
   const { db, now } = local;
   if (collection.type === 'view') throw responseError(400, 'Unsupported collection type.');
   const existing = readRow(db, collection.name, recordId)?.record;
@@ -71,7 +71,7 @@ export function preview(
     ? applyUpdate(collection, previous, patch, now)
     : applyCreate(collection, patch, now);
   // An upsert of a record that we have not seen may turn out to be an update, which needs fewer fields.
-  const isDecidable = action !== 'upsert' || existing !== undefined || intent.ownId || isAbsent();
+  const isDecidable = action !== 'upsert' || existing !== undefined || mutation.ownId || isAbsent();
   let errors =
     validates && isDecidable
       ? validate(collection, { record, previous, patch, uploads }, lookups(local))

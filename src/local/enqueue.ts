@@ -1,19 +1,59 @@
-import { type Collection, type RecordData, parseKey } from '../collections/index.js';
-import { sameValue, omit } from '../support/values.js';
+import {
+  type Collection,
+  type RecordData,
+  carriesPassword,
+  fieldOf,
+  isWritable,
+  parseKey,
+} from '../collections/index.js';
+import { isCredential } from '../support/secrets.js';
+import { omit, sameValue, tryParseJson } from '../support/values.js';
 import { acceptRecords } from './accept.js';
 import { cascade } from './cascade.js';
-import { preview } from './check.js';
-import { absorb, cancelOut, deferReferencesTo, dropEditsBeforeDelete } from './coalesce.js';
+import { type Preview, preview } from './check.js';
 import { insertUploads } from './file-rows.js';
-import type { PreparedMutation } from './intent.js';
+import type { KeyedUpload, PreparedMutation } from './prepared-mutation.js';
 import { type Local, collectionOf } from './local.js';
-import { mattersBetween, placeInOrder } from './outbox-order.js';
-import { type NewMutation, type Mutation, insertMutation, isUntouched, mutationsOf } from './outbox.js';
+import {
+  type Mutation,
+  type NewMutation,
+  type QueuedRequest,
+  type StoredUpload,
+  insertMutation,
+} from './outbox.js';
 import { readRow } from './rows.js';
-import { keepCopy, readCopy, rebase } from './server-copies.js';
+import { NeedsServer, holdsSecret } from './secrets.js';
+import { keepCopy, overlayLast, readCopy, serverVersion } from './server-copies.js';
 
-/** What belongs to an entry as a whole: its priority, its tags, and its lease if it is sent at once. */
+/** What belongs to an entry as a whole: its priority, its tags, and its lease if its call keeps it. */
 export type Envelope = Partial<Mutation>;
+
+function parametersOf({ path, json, form }: QueuedRequest): unknown[] {
+  const text = typeof json === 'string' && !/^\s*[[{]/.test(json) ? json : '';
+  const fields = (form ?? []).map(([key, value]) => ({ [key]: value }));
+  return [json, fields, new URLSearchParams(path.split('?')[1]), new URLSearchParams(text)];
+}
+
+/** Throws for a mutation that must never be stored. */
+export function refuseSecrets(local: Local, write: Partial<Mutation>): void {
+  const { service = '', patch = {}, headers, query, request, invalidate } = write;
+  const isSecret =
+    carriesPassword(collectionOf(local, service), patch) ||
+    holdsSecret(local, { content: [patch, request, invalidate], parameters: [headers, query] }) ||
+    (request &&
+      holdsSecret(local, {
+        content: null,
+        parameters: [query, parametersOf(request)],
+        isSecret: isCredential,
+      }));
+  if (isSecret) throw new NeedsServer();
+}
+
+/** For an entry that is no write to one record. */
+function insert(local: Local, write: Omit<NewMutation, 'editedAt'>): Mutation {
+  refuseSecrets(local, write);
+  return insertMutation(local.db, { ...write, editedAt: local.now });
+}
 
 function add(
   local: Local,
@@ -28,8 +68,38 @@ function add(
     recordId,
     editedAt: local.now,
   });
-  rebase(local, collection, recordId);
+  overlayLast(local, collection, added);
   return added;
+}
+
+function addUploads(
+  { db, now }: Local,
+  service: string,
+  id: string,
+  uploads: readonly KeyedUpload[],
+): StoredUpload[] {
+  insertUploads(db, service, id, uploads, 'unsent', now);
+  return uploads.map(({ field, name, originalName, key }) => ({ field, name, originalName, blob: key }));
+}
+
+/** The entry that a batch's steps are then added to. */
+export function addBatch(local: Local, envelope: Envelope): Mutation {
+  return insert(local, { ...envelope, action: 'batch' });
+}
+
+/** Queues a call to a custom route. */
+export function addRequest(
+  local: Local,
+  request: QueuedRequest,
+  uploads: readonly KeyedUpload[],
+  envelope: Envelope,
+): Mutation {
+  return insert(local, {
+    ...envelope,
+    action: 'request',
+    request,
+    uploads: addUploads(local, '', '', uploads),
+  });
 }
 
 /** Queues a delete with what the server will do about the records that refer to it. */
@@ -51,68 +121,66 @@ export function addDelete(
   return write;
 }
 
+/** The fields that a save of a whole form leaves as the user saw them, and as the server last gave them. */
+function fieldsLeftAlone(
+  { db }: Local,
+  collection: Collection,
+  { recordId, patch }: PreparedMutation,
+  { previous, record }: Preview,
+): string[] {
+  const keys = Object.keys(patch);
+  // A single field is no form that is saved whole, so its value is meant, whatever the cache says.
+  const server = keys.length > 1 ? serverVersion(db, collection.name, recordId) : undefined;
+  if (!server || !previous || !record) return [];
+  const modified = keys.map(parseKey).flatMap(({ field, modifier }) => (modifier ? field : []));
+  // A field's type may have changed since the schema was shipped, and coercion would then hide an edit.
+  const isAsGiven = (key: string): boolean => {
+    const [given, coerced] = [patch[key], record[key]];
+    if (fieldOf(collection, key)?.type === 'date' && coerced !== '') return true;
+    // A form holds every value as text.
+    return (
+      sameValue(given, coerced) ||
+      sameValue(tryParseJson(String(given)), coerced) ||
+      String(given ?? '') === String(coerced)
+    );
+  };
+  return keys.filter(
+    (key) =>
+      Object.hasOwn(server, key) &&
+      !modified.includes(key) &&
+      sameValue(server[key], record[key]) &&
+      sameValue(previous[key], record[key]) &&
+      (isAsGiven(key) || !isWritable(collection, key)),
+  );
+}
+
 /** Checks one write, puts it in the outbox and shows it in reads. `given.parent` makes it a step of a batch. */
 export function addStep(
   local: Local,
-  intent: PreparedMutation,
+  mutation: PreparedMutation,
   given: Envelope,
   validates: boolean,
 ): { write: Mutation; record: RecordData | null } {
-  const { db, now } = local;
-  const { action, recordId, patch, ownId, headers, known } = intent;
-  const collection = collectionOf(local, intent.asked);
+  const { db } = local;
+  const { action, recordId, patch, ownId, headers, known } = mutation;
+  const collection = collectionOf(local, mutation.asked);
+  const common = { ...given, headers, query: omit(mutation.query, ['expand', 'fields']) };
+  // Before the schema can object to it: this write is the server's to judge.
+  refuseSecrets(local, { ...common, service: collection.name, patch });
+  // Deleting the signed-in record signs its user out, and then no token is left to send the delete with.
+  if (known && action === 'delete') throw new NeedsServer();
   if (known && !readRow(db, collection.name, recordId) && !readCopy(db, collection.name, recordId)) {
     acceptRecords(local, collection, [known], { askedAt: 0 });
   }
-  const { previous, record } = preview(local, collection, intent, validates);
-  const common = { ...given, headers, query: omit(intent.query, ['expand', 'fields']) };
-  if (action === 'delete') {
-    const dropped = given.direct || given.parent ? [] : dropEditsBeforeDelete(local, collection, recordId);
-    const superseded = dropped.length ? dropped : undefined;
-    const base = readRow(db, collection.name, recordId)?.record;
-    return {
-      write: addDelete(local, collection, recordId, { ...common, base, superseded }, validates),
-      record,
-    };
-  }
+  const previewed = preview(local, collection, mutation, validates);
+  const { previous: base, record } = previewed;
+  if (action === 'delete')
+    return { write: addDelete(local, collection, recordId, { ...common, base }, validates), record };
 
-  insertUploads(db, collection.name, recordId, intent.uploads, 'unsent', now);
-  const uploads = intent.uploads.map(({ field, name, originalName, key }) => ({
-    field,
-    name,
-    originalName,
-    blob: key as string,
-  }));
-  const keys = Object.keys(patch);
-  const modified = keys.map(parseKey).flatMap(({ field, modifier }) => (modifier ? field : []));
-  const asSeen = keys.filter(
-    (key) =>
-      previous && key in previous && !modified.includes(key) && sameValue(previous[key], record?.[key]),
-  );
-  // A single field is no form that is saved whole, so its value is meant, whatever the cache says.
-  const unchanged = keys.length > 1 ? asSeen : [];
+  const unchanged = fieldsLeftAlone(local, collection, mutation, previewed);
+  const uploads = addUploads(local, collection.name, recordId, mutation.uploads);
   return {
-    write: add(local, collection, recordId, {
-      ...common,
-      action,
-      patch,
-      uploads,
-      ownId,
-      base: previous,
-      unchanged,
-    }),
+    write: add(local, collection, recordId, { ...common, action, patch, uploads, ownId, base, unchanged }),
     record,
   };
-}
-
-/** Gives a new entry its place in the queue, merged with its neighbours where the result is the same. */
-export function finishEntry(local: Local, entry: Mutation): void {
-  placeInOrder(local, entry);
-  if (entry.direct) return;
-  if (entry.action === 'create' && !entry.ownId) deferReferencesTo(local, entry);
-  if (entry.action === 'delete') cancelOut(local, entry);
-  if (entry.action !== 'update') return;
-  const before = mutationsOf(local.db, entry.service, entry.recordId).at(-2);
-  if (before?.state !== 'pending' || !isUntouched(before, local.now)) return;
-  if (!mattersBetween(local, entry, before.seq, entry.seq)) absorb(local, before, entry);
 }

@@ -113,12 +113,12 @@ export function insertUploads(
   db: Connection,
   service: string,
   recordId: string,
-  uploads: readonly { name: string; blob: Blob; key?: string }[],
+  uploads: readonly { name: string; blob: Blob; key: string }[],
   state: 'unsent' | 'local',
   now: number,
 ): void {
   for (const { name, blob, key } of uploads) {
     const { size, type } = blob;
-    insertFile(db, { blob: key as string, service, recordId, name, thumb: '', size, type, state }, now);
+    insertFile(db, { blob: key, service, recordId, name, thumb: '', size, type, state }, now);
   }
 }

@@ -1,4 +1,4 @@
-import { type Collection, type RecordData, applyUpdate } from '../collections/index.js';
+import { type Collection, type RecordData, applyUpdate, carriesPassword } from '../collections/index.js';
 import { notFound, responseError } from '../support/errors.js';
 import { moment } from '../support/time.js';
 import { stringsOf } from '../support/values.js';
@@ -6,10 +6,11 @@ import { cascade } from './cascade.js';
 import { preview } from './check.js';
 import { insertUploads, trashFilesOf } from './file-rows.js';
 import { logChange } from './history.js';
-import type { PreparedMutation } from './intent.js';
+import type { PreparedMutation } from './prepared-mutation.js';
 import { type Local, collectionOf } from './local.js';
 import { markIncomplete } from './mirrors.js';
 import { deleteRow, nextPosition, readRow, writeRow } from './rows.js';
+import { NeedsServer } from './secrets.js';
 import { readCopy } from './server-copies.js';
 
 function evict({ db }: Local, service: string, id: string): void {
@@ -43,12 +44,14 @@ function save({ db }: Local, { name }: Collection, record: RecordData): void {
 /** A write that never leaves the device. */
 export function writeLocalOnly(
   local: Local,
-  intent: PreparedMutation,
+  mutation: PreparedMutation,
   validates: boolean,
 ): RecordData | null {
   const { db, now } = local;
-  const { action, recordId } = intent;
-  const collection = collectionOf(local, intent.asked);
+  const { action, recordId } = mutation;
+  const collection = collectionOf(local, mutation.asked);
+  if (carriesPassword(collection, mutation.patch) || (mutation.known && action === 'delete'))
+    throw new NeedsServer();
   const row = readRow(db, collection.name, recordId);
   if (!row && (action === 'update' || action === 'delete')) throw notFound();
   if (row && !row.isLocal && action === 'delete') {
@@ -63,9 +66,9 @@ export function writeLocalOnly(
     );
   }
 
-  const { record } = preview(local, collection, intent, validates);
+  const { record } = preview(local, collection, mutation, validates);
   if (record) {
-    insertUploads(db, collection.name, recordId, intent.uploads, 'local', now);
+    insertUploads(db, collection.name, recordId, mutation.uploads, 'local', now);
     save(local, collection, record);
     return record;
   }

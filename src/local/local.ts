@@ -9,6 +9,8 @@ export interface Local {
   schema: Schema;
   now: number;
   superuser: boolean;
+  /** The session's token, which must not be stored. */
+  token: string;
   confirmations: Confirmations;
 }
 

@@ -61,7 +61,7 @@ export interface Mutation {
   touchedAt?: number;
   /** The record as the user saw it, if it was cached. */
   base?: RecordData;
-  /** Fields that the patch sets to the value that the user saw, as when an app saves a whole form. */
+  /** Fields that the patch sets to the value that the server last gave, as when an app saves a whole form. */
   unchanged?: string[];
   /** The unsent edits that a delete took the place of. */
   superseded?: Mutation[];
@@ -78,8 +78,10 @@ export interface Mutation {
   query?: Dictionary;
   invalidate?: string[];
 
-  /** Who is sending it, until `leaseUntil`. */
+  /** Who is sending it or has reserved it, until `leaseUntil`. */
   lease?: string;
+  /** Its call is not ready to let it go: its files are being stored, or an earlier call is under way. */
+  reserved?: boolean;
   /** Its caller is still waiting for the server's answer. */
   direct?: boolean;
   /** May have reached the server. */
@@ -90,6 +92,18 @@ export interface Mutation {
   attempts: number;
   /** Tries that failed through no fault of the write. They lengthen the back-off and nothing else. */
   deferrals?: number;
+  /** Tries that got no reply while the server answered other requests. */
+  stalls?: number;
+  /** Tries that timed out. Each gives the next more time. */
+  timeouts?: number;
+  /** Since when every try has met a rate limit. */
+  limitedSince?: number;
+  /** The user asked for a retry, and later edits are still to be folded in. */
+  retried?: boolean;
+  /** Later edits were folded in although an earlier try may have arrived without them. */
+  mendedInDoubt?: boolean;
+  /** Parked because the server has no collection of this name. A new schema may tell the new one. */
+  awaitsSchema?: boolean;
   error?: EntryError;
   /** `write` is the row that it concerns. */
   conflict?: Conflict & { write: number };
@@ -110,11 +124,15 @@ type Columns = [
   string,
 ];
 
+const OF_RECORD = 'record_id = ? AND service = ?';
 const COLUMNS = 'parent, service, record_id, state, priority, not_before, lease_until, in_order, detail';
 
-function toColumns(write: Omit<Mutation, 'seq'> & { seq?: number }): (string | number | null)[] {
+function toColumns(
+  write: Omit<Mutation, 'seq'> & { seq?: number; phase?: string },
+): (string | number | null)[] {
   const {
     seq: _seq,
+    phase: _phase,
     parent,
     service,
     recordId,
@@ -138,9 +156,14 @@ function toColumns(write: Omit<Mutation, 'seq'> & { seq?: number }): (string | n
   ];
 }
 
-export function selectMutations(db: Connection, where: string, params: Params = []): Mutation[] {
+export function selectMutations(
+  db: Connection,
+  where: string,
+  params: Params = [],
+  order = 'seq',
+): Mutation[] {
   return db
-    .rows<Columns>(`SELECT seq, ${COLUMNS} FROM outbox WHERE ${where} ORDER BY seq`, params)
+    .rows<Columns>(`SELECT seq, ${COLUMNS} FROM outbox WHERE ${where} ORDER BY ${order}`, params)
     .map(([seq, parent, service, recordId, state, priority, notBefore, leaseUntil, inOrder, detail]) => ({
       ...(JSON.parse(detail) as Mutation),
       seq,
@@ -192,7 +215,7 @@ export function updateMutation(db: Connection, write: Mutation, change: Partial<
   return updated;
 }
 
-/** Deletes a row with its members. */
+/** Deletes a row with its members. For an entry, `removeEntry` also tells those that wait for it. */
 export function deleteMutation(db: Connection, { seq }: Mutation): void {
   db.run('DELETE FROM outbox WHERE seq = ?1 OR parent = ?1', [seq]);
   db.run('DELETE FROM outbox_keys WHERE entry = ?', [seq]);
@@ -207,7 +230,29 @@ export function entryOf(db: Connection, write: Mutation): Mutation {
 }
 
 export function mutationsOf(db: Connection, service: string, id: string): Mutation[] {
-  return selectMutations(db, 'record_id = ? AND service = ?', [id, service]);
+  return selectMutations(db, OF_RECORD, [id, service]);
+}
+
+type Place = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
+
+/** The same record's next mutation. A record may have thousands, so few callers can afford to read them all. */
+export function mutationAfter(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
+  return selectMutations(db, `${OF_RECORD} AND seq > ?`, [recordId, service, seq], 'seq LIMIT 1')[0];
+}
+
+export function mutationBefore(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
+  return selectMutations(db, `${OF_RECORD} AND seq < ?`, [recordId, service, seq], 'seq DESC LIMIT 1')[0];
+}
+
+/** The same record's later mutations, each read when it is reached. */
+export function* mutationsAfter(db: Connection, place: Place): Generator<Mutation> {
+  for (let next = mutationAfter(db, place); next; next = mutationAfter(db, next)) yield next;
+}
+
+/** The entries that some tab is sending or has reserved. */
+export function leasedEntries(db: Connection, now: number): Mutation[] {
+  const leased = 'seq IN (SELECT seq FROM outbox WHERE lease_until > 0)';
+  return selectMutations(db, leased).filter((entry) => isLeased(entry, now));
 }
 
 /** Every record write of an entry, implied ones included. */

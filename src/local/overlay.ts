@@ -25,7 +25,8 @@ export function fieldsOf(patch: Patch): string[] {
 export function incrementedFields(collection: Collection, patch: Patch): string[] {
   return fieldsOf(patch).filter((field) => {
     if (Object.hasOwn(patch, field)) return false;
-    if (collection.known) return fieldOf(collection, field)?.type === 'number';
+    // Whatever the schema says, the server may take it for a number.
+    if (fieldOf(collection, field)?.type === 'number') return true;
     return [patch[`${field}+`], patch[`${field}-`]].some((value) => Boolean(Number(value)));
   });
 }
@@ -60,7 +61,7 @@ export function uploadedNames(
 }
 
 /** What the server's record says about a write whose reply was lost. */
-export function outcomeOf(
+export function evidenceIn(
   collection: Collection,
   write: Sent,
   server: RecordData | null,
@@ -99,9 +100,18 @@ export function outcomeOf(
   return compared.every((field) => isShown(field) && holds(expected, field)) ? 'applied' : 'not-applied';
 }
 
+/** The fields that a whole-form save sets to what the server last gave, and that it so does not mean to change. */
+export function unchangedFields(collection: Collection, { patch, unchanged = [], base }: Mutation): string[] {
+  // An entry of format 1 may list any field that the schema lacks.
+  const isKnown = (key: string): boolean => !collection.known || fieldOf(collection, key) !== undefined;
+  return unchanged.filter((key) => isKnown(key) || sameValue(patch[key], base?.[key]));
+}
+
 /** The patch without what would only undo someone else's change. */
-export function patchFor({ patch, unchanged, base }: Mutation, record: RecordData | null): Patch {
-  if (!unchanged?.length || !record || !base) return patch;
+export function patchFor(collection: Collection, write: Mutation, record: RecordData | null): Patch {
+  const { patch, base } = write;
+  if (!write.unchanged?.length || !record || !base) return patch;
+  const unchanged = unchangedFields(collection, write);
   return filterKeys(patch, (key) => !unchanged.includes(key) || sameValue(record[key], patch[key]));
 }
 
@@ -116,7 +126,7 @@ export function overlay(
     const { action, patch, editedAt } = write;
     // A refresh may have brought in a write whose reply we are still waiting for.
     const hasArrived =
-      index === 0 && write.sent && server && outcomeOf(collection, write, server) === 'applied';
+      index === 0 && write.sent && server && evidenceIn(collection, write, server) === 'applied';
     if (hasArrived) continue;
     if (action === 'delete') record = null;
     else if (action === 'create' || (action === 'upsert' && !record)) {
@@ -125,7 +135,7 @@ export function overlay(
     } else {
       // An edit stays in sight when the server has deleted the record, until the conflict is settled.
       const edited = record ?? write.base;
-      record = edited ? applyUpdate(collection, edited, patchFor(write, record), editedAt) : null;
+      record = edited ? applyUpdate(collection, edited, patchFor(collection, write, record), editedAt) : null;
     }
   }
   return record;

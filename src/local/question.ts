@@ -10,6 +10,7 @@ import {
   pickFields,
 } from '../query/index.js';
 import type { SqlValue } from '../store/connection.js';
+import { withoutTokens } from '../support/secrets.js';
 import { type Dictionary, canonicalJson, omit, textOf } from '../support/values.js';
 import { type Local, collectionOf } from './local.js';
 import { isMirrored } from './mirrors.js';
@@ -52,7 +53,7 @@ export class Question {
   family(id = ''): string {
     const params = Object.entries(omit(this.#query, ['page', 'perPage', 'skipTotal', 'token']));
     const given = params.filter(([, value]) => textOf(value) !== '');
-    return canonicalJson([this.service, id, Object.fromEntries(given)]);
+    return withoutTokens(canonicalJson([this.service, id, Object.fromEntries(given)]), this.local.token);
   }
 
   get context(): QueryContext {

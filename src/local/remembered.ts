@@ -1,6 +1,7 @@
 import type { RecordData } from '../collections/index.js';
 import { hasChangedAfter } from './history.js';
 import type { Local } from './local.js';
+import { holdsSecret } from './secrets.js';
 
 const MOST_ANSWERS = 1000;
 const MOST_BYTES = 8_000_000;
@@ -53,6 +54,7 @@ export function remember(
 ): void {
   const { db, now, confirmations } = local;
   const items = JSON.stringify(answer.items);
+  if (holdsSecret(local, { content: answer.items, parameters: key[0] })) return;
   const stored = readStored(local, key);
   if (stored && Math.max(stored[2], confirmations.ofAnswer(key)?.askedAt ?? 0) > answer.askedAt) {
     // A slower, older reply; unless the stored one is from a time that has not come yet.

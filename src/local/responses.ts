@@ -1,6 +1,9 @@
 import { type Connection } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
+import { isCredential } from '../support/secrets.js';
 import { moment } from '../support/time.js';
+import type { Local } from './local.js';
+import { holdsSecret } from './secrets.js';
 
 export interface CachedResponse {
   data: string;
@@ -24,12 +27,16 @@ export function readResponse(db: Connection, key: string): CachedResponse | unde
   return row && { data: row[0], etag: row[1], confirmedAt: row[2], expiresAt: row[3] };
 }
 
+/** Keeps nothing that holds a secret. */
 export function writeResponse(
-  db: Connection,
+  local: Local,
   { key, path, tags }: Labels,
   { data, etag, confirmedAt, expiresAt }: CachedResponse,
 ): void {
-  db.run(
+  const query = new URLSearchParams(key.slice(path.length));
+  if (holdsSecret(local, { content: [key, tags], parameters: query })) return;
+  if (holdsSecret(local, { content: etag, parameters: data, isSecret: isCredential })) return;
+  local.db.run(
     `INSERT INTO cached_responses (key, path, data, etag, tags, confirmed_at, expires_at) VALUES (?, ?, ?, ?, ?, ?, ?)
      ON CONFLICT DO UPDATE SET data = excluded.data, etag = excluded.etag,
        confirmed_at = excluded.confirmed_at, expires_at = excluded.expires_at,

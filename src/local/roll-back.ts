@@ -1,15 +1,17 @@
-import type { RecordData } from '../collections/index.js';
+import { type RecordData, isWritable } from '../collections/index.js';
+import { sameValue } from '../support/values.js';
 import { trashFiles } from './file-rows.js';
 import { type Local, collectionOf } from './local.js';
-import { placeInOrder } from './outbox-order.js';
+import { placeInOrder, removeEntry } from './outbox-order.js';
 import {
   type Mutation,
   deleteMutation,
   entryOf,
+  mutationsAfter,
+  readMutation,
   restoreMutation,
   rowsOf,
   updateMutation,
-  mutationsOf,
 } from './outbox.js';
 import { fieldsOf } from './overlay.js';
 import { keepCopy, rebase } from './server-copies.js';
@@ -18,57 +20,100 @@ export function rebaseRecordOf(local: Local, { service, recordId }: Mutation): v
   rebase(local, collectionOf(local, service), recordId);
 }
 
+function rebaseRecordsOf(local: Local, rows: readonly Mutation[]): void {
+  const byRecord = new Map(rows.map((row) => [`${row.service}/${row.recordId}`, row]));
+  for (const row of byRecord.values()) rebaseRecordOf(local, row);
+}
+
 /**
  * Later writes were made on top of this one. Once it is settled, their base takes the outcome for the fields
- * in question, or they would be in conflict with the user's own edit.
+ * in question, or they would be in conflict with the user's own edit. A field goes no further than the next write
+ * that sets it, which passes on its own outcome in turn.
  */
 export function updateLaterBases(
-  { db }: Local,
+  local: Local,
   write: Mutation,
   outcome: RecordData,
   fields: readonly string[],
 ): void {
-  const values = Object.fromEntries(
-    fields.filter((field) => field in outcome).map((field) => [field, outcome[field]]),
-  );
-  for (const later of mutationsOf(db, write.service, write.recordId)) {
-    if (later.seq > write.seq && later.base)
-      updateMutation(db, later, { base: { ...later.base, ...values } });
+  const collection = collectionOf(local, write.service);
+  let left = fields.filter((field) => field in outcome);
+  for (const later of mutationsAfter(local.db, write)) {
+    const { base, patch, unchanged } = later;
+    if (!base) continue;
+    const stale = left.filter((field) => !sameValue(base[field], outcome[field]));
+    const values = Object.fromEntries(stale.map((field) => [field, outcome[field]]));
+    if (stale.length) updateMutation(local.db, later, { base: { ...base, ...values } });
+    const passedOn = fieldsOf(patch).filter((field) => !unchanged?.includes(field));
+    left = left.filter((field) => isWritable(collection, field) && !passedOn.includes(field));
+    if (!left.length) return;
   }
 }
 
-/** Takes an entry, or one step of a batch, out of the outbox, and undoes it locally. */
-export function rollBack(local: Local, write: Mutation): void {
+/** Gives up the files of some writes, and of the edits that a delete among them took the place of. */
+export function trashUploads({ db }: Local, writes: readonly Mutation[]): void {
+  const all = writes.flatMap((write) => [write, ...(write.superseded ?? [])]);
+  trashFiles(
+    db,
+    all.flatMap(({ uploads }) => uploads.map(({ blob }) => blob)),
+  );
+}
+
+/** Deletes an entry, or one step of a batch, and returns its rows. Their files and records are left as they are. */
+function takeOut(local: Local, write: Mutation): Mutation[] {
+  const { db } = local;
   const isEntry = write.parent === null;
-  const rows = rowsOf(local.db, entryOf(local.db, write)).filter(
+  const rows = rowsOf(db, entryOf(db, write)).filter(
     ({ seq, cause }) => isEntry || seq === write.seq || cause === write.seq,
   );
-  for (const row of isEntry ? [write] : rows) deleteMutation(local.db, row);
-  trashFiles(
-    local.db,
-    [write, ...rows].flatMap(({ uploads }) => uploads.map(({ blob }) => blob)),
-  );
-  for (const row of rows.reverse()) {
+  if (isEntry) removeEntry(db, write);
+  else for (const row of rows) deleteMutation(db, row);
+  for (const row of rows.toReversed())
     if (row.base) updateLaterBases(local, row, row.base, fieldsOf(row.patch));
-    rebaseRecordOf(local, row);
-  }
+  return rows;
 }
 
-/** Like `rollBack`. A create takes its record's later edits along, and a delete gives back the earlier ones. */
-export function discard(local: Local, entry: Mutation): void {
-  const created = rowsOf(local.db, entry).filter(({ action }) => action === 'create');
-  rollBack(local, entry);
-  for (const edit of entry.superseded ?? []) {
-    const restored = { ...edit, service: entry.service, recordId: entry.recordId };
-    keepCopy(local, entry.service, entry.recordId);
-    restoreMutation(local.db, restored);
-    placeInOrder(local, restored);
-    rebaseRecordOf(local, restored);
-  }
-  for (const { service, recordId, seq } of created) {
-    for (const later of mutationsOf(local.db, service, recordId)) {
-      if (later.action === 'create') break;
-      if (later.seq > seq && later.parent === null) rollBack(local, later);
+/** Takes entries, or steps of a batch, out of the outbox, and undoes them locally. */
+export function rollBack(local: Local, writes: readonly Mutation[], { keepsFiles = false } = {}): void {
+  const rows = writes.flatMap((write) => takeOut(local, write));
+  if (!keepsFiles) trashUploads(local, [...writes, ...rows]);
+  rebaseRecordsOf(local, rows);
+}
+
+/**
+ * Like `rollBack`, newest first. A create takes its record's later edits along, and a delete gives back the
+ * earlier ones that `restores` accepts.
+ */
+export function discard(
+  local: Local,
+  entries: readonly Mutation[],
+  restores: (edit: Mutation) => boolean = () => true,
+): void {
+  const { db } = local;
+  const changed: Mutation[] = [];
+  const drop = (entry: Mutation): Mutation[] => {
+    const rows = takeOut(local, entry);
+    trashUploads(local, [entry, ...rows]);
+    changed.push(...rows);
+    return rows;
+  };
+  for (const { seq } of entries.toReversed()) {
+    const entry = readMutation(db, seq);
+    if (!entry) continue;
+    const { service, recordId, superseded = [] } = entry;
+    const rows = drop({ ...entry, superseded: superseded.filter((edit) => !restores(edit)) });
+    for (const edit of superseded.filter(restores)) {
+      const restored = { ...edit, service, recordId };
+      keepCopy(local, service, recordId);
+      restoreMutation(db, restored);
+      placeInOrder(local, restored);
+    }
+    for (const create of rows.filter(({ action }) => action === 'create')) {
+      for (const later of mutationsAfter(db, create)) {
+        if (later.action === 'create') break;
+        if (later.parent === null) drop(later);
+      }
     }
   }
+  rebaseRecordsOf(local, changed);
 }

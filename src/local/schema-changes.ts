@@ -6,23 +6,21 @@ import { readMeta, writeMeta } from '../store/meta.js';
 import type { Store } from '../store/store.js';
 import { dropSearchIndex } from './clearing.js';
 import { Conversion } from './conversion.js';
+import { asEntry, invalidate, revive } from './entry-state.js';
 import { type Local, collectionOf } from './local.js';
 import { markIncomplete } from './mirrors.js';
 import { placeInOrder } from './outbox-order.js';
-import { type Mutation, entryOf, selectMutations, updateMutation } from './outbox.js';
+import { type Mutation, entryOf, readMutation, selectMutations, updateMutation } from './outbox.js';
 import { fieldsOf } from './overlay.js';
 import { parseRecord } from './rows.js';
 
 const KEY = 'schema';
 const BY_SERVICE = ['services', 'server_copies', 'outbox', 'blob_files', 'mirrors'];
 
-function park(db: Connection, write: Mutation, message: string): void {
-  const entry = entryOf(db, write);
-  updateMutation(db, entry, {
-    state: 'failed',
-    conflict: undefined,
-    error: { status: 400, message, data: {} },
-  });
+/** Returns the entry, for the log. */
+function park(local: Local, { seq }: Mutation, message: string): Mutation {
+  const write = readMutation(local.db, seq) as Mutation;
+  return invalidate(local, asEntry(entryOf(local.db, write), local.now), message);
 }
 
 function moveService(db: Connection, from: string, to: string): void {
@@ -32,14 +30,15 @@ function moveService(db: Connection, from: string, to: string): void {
     db.run(`UPDATE OR REPLACE ${table} SET service = ? WHERE service = ?`, [to, from]);
 }
 
-function convertData(db: Connection, conversion: Conversion, service: string): void {
+function convertData(local: Local, conversion: Conversion, service: string): Mutation[] {
+  const { db } = local;
   for (const [table, isLocal] of [
     ['services', 'local'],
     ['server_copies', '0'],
   ]) {
     const sql = `SELECT rowid, data, ${isLocal} FROM ${table} WHERE service = ? AND data IS NOT NULL`;
-    for (const [rowid, data, local] of db.rows<[number, string, number]>(sql, [service])) {
-      const converted = JSON.stringify(conversion.record(parseRecord(data), local === 1));
+    for (const [rowid, data, flag] of db.rows<[number, string, number]>(sql, [service])) {
+      const converted = JSON.stringify(conversion.record(parseRecord(data), flag === 1));
       db.run(`UPDATE ${table} SET data = ? WHERE rowid = ?`, [converted, rowid]);
     }
   }
@@ -51,15 +50,18 @@ function convertData(db: Connection, conversion: Conversion, service: string): v
     const converted = updateMutation(db, write, conversion.write(write));
     if (removed && !write.implied) removals.push([converted, removed]);
   }
-  // The server would accept these writes and drop the value without a word.
-  for (const [write, field] of removals)
-    park(db, write, `The field "${field}" was removed from "${conversion.to.name}".`);
   // The server may have filled a new field without touching any stamp.
   if (conversion.addsFields) markIncomplete(db, service);
+  // The server would accept these writes and drop the value without a word.
+  return removals.map(([write, field]) =>
+    park(local, write, `The field "${field}" was removed from "${conversion.to.name}".`),
+  );
 }
 
-function convertAll(local: Local, previous: Schema): void {
-  const { db, schema } = local;
+/** Returns the entries that it parked. */
+function convertAll(local: Local, previous: Schema): Mutation[] {
+  const { db, schema, now } = local;
+  const parked: Mutation[] = [];
   const conversions: Conversion[] = [];
   for (const from of previous.collections) {
     const byName = schema.find(from.name);
@@ -67,7 +69,7 @@ function convertAll(local: Local, previous: Schema): void {
     if (to) conversions.push(new Conversion(from, to));
     else {
       for (const write of selectMutations(db, 'service = ?', [from.name])) {
-        if (!write.implied) park(db, write, `The collection "${from.name}" was removed.`);
+        if (!write.implied) parked.push(park(local, write, `The collection "${from.name}" was removed.`));
       }
       // Another collection has taken its name.
       if (byName) moveService(db, from.name, `${from.name}_${from.id}`);
@@ -77,7 +79,7 @@ function convertAll(local: Local, previous: Schema): void {
   // By way of a name that no collection can have, since two may have swapped theirs.
   const aside = ({ from, to }: Conversion): string => (from.name === to.name ? to.name : `>${to.name}`);
   for (const conversion of changed) {
-    convertData(db, conversion, conversion.from.name);
+    for (const entry of convertData(local, conversion, conversion.from.name)) parked.push(entry);
     moveService(db, conversion.from.name, aside(conversion));
     db.run('DELETE FROM remembered_queries WHERE service = ?', [conversion.from.name]);
     db.run('DELETE FROM record_history WHERE service = ?', [conversion.from.name]);
@@ -87,8 +89,12 @@ function convertAll(local: Local, previous: Schema): void {
   for (const service of db.column('SELECT service FROM outbox UNION SELECT service FROM services')) {
     if (service) moveService(db, service, collectionOf(local, service).name);
   }
-  for (const entry of selectMutations(db, 'parent IS NULL')) placeInOrder(local, entry);
+  for (const row of selectMutations(db, 'parent IS NULL')) {
+    const entry = asEntry(row, now);
+    placeInOrder(local, entry.phase === 'failed' && entry.awaitsSchema ? revive(local, entry) : entry);
+  }
   dropSearchIndex(db);
+  return parked;
 }
 
 /** Returns whether it had to build an index over existing rows. */
@@ -109,18 +115,23 @@ function isAdopted({ db, schema }: Local): boolean {
   return schema === Schema.empty || readMeta<string>(db, KEY) === JSON.stringify(schema);
 }
 
-/**
- * Fits the stored data to a schema: renames follow ids, and a queued write to something removed is parked.
- * Returns whether indexes were built that are worth a snapshot.
- */
-export function adoptSchema(store: Store, localOf: (db: Connection) => Local): Promise<boolean> {
+/** What fitting a store to a schema did. */
+export interface Adoption {
+  /** They are worth a snapshot. */
+  builtIndexes: boolean;
+  parked: Mutation[];
+}
+
+/** Fits the stored data to a schema: renames follow ids, and a queued write to something removed is parked. */
+export function adoptSchema(store: Store, localOf: (db: Connection) => Local): Promise<Adoption> {
   return store.write((db) => {
     const local = localOf(db);
+    let parked: Mutation[] = [];
     if (!isAdopted(local)) {
       const stored = readMeta<string>(db, KEY);
-      convertAll(local, stored ? parseSchema(stored) : Schema.empty);
+      parked = convertAll(local, stored ? parseSchema(stored) : Schema.empty);
       writeMeta(db, KEY, JSON.stringify(local.schema));
     }
-    return fitIndexes(local);
+    return { builtIndexes: fitIndexes(local), parked };
   });
 }

@@ -1,7 +1,7 @@
 import type { Collection, RecordData } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
 import type { Local } from './local.js';
-import { mutationsOf } from './outbox.js';
+import { type Mutation, mutationsOf } from './outbox.js';
 import { overlay } from './overlay.js';
 import { deleteRow, nextPosition, parseRecord, readRow, writeRow } from './rows.js';
 
@@ -57,6 +57,14 @@ export function rebase({ db }: Local, collection: Collection, id: string): void 
   if (record) writeRow(db, service, { ...copy, record, isLocal: false });
   else deleteRow(db, service, id);
   if (!writes.length) db.run('DELETE FROM server_copies WHERE service = ? AND id = ?', [service, id]);
+}
+
+/** `rebase` for a mutation that has just become the record's last, without going through the earlier ones. */
+export function overlayLast({ db }: Local, collection: Collection, write: Mutation): void {
+  const { service, recordId } = write;
+  const record = overlay(collection, readRow(db, service, recordId)?.record ?? null, [write]);
+  if (record) writeRow(db, service, { ...(readCopy(db, service, recordId) as Copy), record, isLocal: false });
+  else deleteRow(db, service, recordId);
 }
 
 /** How many of the collection's records we hold the server's version of. */

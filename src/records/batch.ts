@@ -4,8 +4,8 @@ import { type Call, readCall } from '../remote/call-options.js';
 import { withoutHeader } from '../remote/headers.js';
 import type { RequestPolicy } from '../support/policy.js';
 import { type Dictionary, omit } from '../support/values.js';
-import { METHODS } from '../sync/parcel.js';
-import type { Draft } from './drafts.js';
+import { METHODS } from '../sync/push/push-request.js';
+import type { MutationInput } from './mutation-input.js';
 import type { Writes } from './writes.js';
 
 const PATH = '/api/batch';
@@ -18,7 +18,7 @@ interface SubRequest {
   body?: Dictionary;
 }
 
-function toDraft({ method, url, headers, body }: SubRequest, index: number, form: FormData): Draft {
+function toInput({ method, url, headers, body }: SubRequest, index: number, form: FormData): MutationInput {
   const [path = '', search] = url.split('?');
   const [asked = '', , id = ''] = path.split('/').slice(3).map(decodeURIComponent);
   const parameters = new URLSearchParams(search);
@@ -32,8 +32,8 @@ function toDraft({ method, url, headers, body }: SubRequest, index: number, form
   const hasFiles = !files.keys().next().done;
   files.append(JSON_PAYLOAD, JSON.stringify(body ?? {}));
   const action = Object.keys(METHODS).find(
-    (name) => METHODS[name as Draft['action']] === method,
-  ) as Draft['action'];
+    (name) => METHODS[name as MutationInput['action']] === method,
+  ) as MutationInput['action'];
   // The server ignores a step's own token.
   const kept = headers && withoutHeader(headers, 'Authorization');
   return {
@@ -67,14 +67,14 @@ export async function sendBatch(
   const { body: form, ...options } = given as SendOptions & { body: FormData };
   const call: Call = readCall(options, defaultPolicy);
   const { requests } = JSON.parse(form.get(JSON_PAYLOAD) as string) as { requests: SubRequest[] };
-  const drafts = requests.map((request, index) => toDraft(request, index, form));
-  if (!drafts.length && call.policy === 'cacheOnly') return [];
-  if (call.policy === 'networkOnly' || !drafts.length) {
-    return writes.passThrough(call, drafts, PATH, {
+  const inputs = requests.map((request, index) => toInput(request, index, form));
+  if (!inputs.length && call.policy === 'cacheOnly') return [];
+  if (call.policy === 'networkOnly' || !inputs.length) {
+    return writes.passThrough(call, inputs, PATH, {
       ...call.options,
       body: withoutOwnParameters(form, requests),
     });
   }
-  const results = await writes.write(call, drafts, `POST${PATH}`, true);
-  return results.map((body, index) => ({ status: drafts[index]?.action === 'delete' ? 204 : 200, body }));
+  const results = await writes.write(call, inputs, `POST${PATH}`, true);
+  return results.map((body, index) => ({ status: inputs[index]?.action === 'delete' ? 204 : 200, body }));
 }

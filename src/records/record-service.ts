@@ -14,14 +14,15 @@ import type { Watchers } from '../live/watchers.js';
 import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
 import type { SearchOptions, Search } from '../search/search.js';
 import type { Sessions } from '../session/sessions.js';
+import { responseError } from '../support/errors.js';
 import type { RequestPolicy } from '../support/policy.js';
 import { type Dictionary, keepFromProxies } from '../support/values.js';
 import type { Engine } from '../sync/engine.js';
-import { METHODS } from '../sync/parcel.js';
+import { METHODS } from '../sync/push/push-request.js';
 import { refreshAuth } from './auth-refresh.js';
-import { type Draft, snapshotBody } from './drafts.js';
 import { type List, ListRead, firstOf } from './list-read.js';
 import { fromNetwork, withMeta } from './meta.js';
+import { type MutationInput, decodeBody, snapshotBody } from './mutation-input.js';
 import { OneRead } from './one-read.js';
 import { type Outcome, type Read, readWithPolicy } from './read-policy.js';
 import type { Writes } from './writes.js';
@@ -237,7 +238,7 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   }
 
   async #write(
-    action: Draft['action'],
+    action: MutationInput['action'],
     id: string,
     bodyParams: Body,
     given: WithPolicy<CommonOptions> | undefined,
@@ -245,20 +246,26 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     const { body = bodyParams, ...rest } = given ?? {};
     const call = this.#call(rest);
     const { headers, query } = call.options;
-    const draft = {
+    const snapshot = snapshotBody(body);
+    const decoded = decodeBody(snapshot, headers);
+    const input = {
       action,
       asked: this.collectionIdOrName,
       id: String(id),
-      body: snapshotBody(body),
-      headers,
       query,
+      body: undefined,
+      headers,
+      ...decoded,
     };
     const path = action === 'create' ? this.baseCrudPath : `${this.baseCrudPath}/${encodeURIComponent(id)}`;
     const method = METHODS[action];
     const { writes } = this.#parts;
-    if (call.policy === 'networkOnly')
-      return writes.passThrough(call, [draft], path, { method, body: draft.body, ...call.options });
-    const [result] = await writes.write(call, [draft], `${method}${path}`, false);
+    if (!decoded && call.policy === 'cacheOnly')
+      throw responseError(400, 'A local-only write takes an object, a form, or JSON text as its body.');
+    if (!decoded || call.policy === 'networkOnly')
+      return writes.passThrough(call, [input], path, { method, body: snapshot, ...call.options });
+    const options = { ...call.options, headers: decoded.headers };
+    const [result] = await writes.write({ ...call, options }, [input], `${method}${path}`, false);
     return result as Dictionary;
   }
 

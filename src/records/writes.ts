@@ -1,15 +1,41 @@
 import type { SendOptions } from 'pocketbase';
+import { toParts } from '../collections/index.js';
 import { deleteTagged } from '../local/responses.js';
 import type { Call } from '../remote/call-options.js';
 import { unsharedKey } from '../remote/cancellation.js';
+import { sizeOf, uploadTime } from '../remote/uplink.js';
 import type { Session } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
-import { aborted } from '../support/errors.js';
 import type { Engine } from '../sync/engine.js';
-import type { Draft } from './drafts.js';
-import { type Results, Writing } from './writer.js';
+import { Turn, waitUntil } from '../sync/push/call-order.js';
+import type { CallContext } from '../sync/push/write-call.js';
+import type { MutationInput } from './mutation-input.js';
+import { RecordWrite, type Results } from './record-write.js';
 
-/** Starts each write under the identity of its call, and after the earlier writes to its records. */
+function recordKeys({ schema }: Session, inputs: readonly MutationInput[]): string[] {
+  return inputs.flatMap(({ asked, id, body }) => {
+    const recordId =
+      id || (body instanceof FormData ? body.get('id') : (body as { id?: unknown } | undefined)?.id);
+    return recordId ? `${schema.resolve(asked).name.toLowerCase()}/${String(recordId)}` : [];
+  });
+}
+
+/** The SDK's own call, under the identity that it was made with. */
+export async function sendPlain<T>(
+  { session, options: { signal } }: CallContext,
+  path: string,
+  options: SendOptions,
+  invalidate: readonly string[],
+): Promise<T> {
+  const { network, token } = session.remote;
+  const isSameUser = network.client.authStore.token === token;
+  const headers = isSameUser ? options.headers : { Authorization: token, ...options.headers };
+  const reply = await network.plain<T>(path, { ...options, headers, requestKey: null, signal });
+  if (invalidate.length) await session.cache(({ db }) => deleteTagged(db, invalidate));
+  return reply;
+}
+
+/** Starts each write in its caller's own tick: under the identity of the call, and with its place among the others. */
 export class Writes {
   readonly #sessions: Sessions;
   readonly #engine: Engine;
@@ -22,54 +48,55 @@ export class Writes {
   }
 
   /** `sdkKey` is the cancel key that the SDK would use. */
-  write(call: Call, drafts: readonly Draft[], sdkKey: string, isBatch: boolean): Promise<Results> {
-    return this.#inTurn(call, drafts, sdkKey, async (session, signal) => {
-      const context = { ...this.#settings, session, pusher: this.#engine.pusherOf(session) };
-      const results = await new Writing(
-        context,
-        { ...call, options: { ...call.options, signal } },
-        isBatch,
-      ).run(drafts);
-      if (isBatch) await this.#engine.followAuthRecord(session);
+  write(call: Call, inputs: readonly MutationInput[], sdkKey: string, isBatch: boolean): Promise<Results> {
+    return this.start(call, recordKeys(this.#sessions.current, inputs), sdkKey, async (context) => {
+      const { validates } = this.#settings;
+      const results = await new RecordWrite(context, { ...call, inputs, isBatch, validates }).run();
+      if (isBatch) await this.#engine.followAuthRecord(context.session);
       return results;
     });
   }
 
   /** `networkOnly`. */
-  passThrough<T>(call: Call, drafts: readonly Draft[], path: string, options: SendOptions): Promise<T> {
-    return this.#inTurn(call, drafts, `${options.method}${path}`, async (session, signal) => {
-      const { network, token } = session.remote;
-      const isSameUser = network.client.authStore.token === token;
-      const headers = isSameUser ? options.headers : { Authorization: token, ...options.headers };
-      const reply = await network.plain<T>(path, { ...options, headers, requestKey: null, signal });
-      if (call.invalidate.length) await session.cache(({ db }) => deleteTagged(db, call.invalidate));
-      return reply;
+  passThrough<T>(
+    call: Call,
+    inputs: readonly MutationInput[],
+    path: string,
+    options: SendOptions,
+  ): Promise<T> {
+    const keys = recordKeys(this.#sessions.current, inputs);
+    return this.start(call, keys, `${options.method}${path}`, async (context) => {
+      const { session, turn } = context;
+      turn.holdsUp = true;
+      try {
+        if (!turn.isReady) await waitUntil(Infinity, context.options.signal, turn.ready);
+        const bytes = (toParts(options.body) ?? []).reduce((sum, [, part]) => sum + sizeOf(part), 0);
+        const longest = session.remote.network.timeout + uploadTime(bytes);
+        return await turn.during(longest, sendPlain<T>(context, path, options, call.invalidate));
+      } finally {
+        turn.end();
+      }
     });
   }
 
-  #inTurn<T>(
+  /** `work` must end the turn that it is given. `keys` name what the call writes to. */
+  start<T>(
     call: Call,
-    drafts: readonly Draft[],
+    keys: readonly string[],
     sdkKey: string,
-    work: (session: Session, signal: AbortSignal) => Promise<T>,
+    work: (context: CallContext) => Promise<T>,
   ): Promise<T> {
     const session = this.#sessions.current;
-    const lanes = drafts.flatMap(({ asked, id, body }) => {
-      const recordId =
-        id || (body instanceof FormData ? body.get('id') : (body as { id?: unknown } | undefined)?.id);
-      return recordId ? `${session.schema.resolve(asked).name}/${String(recordId)}` : [];
-    });
-    const { cancellation } = session.remote.network;
-    const inLane = (signal: AbortSignal): Promise<T> =>
-      new Promise((resolve, reject) => {
-        const giveUp = (): void => reject(aborted());
-        signal.addEventListener('abort', giveUp);
-        const start = (): Promise<T> => {
-          signal.removeEventListener('abort', giveUp);
-          return signal.aborted ? Promise.reject(aborted()) : work(session, signal);
-        };
-        session.lanes.run(lanes, start).then(resolve, reject);
+    const { retryDelay } = this.#settings;
+    const pusher = this.#engine.pusherOf(session);
+    const run = (signal: AbortSignal): Promise<T> =>
+      work({
+        session,
+        pusher,
+        retryDelay,
+        turn: new Turn(session, keys),
+        options: { ...call.options, signal },
       });
-    return session.hold(cancellation.run(call.options, unsharedKey(sdkKey), inLane));
+    return session.hold(session.remote.network.cancellation.run(call.options, unsharedKey(sdkKey), run));
   }
 }

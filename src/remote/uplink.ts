@@ -3,6 +3,9 @@ const SLOW_BYTES_PER_MS = 20;
 /** A smaller body neither holds up others for long, nor waits on their account. */
 export const SMALLEST_UPLOAD = 8000;
 
+/** The milliseconds that so many bytes may take. */
+export const uploadTime = (bytes: number): number => bytes / SLOW_BYTES_PER_MS;
+
 /** Roughly how many bytes a request body takes. */
 export function sizeOf(body: unknown): number {
   if (typeof body === 'string') return body.length;
@@ -27,7 +30,7 @@ export class Uplink {
     let share = size < SMALLEST_UPLOAD ? 0 : size;
     this.#bytes += share;
     return {
-      allowance: () => (share ? this.#bytes : size) / SLOW_BYTES_PER_MS,
+      allowance: () => uploadTime(share ? this.#bytes : size),
       end: () => {
         this.#bytes -= share;
         share = 0;

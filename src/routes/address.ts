@@ -1,7 +1,7 @@
 import { serializeQueryParams } from 'pocketbase';
 import { checksum } from '../collections/index.js';
+import { isCredential, isPassword, withoutTokens } from '../support/secrets.js';
 import type { Dictionary } from '../support/values.js';
-import { isSecret } from './secrets.js';
 
 const AUTH_ROUTE =
   /^\/api\/(collections\/[^/]+\/(auth-|request-|confirm-|impersonate)|files\/token|oauth2-redirect|realtime|admins)/i;
@@ -9,21 +9,22 @@ const AUTH_ROUTE =
 export interface Address {
   /** Without its query. */
   path: string;
-  /** The same for the same parameters in any order. */
+  /** The same for the same parameters in any order. It holds no token; with a password, it is never stored. */
   key: string;
-  /** A password or a token is among its parameters. The key has only its checksum. */
-  hasSecret: boolean;
 }
 
 export function addressOf(given: string, query: Dictionary): Address {
   const [bare = '', ...search] = given.split('?');
-  const path = bare.startsWith('/') ? bare : `/${bare}`;
-  const parameters = new URLSearchParams(`${search.join('?')}&${serializeQueryParams(query)}`);
-  const secrets = [...parameters].filter(([name, value]) => isSecret(name, value));
-  for (const [name, value] of secrets) parameters.set(name, String(checksum(value)));
+  const path = withoutTokens(bare.startsWith('/') ? bare : `/${bare}`);
+  const parameters = new URLSearchParams(withoutTokens(`${search.join('?')}&${serializeQueryParams(query)}`));
+  // Unlike a password, a token cannot be guessed from its checksum.
+  const tokens = [...parameters].filter(
+    ([name, value]) => isCredential(name, value) && !isPassword(name, value),
+  );
+  for (const [name, value] of tokens) if (value) parameters.set(name, String(checksum(value)));
   parameters.sort();
   const sorted = parameters.toString();
-  return { path, key: sorted ? `${path}?${sorted}` : path, hasSecret: secrets.length > 0 };
+  return { path, key: sorted ? `${path}?${sorted}` : path };
 }
 
 export function isAuthRoute({ path }: Address): boolean {

@@ -1,102 +1,76 @@
-import { type Upload, toParts } from '../collections/index.js';
-import { insertUploads } from '../local/file-rows.js';
-import { placeInOrder } from '../local/outbox-order.js';
-import { type QueuedRequest, insertMutation, publicId } from '../local/outbox.js';
+import { toParts } from '../collections/index.js';
+import { addRequest } from '../local/enqueue.js';
+import { type QueuedRequest, publicId } from '../local/outbox.js';
+import type { KeyedUpload } from '../local/prepared-mutation.js';
+import { NeedsServer } from '../local/secrets.js';
+import { isBinary, isUrlEncoded, snapshotBody } from '../records/mutation-input.js';
+import { sendPlain } from '../records/writes.js';
 import type { Call } from '../remote/call-options.js';
-import { removeBytes, storeBytes } from '../session/file-bytes.js';
-import type { Session } from '../session/session.js';
-import { asResponseError, ignore, responseError } from '../support/errors.js';
+import { newBytesKey } from '../session/file-bytes.js';
+import { asResponseError, responseError } from '../support/errors.js';
 import { PRIORITIES } from '../support/policy.js';
-import { requestParcel } from '../sync/parcel.js';
-import type { Pusher } from '../sync/pusher.js';
-import { NotStored, submit } from '../sync/submit.js';
+import { routePayload } from '../sync/push/push-request.js';
+import { type CallContext, NotStored, WriteCall } from '../sync/push/write-call.js';
 
-export function readRequest(
-  method: string,
-  path: string,
-  body: unknown,
-): { request: QueuedRequest; uploads: Upload[] } {
-  if (
-    body instanceof Blob ||
-    body instanceof ArrayBuffer ||
-    ArrayBuffer.isView(body) ||
-    body instanceof URLSearchParams
-  ) {
-    throw responseError(400, 'A queued request takes a JSON or a multipart body.');
+/** A call to a route, in the form in which it is stored. */
+export interface RouteCall {
+  request: QueuedRequest;
+  uploads: KeyedUpload[];
+  /** The body as the SDK takes it. */
+  body: unknown;
+}
+
+export function readRequest(method: string, path: string, { options }: Call): RouteCall {
+  const isForm = options.body instanceof URLSearchParams;
+  if (isBinary(options.body) || (isForm && !isUrlEncoded(options.headers))) {
+    throw responseError(
+      400,
+      'A queued request takes a JSON or a multipart body, or a URL-encoded one with its Content-Type.',
+    );
   }
+  const body = isForm ? String(options.body) : snapshotBody(options.body);
   const parts = toParts(body);
-  if (!parts)
-    return {
-      request: { method, path, json: body === undefined ? undefined : JSON.parse(JSON.stringify(body)) },
-      uploads: [],
-    };
+  if (!parts) return { request: { method, path, json: body }, uploads: [], body };
   const uploads = parts.flatMap(([field, blob]) => {
     const name = (blob as Partial<File>).name ?? 'blob';
-    return typeof blob === 'string' ? [] : { field, name, originalName: name, blob };
+    return typeof blob === 'string' ? [] : { field, name, originalName: name, blob, key: newBytesKey() };
   });
-  return {
-    request: {
-      method,
-      path,
-      form: parts.map(([key, value]) => [key, typeof value === 'string' ? value : null]),
-    },
-    uploads,
-  };
+  const form: QueuedRequest['form'] = parts.map(([key, value]) => [
+    key,
+    typeof value === 'string' ? value : null,
+  ]);
+  return { request: { method, path, form }, uploads, body };
 }
 
 /** Resolves with the route's reply, or with `{ queued: entryId }`. */
 export async function queueRequest(
-  context: { session: Session; pusher: Pusher; retryDelay: number },
-  { policy, priority, invalidate, options }: Call & { options: { signal: AbortSignal } },
-  { request, uploads }: ReturnType<typeof readRequest>,
+  context: CallContext,
+  { policy, priority, invalidate, options }: Call,
+  { request, uploads, body }: RouteCall,
 ): Promise<unknown> {
-  const { session } = context;
-  const stored: (Upload & { key: string })[] = [];
+  const envelope = {
+    headers: options.headers,
+    query: options.query,
+    priority: PRIORITIES.indexOf(priority),
+    invalidate,
+  };
+  let queued = '';
   try {
-    for (const upload of uploads) {
-      const key = await storeBytes(session, upload.blob).catch((cause: unknown) => {
-        throw new NotStored('A file was not stored.', { cause });
-      });
-      stored.push({ ...upload, key });
-    }
-    const { result, receipt } = await submit({
-      ...context,
-      options,
+    const applied = await new WriteCall(context, {
       inBackground: policy === 'cacheFirst',
-      stage(local, envelope) {
-        const { db, now } = local;
-        insertUploads(db, '', '', stored, 'unsent', now);
-        const entry = insertMutation(db, {
-          ...envelope,
-          action: 'request',
-          request,
-          uploads: stored.map(({ field, name, originalName, key }) => ({
-            field,
-            name,
-            originalName,
-            blob: key,
-          })),
-          headers: options.headers,
-          query: options.query,
-          priority: PRIORITIES.indexOf(priority),
-          invalidate,
-          editedAt: now,
-        });
-        placeInOrder(local, entry);
-        return { entry, result: { queued: publicId(entry) } };
+      stage(local) {
+        const entry = addRequest(local, request, uploads, envelope);
+        queued = publicId(entry);
+        return { entry, uploads };
       },
-      send: async (delivery, entry) => ({
-        reply: await delivery.send(requestParcel(entry, uploads)),
-        records: [],
-      }),
-    });
-    return receipt ? receipt.reply : result;
+      payload: (_local, entry) => routePayload(entry, uploads),
+    }).run();
+    return applied ? applied.reply : { queued };
   } catch (error) {
     if (!(error instanceof NotStored)) throw error;
-    await removeBytes(
-      session,
-      stored.map(({ key }) => key),
-    ).catch(ignore);
+    context.turn.end();
+    if (error.cause instanceof NeedsServer)
+      return sendPlain(context, request.path, { ...options, body }, invalidate);
     throw asResponseError(error.cause);
   }
 }

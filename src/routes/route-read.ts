@@ -18,7 +18,6 @@ import { ignore } from '../support/errors.js';
 import { moment } from '../support/time.js';
 import { canonicalJson } from '../support/values.js';
 import type { Address } from './address.js';
-import { holdsSecret } from './secrets.js';
 
 /** In a box, because a route may answer with `null`. */
 export interface RouteReply {
@@ -116,14 +115,15 @@ export class RouteRead implements Read<RouteReply> {
     const text = JSON.stringify(data);
     // A route answers a dead token as it does a guest, and that must not replace the user's own reply.
     if (stored && stored.data !== text) await remote.verifyToken(token);
-    if (text === undefined || holdsSecret(data)) return { data };
+    if (text === undefined) return { data };
 
     const { ttl } = this.#keeping;
     const etag = seen?.response.headers?.get('ETag') ?? kept?.etag ?? null;
-    await session.cache(({ db, now }) => {
+    await session.cache((local) => {
+      const { db, now } = local;
       if (lastInvalidation(db, this.#labels) > askedAt) return;
       const expiresAt = ttl === undefined || ttl === Infinity ? null : Math.round(now + ttl);
-      writeResponse(db, this.#labels, { data: text, etag, confirmedAt: now, expiresAt });
+      writeResponse(local, this.#labels, { data: text, etag, confirmedAt: now, expiresAt });
     });
     return { data };
   }

@@ -3,19 +3,19 @@ import { type Live, follow } from '../live/live.js';
 import { deleteTagged } from '../local/responses.js';
 import { withMeta } from '../records/meta.js';
 import { readWithPolicy } from '../records/read-policy.js';
+import type { Writes } from '../records/writes.js';
 import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
 import { unsharedKey } from '../remote/cancellation.js';
 import type { Network } from '../remote/network.js';
 import type { Sessions } from '../session/sessions.js';
 import { responseError } from '../support/errors.js';
 import { omit, stringsOf } from '../support/values.js';
-import type { Engine } from '../sync/engine.js';
+import type { CallContext } from '../sync/push/write-call.js';
 import type { SyncSettings } from '../sync/types.js';
 import { type Address, addressOf, isAuthRoute } from './address.js';
 import { queueRequest, readRequest } from './queued-request.js';
 import { RouteRead } from './route-read.js';
 import { RouteWatcher } from './route-watcher.js';
-import { holdsSecret } from './secrets.js';
 
 export interface RouteOptions extends WithPolicy<SendOptions> {
   /** How long a cached reply may be used. */
@@ -32,13 +32,13 @@ const WRITE_METHODS = ['POST', 'PUT', 'PATCH', 'DELETE'];
 export class Routes {
   readonly #sessions: Sessions;
   readonly #network: Network;
-  readonly #engine: Engine;
+  readonly #writes: Writes;
   readonly #settings: SyncSettings;
 
-  constructor(sessions: Sessions, network: Network, engine: Engine, settings: SyncSettings) {
+  constructor(sessions: Sessions, network: Network, writes: Writes, settings: SyncSettings) {
     this.#sessions = sessions;
     this.#network = network;
-    this.#engine = engine;
+    this.#writes = writes;
     this.#settings = settings;
   }
 
@@ -66,21 +66,10 @@ export class Routes {
     if (call.policy === 'cacheOnly')
       throw responseError(400, `${method} ${path} is never cached, so it cannot be cacheOnly.`);
     const mayQueue = call.policy === 'cacheAndNetwork' || call.policy === 'cacheFirst';
-    const mayStore = session.storage && !isAuth && !address.hasSecret;
-    if (given.queue && WRITE_METHODS.includes(method) && mayQueue && mayStore && !holdsSecret(given.body)) {
-      const request = readRequest(method, path, given.body);
-      const context = {
-        session,
-        pusher: this.#engine.pusherOf(session),
-        retryDelay: this.#settings.retryDelay,
-      };
-      const queue = (signal: AbortSignal): Promise<unknown> =>
-        session.lanes.run(['request'], () =>
-          queueRequest(context, { ...call, options: { ...call.options, signal } }, request),
-        );
-      return session.hold(
-        this.#network.cancellation.run(call.options, unsharedKey(method + path), queue),
-      ) as Promise<T>;
+    if (given.queue && WRITE_METHODS.includes(method) && mayQueue && session.storage && !isAuth) {
+      const request = readRequest(method, path, call);
+      const queue = (context: CallContext): Promise<unknown> => queueRequest(context, call, request);
+      return this.#writes.start(call, ['request'], method + path, queue) as Promise<T>;
     }
     const reply = await this.#network.plain<T>(path, call.options);
     if (call.invalidate.length) await session.cache(({ db }) => deleteTagged(db, call.invalidate));

@@ -5,20 +5,30 @@ import { randomKey } from '../support/values.js';
 import { type Session, perSession } from './session.js';
 
 const PREFIX = 'file/';
-/** Bytes are stored before the row that describes them, so young ones may be another tab's work in hand. */
+/** A download is stored before the row that describes it, so young bytes may be another tab's work in hand. */
 const STRAY_AGE = 60 * 60 * 1000;
 
 const storageOf = perSession((session): OfflineStorage => session.storage ?? memoryStorage());
 
-/** Returns the key under which `blob_files` should describe the bytes. */
-export async function storeBytes(session: Session, blob: Blob): Promise<string> {
-  const key = `${PREFIX}${Date.now()}-${randomKey()}`;
-  await storageOf(session).setItem(key, blob);
+/** Bytes that a row describes already, while they are on their way into the storage. */
+const arriving = perSession(() => new Map<string, Blob>());
+
+/** A key under which `blob_files` can describe some bytes. */
+export const newBytesKey = (): string => `${PREFIX}${Date.now()}-${randomKey()}`;
+
+/** Returns the key. The bytes can be loaded from this moment on. */
+export async function storeBytes(session: Session, blob: Blob, key = newBytesKey()): Promise<string> {
+  arriving(session).set(key, blob);
+  try {
+    await storageOf(session).setItem(key, blob);
+  } finally {
+    arriving(session).delete(key);
+  }
   return key;
 }
 
 export async function loadBytes(session: Session, key: string): Promise<Blob | undefined> {
-  const blob = await storageOf(session).getItem(key);
+  const blob = arriving(session).get(key) ?? (await storageOf(session).getItem(key));
   return blob instanceof Blob ? blob : undefined;
 }
 

@@ -2,6 +2,8 @@ import type { Collection, Schema } from '../collections/index.js';
 import { clearCache } from '../local/clearing.js';
 import { Confirmations } from '../local/confirmations.js';
 import { type Local, latestMoment } from '../local/local.js';
+import type { Mutation } from '../local/outbox.js';
+import { parkingNotice } from '../local/parking-notice.js';
 import { adoptSchema } from '../local/schema-changes.js';
 import type { Remote } from '../remote/remote.js';
 import type { OfflineStorage } from '../store/storage.js';
@@ -10,7 +12,6 @@ import type { Capture } from '../store/capture.js';
 import type { Connection } from '../store/connection.js';
 import { Emitter } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
-import { KeyedQueue } from '../support/keyed-queue.js';
 import type { Log } from '../support/logger.js';
 import { type Cancel, later, moment } from '../support/time.js';
 import type { Schemas } from './schemas.js';
@@ -36,8 +37,6 @@ export class Session {
   /** Holds file bytes too. Without one, nothing may be queued. */
   readonly storage: OfflineStorage | undefined;
   readonly log: Log;
-  /** Keeps the calls that write one record in order. */
-  readonly lanes = new KeyedQueue();
   readonly confirmations = new Confirmations();
   /** Fires when background work must stop. */
   readonly retiring = new Emitter();
@@ -81,8 +80,9 @@ export class Session {
     return this.store.read((db) => work(this.#local(db)));
   }
 
+  /** Transactions run in the order of the calls, also while the store is opening. */
   async write<T>(work: (local: Local) => T): Promise<T> {
-    if (this.#schema !== this.#schemas.current) await this.open();
+    if (this.#opening || this.#schema !== this.#schemas.current) await this.open();
     return this.store.write((db) => work(this.#local(db)));
   }
 
@@ -123,6 +123,12 @@ export class Session {
     );
   }
 
+  /** A parked write waits for the user, who may not know unless the app shows the outbox. */
+  warnOfParked(entry: Mutation, steps?: readonly Mutation[]): void {
+    const { message, data } = parkingNotice(entry, steps);
+    this.log.write('warn', 'outbox.parked', message, data);
+  }
+
   /** Keeps the store open until the work has settled. */
   hold<T>(work: Promise<T>): Promise<T> {
     const held = work.then(ignore, ignore).then(() => void this.#holds.delete(held));
@@ -159,15 +165,20 @@ export class Session {
     moment(await this.store.read(latestMoment));
     while (this.#schema !== this.#schemas.current) {
       const schema = this.#schemas.current;
-      const builtIndexes = await adoptSchema(this.store, (db) => ({ ...this.#local(db), schema }));
+      const { builtIndexes, parked } = await adoptSchema(this.store, (db) => ({
+        ...this.#local(db),
+        schema,
+      }));
       this.#schema = schema;
+      for (const entry of parked) this.warnOfParked(entry);
       if (builtIndexes) this.store.snapshotSoon();
     }
   }
 
   #local(db: Connection): Local {
     const { schema, confirmations } = this;
-    return { db, schema, confirmations, now: Date.now(), superuser: this.remote.isSuperuser };
+    const { token, isSuperuser } = this.remote;
+    return { db, schema, confirmations, token, now: Date.now(), superuser: isSuperuser };
   }
 }
 

@@ -4,6 +4,10 @@ import { ignore } from './errors.js';
 export class KeyedQueue {
   readonly #tails = new Map<string, Promise<void>>();
 
+  get isBusy(): boolean {
+    return this.#tails.size > 0;
+  }
+
   run<T>(keys: readonly string[], task: () => Promise<T>): Promise<T> {
     const ahead = keys.flatMap((key) => this.#tails.get(key) ?? []);
     const result = ahead.length ? Promise.all(ahead).then(task) : task();

@@ -5,11 +5,15 @@ import {
   applyUpdate,
   carriesPassword,
   fieldOf,
+  isWritable,
   newId,
   parseKey,
   toPatchValue,
 } from '../collections/index.js';
 import { acceptDeletions, acceptRecords } from '../local/accept.js';
+import { supersede } from '../local/coalesce.js';
+import { refuseSecrets } from '../local/enqueue.js';
+import { asEntry, leaveConflict } from '../local/entry-state.js';
 import { type Local, collectionOf } from '../local/local.js';
 import { placeInOrder } from '../local/outbox-order.js';
 import {
@@ -20,24 +24,16 @@ import {
   rowsOf,
   stepsOf,
   updateMutation,
+  mutationsAfter,
   mutationsOf,
 } from '../local/outbox.js';
-import { fieldsOf, incrementedFields, patchFor } from '../local/overlay.js';
+import { fieldsOf, incrementedFields, patchFor, unchangedFields } from '../local/overlay.js';
 import { readRow } from '../local/rows.js';
 import { keepCopy } from '../local/server-copies.js';
 import { updateLaterBases, rebaseRecordOf, rollBack } from '../local/roll-back.js';
 import { responseError } from '../support/errors.js';
 import { filterKeys, omit, sameValue, stringsOf } from '../support/values.js';
 import type { Resolution } from './strategies.js';
-
-const BOOKKEEPING = ['id', 'collectionId', 'collectionName', 'expand'];
-
-function isWritable(collection: Collection, name: string): boolean {
-  if (BOOKKEEPING.includes(name)) return false;
-  if (!collection.known) return name !== 'created' && name !== 'updated';
-  const field = fieldOf(collection, name);
-  return field !== undefined && field.type !== 'autodate';
-}
 
 /** The record as the user saw it after the write. */
 function localVersion(collection: Collection, write: Mutation): RecordData | null {
@@ -80,7 +76,8 @@ export function findConflict(
   server: RecordData,
   earlier: readonly Mutation[],
 ): Conflict | undefined {
-  const { base, patch, unchanged } = write;
+  const { base, patch } = write;
+  const unchanged = unchangedFields(collection, write);
   if (!base || [write, ...earlier].some((step) => step.action === 'create')) return undefined;
   const ours = earlier.flatMap((step) => fieldsOf(step.patch));
   const local = localVersion(collection, write);
@@ -91,7 +88,7 @@ export function findConflict(
     !sameValue(server[field], base[field]);
   const fields = local
     ? Object.keys(patch).filter(
-        (key) => changedThere(key) && !unchanged?.includes(key) && !sameValue(server[key], local[key]),
+        (key) => changedThere(key) && !unchanged.includes(key) && !sameValue(server[key], local[key]),
       )
     : Object.keys(server).filter(changedThere);
   return fields.length
@@ -153,7 +150,7 @@ function rewritten(
   const patch =
     resolution === 'clientWins'
       ? filterKeys(wholeVersion(collection, write, local), differs)
-      : overlaid(patchFor(write, server));
+      : overlaid(patchFor(collection, write, server));
   return { patch: withHeldFiles(collection, patch, write, server) };
 }
 
@@ -192,17 +189,38 @@ function handOverToCopy(local: Local, write: Mutation, copyId: string): void {
   rebaseRecordOf(local, write);
 }
 
+function laterDelete({ db }: Local, write: Mutation): Mutation | undefined {
+  for (const later of mutationsAfter(db, write)) if (later.action === 'delete') return later;
+  return undefined;
+}
+
+/** An edit as it was before it was claimed. */
+const UNSENT = {
+  state: 'pending',
+  conflict: undefined,
+  lease: undefined,
+  leaseUntil: 0,
+  sent: false,
+} as const;
+
 /** Rewrites or drops the write, so that it is no longer in conflict. `lastWriteWins` is decided before this. */
 export function settle(local: Local, write: Mutation, conflict: Conflict, resolution: Resolution): void {
   const { db } = local;
-  const change = rewritten(collectionOf(local, write.service), write, conflict, resolution);
-  if (!change) rollBack(local, write);
+  // The user has deleted their version since, so there is nothing of theirs to keep beside the server's.
+  const deletion = resolution === 'keepBoth' ? laterDelete(local, write) : undefined;
+  const change = deletion
+    ? undefined
+    : rewritten(collectionOf(local, write.service), write, conflict, resolution);
+  if (deletion?.parent === null && write.parent === null && write.action === 'update')
+    supersede(local, deletion, [{ ...write, ...UNSENT }]);
+  else if (!change) rollBack(local, [write]);
   else {
+    if (typeof resolution === 'object') refuseSecrets(local, { service: write.service, patch: resolution });
     const implied =
       change.action === 'update'
         ? rowsOf(db, entryOf(db, write)).filter(({ cause }) => cause === write.seq)
         : [];
-    for (const row of implied) rollBack(local, row);
+    rollBack(local, implied);
     const copyId = change.recordId === write.recordId ? undefined : change.recordId;
     if (copyId) keepCopy(local, write.service, copyId);
     const settled = updateMutation(db, write, {
@@ -220,9 +238,6 @@ export function settle(local: Local, write: Mutation, conflict: Conflict, resolu
   if (!entry) return;
   // A batch is applied whole or not at all, so `serverWins` on a doubtful one means that it has arrived.
   const isOver = !stepsOf(db, entry).length || (conflict.reason === 'uncertain' && !change);
-  if (isOver) return rollBack(local, entry);
-  placeInOrder(
-    local,
-    updateMutation(db, entry, { state: 'pending', conflict: undefined, error: undefined, sent: false }),
-  );
+  if (isOver) rollBack(local, [entry]);
+  else leaveConflict(local, asEntry(entry, local.now));
 }

@@ -10,8 +10,8 @@ import { ignore } from '../support/errors.js';
 import { type Cancel, every } from '../support/time.js';
 import { sameValue } from '../support/values.js';
 import { type Prefetch, Puller } from './puller.js';
-import type { PushContext } from './push-entry.js';
-import { Pusher } from './pusher.js';
+import type { PushContext } from './push/push-entry.js';
+import { Pusher } from './push/pusher.js';
 import type { Emit, SyncEvents } from './types.js';
 
 /** Decides when each session pushes and pulls. */

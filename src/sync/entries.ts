@@ -1,11 +1,20 @@
 import type { Patch } from '../collections/index.js';
+import { type Phase, asEntry } from '../local/entry-state.js';
 import type { Local } from '../local/local.js';
-import { type Mutation, isLeased, publicId, stepsOf } from '../local/outbox.js';
+import { type Mutation, publicId, stepsOf } from '../local/outbox.js';
 import { PRIORITIES } from '../support/policy.js';
 import type { EntryState, OutboxEntry } from './types.js';
 
+const PUBLIC_STATES: Record<Phase, EntryState> = {
+  queued: 'pending',
+  'in-doubt': 'pending',
+  'in-flight': 'syncing',
+  failed: 'failed',
+  'in-conflict': 'conflict',
+};
+
 export function stateOfEntry(entry: Mutation, now: number): EntryState {
-  return entry.state === 'pending' && isLeased(entry, now) ? 'syncing' : entry.state;
+  return PUBLIC_STATES[asEntry(entry, now).phase];
 }
 
 function dataOf({ db }: Local, entry: Mutation): Patch {

@@ -1,10 +1,11 @@
 import type { Collection, Schema } from '../collections/index.js';
 import { collectionOf } from '../local/local.js';
 import { allMirrors, updateMirror } from '../local/mirrors.js';
+import { holdsSecret } from '../local/secrets.js';
 import { isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import { Emitter, callSafely } from '../support/emitter.js';
-import { ignore } from '../support/errors.js';
+import { ignore, responseError } from '../support/errors.js';
 import { KeyedQueue } from '../support/keyed-queue.js';
 import { Pull, type PullProgress, type PullResult } from './pull.js';
 
@@ -136,7 +137,8 @@ export class Puller {
     remember: Remember,
   ): Promise<PullResult[]> {
     const session = this.#session;
-    await session.open();
+    if (await session.read((local) => holdsSecret(local, { content: targets })))
+      throw responseError(400, 'The filter of a pull is stored, so it cannot hold a session token.');
     const report = (progress: PullProgress): void => onProgress && callSafely(onProgress, progress);
     const results: PullResult[] = [];
     try {

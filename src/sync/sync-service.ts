@@ -1,13 +1,15 @@
 import { type Live, follow } from '../live/live.js';
 import { derive } from '../live/derive.js';
 import { lastSyncTime, noteSync } from '../local/acknowledge.js';
-import { absorbLater } from '../local/coalesce.js';
+import { asEntry, revive } from '../local/entry-state.js';
 import { type Local, collectionOf, currentId } from '../local/local.js';
+import { mend } from '../local/merge-edits.js';
+import { endBackoffs } from '../local/outbox-order.js';
 import {
   type Mutation,
   entryOf,
   findEntry,
-  isLeased,
+  leasedEntries,
   readMutation,
   selectMutations,
   updateMutation,
@@ -130,18 +132,15 @@ export class SyncService {
   async retry(id?: string): Promise<void> {
     const session = this.#sessions.current;
     await session.write((local) => {
-      for (const entry of id === undefined ? allEntries(local) : [requireEntry(local, id)]) {
-        if (entry.state !== 'failed') continue;
-        const fresh = {
-          state: 'pending',
-          attempts: 0,
-          deferrals: 0,
-          notBefore: 0,
-          inOrder: false,
-          error: undefined,
-        } as const;
-        const revived = updateMutation(local.db, entry, fresh);
-        if (!revived.sent) absorbLater(local, revived, true);
+      for (const { seq } of id === undefined ? allEntries(local) : [requireEntry(local, id)]) {
+        // Mending an earlier entry may have merged this one away.
+        const row = readMutation(local.db, seq);
+        const entry = row && asEntry(row, local.now);
+        if (entry?.phase !== 'failed') continue;
+        const revived = revive(local, entry);
+        // A write that may have arrived as it was is mended once it has been looked up.
+        if (revived.phase === 'queued') mend(local, revived);
+        else updateMutation(local.db, revived, { retried: true });
       }
     });
     await this.#pushIfAutomatic(session);
@@ -151,7 +150,7 @@ export class SyncService {
   async discard(which: string | { state: EntryState }): Promise<void> {
     const session = this.#sessions.current;
     await session.write((local) => {
-      const { db, now } = local;
+      const { now } = local;
       if (typeof which === 'object' && !STATES.includes(which?.state)) {
         throw responseError(400, `Unknown state "${which?.state}". Use one of: ${STATES.join(', ')}.`);
       }
@@ -159,16 +158,9 @@ export class SyncService {
         typeof which === 'object'
           ? allEntries(local).filter((entry) => stateOfEntry(entry, now) === which.state)
           : [requireEntry(local, which)];
-      for (const { seq } of entries.reverse()) {
-        const entry = readMutation(db, seq);
-        if (entry && isLeased(entry, now))
-          throw responseError(409, 'The entry is being sent, and cannot be discarded now.');
-        if (!entry) continue;
-        const superseded = entry.superseded?.filter(
-          ({ state }) => typeof which !== 'object' || state !== which.state,
-        );
-        discard(local, { ...entry, superseded });
-      }
+      if (entries.some((entry) => asEntry(entry, now).phase === 'in-flight'))
+        throw responseError(409, 'The entry is being sent, and cannot be discarded now.');
+      discard(local, entries, ({ state }) => typeof which !== 'object' || state !== which.state);
     });
     await this.#engine.followAuthRecord(session, { recordId: '' });
   }
@@ -236,13 +228,10 @@ export class SyncService {
     await session.open();
     await session.store.refresh();
     if (pusher.isDraining) await pusher.drain(false);
-    await session.write(({ db }) => db.run('UPDATE outbox SET not_before = 0 WHERE not_before > 0'));
+    await session.write((local) => endBackoffs(local, Number.MAX_SAFE_INTEGER));
     await pusher.drain(true);
     // What another tab or call is sending ends soon, one way or the other.
-    const isHeldElsewhere = (local: Local): boolean =>
-      selectMutations(local.db, 'parent IS NULL AND lease_until > ?', [local.now]).some((entry) =>
-        isLeased(entry, local.now),
-      );
+    const isHeldElsewhere = ({ db, now }: Local): boolean => leasedEntries(db, now).length > 0;
     if (await session.read(isHeldElsewhere)) {
       do await sleep(LEASE_POLL).then(() => session.store.refresh());
       while (await session.read(isHeldElsewhere));

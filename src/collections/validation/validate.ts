@@ -1,4 +1,4 @@
-import { getOwn } from '../../support/values.js';
+import { getOwn, sameValue } from '../../support/values.js';
 import type { Collection, Field, Patch, RecordData, Upload } from '../types.js';
 import { toList } from '../values/coerce.js';
 import { toText } from '../values/scalars.js';
@@ -61,10 +61,13 @@ function checkField(
   const value = getOwn(record, field.name);
   const isLeftToServer = !previous && field.autogeneratePattern && value === '';
   if (value === undefined || field.type === 'autodate' || isLeftToServer) return undefined;
-  const error = checkValue(field, value);
-  if (error) return error;
-
   const before = previous ? getOwn(previous, field.name) : [];
+  // The server holds the old value, so if the schema objects to it, the schema is out of date.
+  if (previous && sameValue(before, value)) return undefined;
+  const error = checkValue(field, value);
+  const oldError = error && previous && before !== undefined ? checkValue(field, before) : undefined;
+  if (error && error.code !== oldError?.code) return error;
+
   if (field.type === 'file') {
     return checkFiles(field, toList(value), before === undefined ? undefined : toList(before), uploads);
   }

@@ -24,14 +24,16 @@ export function changesByField(patch: Patch): Map<string, Change[]> {
   return byField;
 }
 
-/** The field that some changes write to. On a loose collection, a guess from the values at hand. */
+/** The field that some changes write to. If the schema lacks it, a guess from the values at hand. */
 export function changedField(
   collection: Collection,
   name: string,
   changes: Change[],
   current?: unknown,
 ): Field | undefined {
-  if (collection.known) return fieldOf(collection, name);
+  const field = fieldOf(collection, name);
+  // The server drops unknown keys, unless its record shows that the schema is out of date.
+  if (field || (collection.known && current === undefined)) return field;
   if (changes.every((change) => !change.modifier)) return looseField(name);
   const sample = changes.find((change) => !change.modifier)?.value ?? current ?? changes[0]?.value;
   return looseField(name, typeof sample === 'number' ? 'number' : 'select');

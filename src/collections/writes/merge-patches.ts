@@ -2,7 +2,7 @@ import { fieldOf, isListType } from '../fields.js';
 import type { Collection, Field, Patch } from '../types.js';
 import { toList } from '../values/coerce.js';
 import { toNumber, toText } from '../values/scalars.js';
-import { applyChanges, changedField, changesByField, type Change } from './changes.js';
+import { applyChanges, changesByField, type Change } from './changes.js';
 
 type Entry = [key: string, value: unknown];
 
@@ -31,17 +31,17 @@ function mergeField(
   if (!earlier.length || !later[0]?.modifier) return later.map(toEntry);
 
   const changes = [...earlier, ...later];
-  const field = changedField(collection, name, changes);
-  if (!field) return undefined;
-  // Modifiers mean nothing to the other types.
-  if (field.type !== 'number' && !isListType(field.type)) return earlier.map(toEntry);
+  // What a modifier does depends on the field's type. Where the schema does not know it, or knows no use for the
+  // modifier, the server is left to decide.
+  const field = fieldOf(collection, name);
+  if (!field || (field.type !== 'number' && !(isListType(field.type) && field.multiple))) return undefined;
   if (!earlier[0]?.modifier) {
     // In a plain list the server puts uploads last, so one that was prepended would lose its place.
     if (field.type === 'file' && changes.some((change) => change.modifier === 'prepend')) return undefined;
     const value = applyChanges(field, undefined, changes);
     return Number.isNaN(value) ? undefined : [[name, value]];
   }
-  return field.type === 'number' ? mergeIncrements(field, changes) : mergeListModifiers(field, changes);
+  return field.type === 'number' ? mergeIncrements(field, changes) : mergeListModifiers(changes);
 }
 
 function mergeIncrements(field: Field, changes: Change[]): Entry[] | undefined {
@@ -50,8 +50,7 @@ function mergeIncrements(field: Field, changes: Change[]): Entry[] | undefined {
   return [[`${field.name}+`, applyChanges(field, 0, changes)]];
 }
 
-function mergeListModifiers(field: Field, changes: Change[]): Entry[] | undefined {
-  if (!field.multiple) return undefined;
+function mergeListModifiers(changes: Change[]): Entry[] | undefined {
   const lists = new Map<string, string[]>();
   for (const { key, modifier, value } of changes) {
     const held = lists.get(key) ?? [];

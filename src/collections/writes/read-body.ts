@@ -22,6 +22,17 @@ function throughJson(body: object | undefined): Patch {
   return isObject(value) ? value : {};
 }
 
+/** A URL-encoded form, as the JSON body that means the same to the server. */
+export function readUrlEncoded(form: URLSearchParams): Patch {
+  const values = new Map<string, unknown>();
+  for (const key of new Set(form.keys())) {
+    const given = form.getAll(key).map(readFormValue);
+    if (key !== JSON_PAYLOAD) values.set(key, given.length > 1 ? given : given[0]);
+  }
+  const payloads = form.getAll(JSON_PAYLOAD).map(tryParseJson).filter(isObject);
+  return Object.fromEntries([...values, ...payloads.flatMap((payload) => Object.entries(payload))]);
+}
+
 function readParts(collection: Collection, parts: Part[]): { patch: Patch; uploads: Upload[] } {
   const texts = new Map<string, unknown[]>();
   const files: [key: string, upload: Upload][] = [];
@@ -62,9 +73,13 @@ function acceptsFiles(collection: Collection, key: string): boolean {
   return modifier !== 'remove' && (fieldOf(collection, field)?.type ?? 'file') === 'file';
 }
 
-/** Forms send line breaks as CRLF, and the server reads booleans and plainly written numbers as such. */
-function readFormText(text: string): unknown {
+/** The server reads a form's booleans and plainly written numbers as such. */
+function readFormValue(text: string): unknown {
   if (text === 'true' || text === 'false') return text === 'true';
-  if (/^-?[\d.]+$/.test(text) && String(Number(text)) === text) return Number(text);
-  return text.replace(/\r\n?|\n/g, '\r\n');
+  return /^-?[\d.]+$/.test(text) && String(Number(text)) === text ? Number(text) : text;
+}
+
+/** A multipart form sends line breaks as CRLF. */
+function readFormText(text: string): unknown {
+  return readFormValue(text.replace(/\r\n?|\n/g, '\r\n'));
 }

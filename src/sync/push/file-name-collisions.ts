@@ -1,16 +1,16 @@
-import type { RecordData } from '../collections/index.js';
-import { sizeOnServer } from '../files/download.js';
-import type { Mutation } from '../local/outbox.js';
-import { uploadedNames } from '../local/overlay.js';
-import { loadBytes } from '../session/file-bytes.js';
-import type { Session } from '../session/session.js';
-import { stringsOf } from '../support/values.js';
+import type { RecordData } from '../../collections/index.js';
+import { sizeOnServer } from '../../files/download.js';
+import type { Mutation } from '../../local/outbox.js';
+import { uploadedNames } from '../../local/overlay.js';
+import { loadBytes } from '../../session/file-bytes.js';
+import type { Session } from '../../session/session.js';
+import { stringsOf } from '../../support/values.js';
 
 /**
  * After a lost reply, a new file on the record that is named like our upload may be someone else's `image.jpg`.
  * Returns the write's `sentOn` with those of another size added, so that they are not taken for ours.
  */
-export async function withNamesakes(
+export async function withCollidingFiles(
   session: Session,
   write: Mutation,
   server: RecordData,
@@ -23,7 +23,7 @@ export async function withNamesakes(
     const size = given && (await sizeOnServer(session, { service, recordId, name: given, thumb: '' }));
     if (typeof size !== 'number' || size === (await loadBytes(session, blob))?.size) continue;
     const widened = { ...sentOn, [field]: [...stringsOf(sentOn[field]), given] };
-    return withNamesakes(session, { ...write, sentOn: widened }, server);
+    return withCollidingFiles(session, { ...write, sentOn: widened }, server);
   }
   return sentOn;
 }

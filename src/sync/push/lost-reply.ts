@@ -6,11 +6,11 @@ import {
   fieldOf,
   parseKey,
   toPatchValue,
-} from '../collections/index.js';
-import type { Mutation } from '../local/outbox.js';
-import { isUnrepeatable, outcomeOf } from '../local/overlay.js';
-import { sameValue } from '../support/values.js';
-import type { Sightings } from './marks.js';
+} from '../../collections/index.js';
+import type { Preflight } from '../../local/entry-state.js';
+import type { Mutation } from '../../local/outbox.js';
+import { isUnrepeatable, evidenceIn } from '../../local/overlay.js';
+import { sameValue } from '../../support/values.js';
 
 export type Verdict = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
 
@@ -54,8 +54,8 @@ function combine(schema: Schema, steps: Group, server: RecordData | null): Mutat
   };
 }
 
-/** What became of an entry whose reply was lost. A batch is one transaction, so any step can tell. */
-export function judgeLostTry(schema: Schema, rows: readonly Mutation[], sightings: Sightings): Verdict {
+/** What the records say of an attempt whose outcome is unknown. A batch is one transaction, so any step can tell. */
+export function judgeLostTry(schema: Schema, rows: readonly Mutation[], preflight: Preflight): Verdict {
   const byRecord = new Map<string, Group>();
   for (const step of rows) {
     const key = `${step.service}/${step.recordId}`;
@@ -65,9 +65,13 @@ export function judgeLostTry(schema: Schema, rows: readonly Mutation[], sighting
   const judged = [...byRecord.values()].flatMap((group) => {
     const step = group.find(({ implied }) => !implied);
     if (!step) return [];
-    const write = combine(schema, group, sightings.of(group[0]) ?? null);
+    const write = combine(schema, group, preflight.of(group[0]) ?? null);
     const collection = schema.resolve(write.service);
-    const outcome = outcomeOf(collection, write, sightings.of(write) ?? null);
+    const server = preflight.of(write);
+    // A record that we cannot see now is gone only if we could see it before. A lone delete can safely go again.
+    const wasVisible = write.sentOn ?? (write.parent === null ? undefined : write.base);
+    const isUnproven = write.action === 'delete' && (server === undefined || !wasVisible);
+    const outcome = isUnproven ? 'not-applied' : evidenceIn(collection, write, server ?? null);
     const isOurs = write.action === 'create' && write.ownId === true;
     return { step, outcome, isOurs, isUnrepeatable: isUnrepeatable(collection, write) };
   });

@@ -1,34 +1,38 @@
 import { type SendOptions, serializeQueryParams } from 'pocketbase';
-import { type Patch, type Upload, JSON_PAYLOAD, writeBody } from '../collections/index.js';
-import type { Mutation } from '../local/outbox.js';
-import type { Expected } from '../remote/classify-response.js';
-import { headerOf } from '../remote/headers.js';
-import { recordsPath } from '../remote/remote.js';
-import { loadBytes } from '../session/file-bytes.js';
-import type { Session } from '../session/session.js';
-import { responseError } from '../support/errors.js';
-import { type Dictionary, omit } from '../support/values.js';
+import { type Upload, JSON_PAYLOAD, writeBody } from '../../collections/index.js';
+import type { Local } from '../../local/local.js';
+import { type Mutation, stepsOf } from '../../local/outbox.js';
+import type { Expected } from '../../remote/classify-response.js';
+import { headerOf } from '../../remote/headers.js';
+import { recordsPath } from '../../remote/remote.js';
+import { loadBytes } from '../../session/file-bytes.js';
+import type { Session } from '../../session/session.js';
+import { EACH } from '../../store/connection.js';
+import { responseError } from '../../support/errors.js';
+import { omit } from '../../support/values.js';
 
 /** One record write, ready to go out. */
-export interface Step {
-  action: Mutation['action'];
-  collection: string;
-  recordId: string;
-  /** The id is ours, so it may be left out. */
-  ownId: boolean;
-  patch: Patch;
+export interface Step extends Pick<
+  Mutation,
+  'action' | 'service' | 'recordId' | 'patch' | 'ownId' | 'headers' | 'query'
+> {
   uploads: Upload[];
-  headers?: Record<string, string>;
-  query?: Dictionary;
   /** The body as the app gave it, without our id. A direct call sends this, as the SDK would. */
   original?: object;
 }
 
 /** One HTTP request that carries an entry. */
-export interface Parcel {
+export interface PushRequest {
   path: string;
   options: SendOptions;
   expects: Expected;
+}
+
+/** What an attempt is to deliver: one record write, a batch of them, or a call to a custom route. */
+export interface Payload {
+  steps: readonly Step[];
+  isBatch: boolean;
+  route?: PushRequest;
 }
 
 export const METHODS: Partial<Record<Mutation['action'], string>> = {
@@ -38,8 +42,8 @@ export const METHODS: Partial<Record<Mutation['action'], string>> = {
   upsert: 'PUT',
 };
 
-function pathOf({ action, collection, recordId }: Step): string {
-  return recordsPath(collection, action === 'create' || action === 'upsert' ? undefined : recordId);
+function pathOf({ action, service, recordId }: Step): string {
+  return recordsPath(service, action === 'create' || action === 'upsert' ? undefined : recordId);
 }
 
 export function copyForm(form: FormData): FormData {
@@ -62,13 +66,13 @@ function bodyOf(
   return form;
 }
 
-export function recordParcel(step: Step, withoutId: boolean): Parcel {
+function recordRequest(step: Step, withoutId: boolean): PushRequest {
   const { action, headers, query } = step;
   const options = { method: METHODS[action], body: bodyOf(step, withoutId), headers, query };
   return { path: pathOf(step), options, expects: action === 'delete' ? 'nothing' : 'record' };
 }
 
-export function batchParcel(steps: readonly Step[], withoutId: boolean): Parcel {
+function batchRequest(steps: readonly Step[], withoutId: boolean): PushRequest {
   const form = new FormData();
   const requests = steps.map((step, index) => {
     let body = bodyOf({ ...step, original: undefined }, withoutId) ?? {};
@@ -90,7 +94,12 @@ export function batchParcel(steps: readonly Step[], withoutId: boolean): Parcel 
   return { path: '/api/batch', options: { method: 'POST', body: form }, expects: 'batch' };
 }
 
-export function loadUploads(session: Session, { uploads }: Mutation): Promise<Upload[]> {
+/** `withoutIds` leaves it to the server to choose the ids that we made. */
+export function toRequest({ steps, isBatch, route }: Payload, withoutIds: boolean): PushRequest {
+  return route ?? (isBatch ? batchRequest(steps, withoutIds) : recordRequest(steps[0] as Step, withoutIds));
+}
+
+function loadUploads(session: Session, { uploads }: Mutation): Promise<Upload[]> {
   return Promise.all(
     uploads.map(async (upload) => {
       const blob = await loadBytes(session, upload.blob);
@@ -101,10 +110,11 @@ export function loadUploads(session: Session, { uploads }: Mutation): Promise<Up
   );
 }
 
-export function requestParcel(
+/** The key is the same on every try, so that a route can tell a repeat. */
+export function routePayload(
   { request, headers, query, key }: Mutation,
   uploads: readonly Upload[],
-): Parcel {
+): Payload {
   const { method = 'POST', path = '', json, form } = request ?? {};
   let body = json;
   if (form) {
@@ -118,5 +128,29 @@ export function requestParcel(
     body = rebuilt;
   }
   const keyed = headerOf(headers, 'Idempotency-Key') ? headers : { ...headers, 'Idempotency-Key': key };
-  return { path, options: { method, body, query, headers: keyed }, expects: 'anything' };
+  const route = { path, options: { method, body, query, headers: keyed }, expects: 'anything' } as const;
+  return { steps: [], isBatch: false, route };
+}
+
+/** A stored entry's payload, with the bytes of its files. */
+export async function loadPayload(
+  session: Session,
+  entry: Mutation,
+  steps: readonly Mutation[],
+): Promise<Payload> {
+  if (entry.request) return routePayload(entry, await loadUploads(session, entry));
+  const load = async (step: Mutation): Promise<Step> => ({
+    ...step,
+    uploads: await loadUploads(session, step),
+  });
+  return { steps: await Promise.all(steps.map(load)), isBatch: entry.action === 'batch' };
+}
+
+/** About how many bytes an entry puts on the uplink. */
+export function payloadSize({ db }: Local, entry: Mutation): number {
+  const parts = entry.request ? [entry] : stepsOf(db, entry);
+  const blobs = parts.flatMap(({ uploads }) => uploads.map(({ blob }) => blob));
+  const sql = `SELECT total(size) FROM blob_files WHERE blob IN ${EACH}`;
+  const files = blobs.length ? (db.value<number>(sql, [JSON.stringify(blobs)]) as number) : 0;
+  return files + JSON.stringify(parts.map(({ patch, request }) => request ?? patch)).length;
 }

@@ -8,13 +8,16 @@ import {
   parseKey,
 } from '../collections/index.js';
 import { responseError } from '../support/errors.js';
-import { type Dictionary, mapStrings } from '../support/values.js';
+import { type Dictionary, mapStrings, sameValue } from '../support/values.js';
+import { defaultIdsIn, relationIds } from './dependencies.js';
 import { currentFileName } from './file-rows.js';
 import { type Local, collectionOf, currentId } from './local.js';
-import { referencesIn } from './outbox-order.js';
 import { readRow } from './rows.js';
 
-/** A write to one record, as the app asked for it. */
+/** `key` is where its bytes are stored, or about to be. */
+export type KeyedUpload = Upload & { key: string };
+
+/** A write to one record, as the server would understand the app's call. */
 export interface PreparedMutation {
   action: 'create' | 'update' | 'delete' | 'upsert';
   /** The collection as the call named it. */
@@ -22,31 +25,38 @@ export interface PreparedMutation {
   recordId: string;
   ownId: boolean;
   patch: Patch;
-  /** `key` says where the bytes are, once they are stored. */
-  uploads: (Upload & { key?: string })[];
+  uploads: KeyedUpload[];
   headers: Record<string, string> | undefined;
   query: Dictionary;
   /** The record, if the app has it from elsewhere: the auth store does for the signed-in user. */
   known?: RecordData;
+  /** The app's body, for as long as it says what the patch says. A direct call sends this, as the SDK would. */
+  original?: object;
 }
 
 /** The app may still hold an id or a file name that the server has since replaced. */
-export function withCurrentNames<T extends PreparedMutation>(local: Local, intent: T): T {
-  const collection = collectionOf(local, intent.asked);
-  const entries = Object.entries(intent.patch).map(([key, value]) => {
+export function withCurrentNames(local: Local, mutation: PreparedMutation): PreparedMutation {
+  const collection = collectionOf(local, mutation.asked);
+  const entries = Object.entries(mutation.patch).map(([key, value]) => {
     const type =
-      key === 'id' && intent.action === 'update'
+      key === 'id' && mutation.action === 'update'
         ? 'relation'
         : fieldOf(collection, parseKey(key).field)?.type;
     if (type === 'file') return [key, mapStrings(value, (name) => currentFileName(local.db, name))];
-    const mayRefer = type === 'relation' || (!collection.known && key !== 'id');
-    return [
-      key,
-      mayRefer ? mapStrings(value, (id) => (id && id.length < 100 ? currentId(local, id) : id)) : value,
-    ];
+    if (type === 'relation') return [key, mapStrings(value, (id) => currentId(local, id))];
+    // A field that the schema lacks may be either.
+    const rename = (text: string): string =>
+      text && text.length < 200 ? currentFileName(local.db, currentId(local, text)) : text;
+    return [key, type || key === 'id' ? value : mapStrings(value, rename)];
   });
-  const recordId = intent.action === 'create' ? intent.recordId : currentId(local, intent.recordId);
-  return { ...intent, recordId, patch: Object.fromEntries(entries) as Patch };
+  const recordId = mutation.action === 'create' ? mutation.recordId : currentId(local, mutation.recordId);
+  const patch = Object.fromEntries(entries) as Patch;
+  return {
+    ...mutation,
+    recordId,
+    patch,
+    original: sameValue(patch, mutation.patch) ? mutation.original : undefined,
+  };
 }
 
 export function isLocalOnly(local: Local, { action, asked, recordId }: PreparedMutation): boolean {
@@ -73,8 +83,10 @@ export function refuseLocalReferences(
   for (const [key, value] of Object.entries(patch)) {
     const { field, modifier } = parseKey(key);
     if (modifier === 'remove') continue;
-    const target = fieldOf(collection, field)?.target?.name;
-    const id = referencesIn(collection, { [key]: value }).find((candidate) => isLocal(candidate, target));
+    const { type, target } = fieldOf(collection, field) ?? {};
+    const ids =
+      type === 'relation' ? relationIds(value) : collection.known || key === 'id' ? [] : defaultIdsIn(value);
+    const id = ids.find((candidate) => isLocal(candidate, target?.name));
     if (id === undefined) continue;
     const message = `"${field}" points at the local-only record "${id}", which the server will never have.`;
     throw responseError(400, message, { [field]: { code: 'validation_missing_rel_records', message } });
