@@ -178,9 +178,8 @@ export function mend(local: Local, entry: Mutation): void {
   const patches = (): unknown =>
     stepsOf(db, readMutation(db, entry.seq) as Mutation).map(({ patch }) => patch);
   const before = patches();
-  // From the last, so that an edit lands in the step that it was made on top of.
+  // A record's earlier steps copy an edit's values before its last one takes the edit itself.
   const waiting = stepsOf(db, entry)
-    .toReversed()
     .filter(setsValues)
     .map((step) => mendStep(local, step));
   const mendedInDoubt = entry.mendedInDoubt || (entry.sent && !sameValue(before, patches())) || undefined;

@@ -6,6 +6,7 @@ import {
   applyUpdate,
   fieldOf,
   hasShortIds,
+  isWritable,
   parseKey,
   sameUpload,
 } from '../collections/index.js';
@@ -13,7 +14,7 @@ import { filterKeys, sameValue, stringsOf } from '../support/values.js';
 import type { Mutation } from './outbox.js';
 
 /** What it takes to recognise a write in the server's record. */
-type Sent = Pick<Mutation, 'action' | 'patch' | 'editedAt' | 'ownId' | 'base' | 'sentOn'> & {
+type Sent = Pick<Mutation, 'action' | 'patch' | 'editedAt' | 'ownId' | 'base' | 'sentOn' | 'unchanged'> & {
   uploads: readonly { field: string; name: string }[];
 };
 
@@ -66,7 +67,7 @@ export function evidenceIn(
   write: Sent,
   server: RecordData | null,
 ): 'applied' | 'not-applied' | 'uncertain' {
-  const { action, patch, sentOn, uploads, editedAt } = write;
+  const { action, patch, sentOn, uploads, editedAt, unchanged } = write;
   if (action === 'delete') return server ? 'not-applied' : 'applied';
   if (action !== 'update' && !server) return 'not-applied';
   if (action !== 'update' && write.ownId && !hasShortIds(collection)) return 'applied';
@@ -78,7 +79,13 @@ export function evidenceIn(
     : applyUpdate(collection, sentOn ?? server, patch, editedAt);
   const holds = (version: RecordData | undefined, field: string): boolean =>
     sameValue(server[field], version?.[field]);
-  const compared = fieldsOf(patch).filter((field) => !uploads.some((upload) => upload.field === field));
+  // A whole form also holds stamps, and values that someone else may have changed since.
+  const compared = fieldsOf(patch).filter(
+    (field) =>
+      isWritable(collection, field) &&
+      !unchanged?.includes(field) &&
+      !uploads.some((upload) => upload.field === field),
+  );
   // Someone else may have made the same increment, which shows where the rest of the write is missing.
   const lacksRest = compared.some(
     (field) => field in server && holds(sentOn, field) && !holds(expected, field),

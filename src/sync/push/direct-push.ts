@@ -2,15 +2,16 @@ import type { SendOptions } from 'pocketbase';
 import { acknowledge } from '../../local/acknowledge.js';
 import { type Entry, NO_PREFLIGHT, claim, ifStillHeld, markSent, release } from '../../local/entry-state.js';
 import { type Local, collectionOf } from '../../local/local.js';
-import { type Mutation, stepsOf, updateMutation } from '../../local/outbox.js';
+import { type Mutation, readMutation, rowsOf, stepsOf, updateMutation } from '../../local/outbox.js';
 import { isUnrepeatable } from '../../local/overlay.js';
-import { failureOf, isRetryable } from '../../remote/failure.js';
+import { failureOf, isRefusal, isRetryable } from '../../remote/failure.js';
 import type { Session } from '../../session/session.js';
 import { ignore } from '../../support/errors.js';
 import { backOff, moment } from '../../support/time.js';
 import { Attempt } from './attempt.js';
 import type { Lease } from './leases.js';
-import type { Outcome } from './outcome.js';
+import { judgeLostTry } from './lost-reply.js';
+import type { Applied, Outcome } from './outcome.js';
 import { preflight } from './preflight.js';
 import type { Payload } from './push-request.js';
 import { timeoutsAfter } from './retry-policy.js';
@@ -46,6 +47,24 @@ export function isFinal(error: unknown, signal: AbortSignal): boolean {
   return signal.aborted || !(isRetryable(error) || kind === 'aborted' || kind === undefined);
 }
 
+/** A hook may have thrown after the commit. The caller gets its error either way, but the cache must not fall behind. */
+async function findApplied(
+  session: Session,
+  entry: Entry<'in-flight'>,
+  error: unknown,
+  signal: AbortSignal,
+): Promise<Applied | undefined> {
+  // The attempt itself has looked for a create.
+  if (entry.action === 'request' || (entry.action === 'create' && entry.ownId)) return undefined;
+  const rows = await session.read(({ db }) => rowsOf(db, readMutation(db, entry.seq) ?? entry));
+  const steps = rows.filter(({ implied }) => !implied);
+  const server = await preflight(session.remote, steps, { signal });
+  // A direct call has no preflight of its own, so what the user saw stands in for it.
+  const seen = rows.map((row) => (row.action === 'delete' ? { ...row, sentOn: row.base } : row));
+  if (judgeLostTry(session.schema, seen, server).outcome !== 'applied') return undefined;
+  return { kind: 'applied', records: steps.map((step) => server.of(step) ?? undefined), error };
+}
+
 /**
  * Sends an entry while its caller waits. Unlike a queued one it is not checked for conflicts, as with the SDK.
  * After a final failure the entry is still in flight, for the caller to roll back.
@@ -70,7 +89,12 @@ export async function pushDirect(
     askedAt = moment();
     const beforeLeavingIdsOut = (): Promise<void> =>
       ifHeld(({ db }, held) => updateMutation(db, held, { withoutId: true }));
-    return new Attempt(session, payload, { sendOptions, inspect: lease.check, beforeLeavingIdsOut }).send();
+    const attempt = new Attempt(session, payload, { sendOptions, inspect: lease.check, beforeLeavingIdsOut });
+    const outcome = await attempt.send();
+    const mayFollowCommit = outcome.kind === 'unknown' && isRefusal(outcome.error, 400);
+    return (
+      (mayFollowCommit && (await findApplied(session, entry, outcome.error, signal).catch(ignore))) || outcome
+    );
   };
   const outcome = await send().catch((error: unknown): Outcome => ({ kind: 'not-applied', error }));
 

@@ -42,7 +42,8 @@ function combine(schema: Schema, steps: Group, server: RecordData | null): Mutat
     .flatMap(({ patch }) => Object.keys(patch).map(parseKey))
     .map(({ field, modifier }) => {
       const after = result[field];
-      return modifier && typeof after === 'number' && sentOn
+      const isSet = steps.some(({ patch }) => Object.hasOwn(patch, field));
+      return modifier && !isSet && typeof after === 'number' && sentOn
         ? [`${field}+`, after - Number(sentOn[field])]
         : [field, toPatchValue(fieldOf(collection, field), after)];
     });
