@@ -178,6 +178,34 @@ async function search(stage) {
   return { search: times, firstSearch: { ours: first.ms }, searchTask: { ours: first.longest } };
 }
 
+/** The time for each entry to be queued, to be sent, and to be refused and parked, in a queue of some length. */
+async function costsPerEntry(stage, tab, count, title) {
+  await tab.call('startAfresh', title);
+  const queuing = await tab.call('queueCreates', count, title, false);
+  const draining = await tab.call('drain');
+  const arrived = await stage.server.admin
+    .collection(COLLECTION)
+    .getList(1, 1, { filter: `title="${title}"` });
+  strictEqual(arrived.totalItems, count);
+  await tab.call('queueCreates', count, title, true);
+  const parking = await tab.call('drain');
+  strictEqual((await tab.call('failed')).value, count);
+  return { queuing: queuing.ms / count, draining: draining.ms / count, parking: parking.ms / count };
+}
+
+/** It begins with an empty store, so it runs at one size only. */
+async function outbox(stage) {
+  if (!stage.isSmallest) return {};
+  const tab = await stage.newTab('ours', 'outbox');
+  await costsPerEntry(stage, tab, DRAINED, 'warming up');
+  const long = await costsPerEntry(stage, tab, QUEUED, 'long queue');
+  const short = await costsPerEntry(stage, tab, DRAINED, 'short queue');
+  await tab.close();
+  return Object.fromEntries(
+    Object.keys(long).map((work) => [work, { ours: long[work], thousand: short[work] }]),
+  );
+}
+
 /** In the order that they run: those that change records go last. */
 export const measurements = {
   pull,
@@ -192,4 +220,5 @@ export const measurements = {
   write,
   growth,
   search,
+  outbox,
 };

@@ -56,6 +56,7 @@ let browserVersion;
 try {
   for (const size of sizes) {
     const stage = new Stage(site, size, contestants);
+    stage.isSmallest = size === Math.min(...sizes);
     const figures = {};
     try {
       await stage.start();

@@ -1,5 +1,5 @@
 import PocketBase from '../../../src/index.ts';
-import { COLLECTION, PAGE, bodyOf, schema } from '../records.js';
+import { COLLECTION, PAGE, bodyOf, recordsUpTo, schema } from '../records.js';
 import { settled, sleep } from './measure.js';
 
 const CACHE = { requestPolicy: 'cacheOnly' };
@@ -17,9 +17,10 @@ async function send(url, init) {
   return new Response(replies.get(url), { headers: { 'Content-Type': 'application/json' } });
 }
 
-export async function open(name, server) {
-  const logger = ({ level, message }) => ['warn', 'error'].includes(level) && reportError(message);
-  pb = new PocketBase(server, { schema, name, fetch: send, sync: { auto: false }, logger });
+export async function open(name, server, options) {
+  const logger = ({ level, event, message }) =>
+    ['warn', 'error'].includes(level) && event !== 'outbox.parked' && reportError(message);
+  pb = new PocketBase(server, { schema, name, fetch: send, sync: { auto: false }, logger, ...options });
   tasks = pb.collection(COLLECTION);
   storeName = name;
   await pb.ready;
@@ -73,3 +74,18 @@ export const editAndSearch = (edit, word) => update(edit).then(() => search(word
 export const online = (n, tag) => tasks.getList(n, PAGE, { tag });
 export const queue = async (edits) => void (await Promise.all(edits.map(update)));
 export const drain = async () => void (await pb.sync.now());
+
+/** An empty store that leaves validation to the server. */
+export async function startAfresh(name) {
+  await pb.close();
+  await open(name, pb.baseURL, { validate: false });
+}
+
+/** The server refuses an id that is too short. */
+export async function queueCreates(count, title, areRefused) {
+  const body = { ...bodyOf(recordsUpTo(1)[0]), title };
+  for (let n = 0; n < count; n++)
+    await tasks.create({ ...body, id: areRefused ? `no${n}` : undefined }, QUEUE);
+}
+
+export const failed = async () => (await pb.sync.getStatus()).failedCount;
