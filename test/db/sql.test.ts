@@ -110,6 +110,12 @@ describe('execute', () => {
       (9007199254740993), ('{"a": 1}'), ('é😀' || char(10)), (x''), (-1e-300)`,
     'no rowid':
       "CREATE TABLE t (a PRIMARY KEY, b) WITHOUT ROWID; INSERT INTO t VALUES (1, 'x'), (2, 'y'); DELETE FROM t WHERE a = 1",
+    'no rowid, and keys of every type':
+      "CREATE TABLE t (a, b, PRIMARY KEY (b, a)) WITHOUT ROWID; INSERT INTO t VALUES (1, x'00'), ('1', x'00'), (9007199254740993, '[1]'), (x'ff', 'é'), (2, 2); DELETE FROM t WHERE a = '1'; UPDATE t SET a = x'fe' WHERE b = 'é'; INSERT INTO t VALUES (0.1 + 0.2, 0); DELETE FROM t WHERE b = 2",
+    'no rowid, and a key with its own collation':
+      "CREATE TABLE t (a COLLATE NOCASE, PRIMARY KEY (a COLLATE BINARY)) WITHOUT ROWID; INSERT INTO t VALUES ('a'), ('A'), ('b'); DELETE FROM t WHERE a = 'a' COLLATE BINARY; UPDATE t SET a = upper(a)",
+    'no rowid, and a replaced row':
+      "CREATE TABLE t (a COLLATE NOCASE PRIMARY KEY, b UNIQUE) WITHOUT ROWID; INSERT INTO t VALUES ('x', 1), ('y', 2); REPLACE INTO t VALUES ('z', 1); UPDATE t SET a = 'Y' WHERE b = 2",
     replace: 'CREATE TABLE t (a UNIQUE); INSERT INTO t VALUES (1), (2); REPLACE INTO t VALUES (1)',
     'a moved key':
       'CREATE TABLE t (a INTEGER PRIMARY KEY); INSERT INTO t VALUES (1), (2); UPDATE t SET a = a + 10',

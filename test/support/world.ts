@@ -24,6 +24,14 @@ export function gate() {
   return { opened, open };
 }
 
+/** All that a storage holds, for searching. */
+export async function storedText(storage) {
+  const values = await Promise.all((await storage.keys()).map((key) => storage.getItem(key)));
+  return values
+    .map((value) => (typeof value === 'string' ? value : Buffer.from(value).toString('latin1')))
+    .join('\n');
+}
+
 export function useEventSource() {
   beforeAll(() => void vi.stubGlobal('EventSource', EventSource));
   afterAll(() => void vi.unstubAllGlobals());

@@ -9,6 +9,7 @@ import {
   isWrite,
   rejection,
   sleep,
+  storedText,
   titles,
   useWorld,
 } from '../support/world.js';
@@ -17,13 +18,6 @@ const world = useWorld();
 const senders = (device) =>
   device.writes().map(({ headers }) => getTokenPayload(headers.authorization ?? '').id);
 const cachedTasks = async (pb) => titles(await pb.collection('tasks').getFullList(CACHE));
-
-async function storedText(storage) {
-  const values = await Promise.all((await storage.keys()).map((key) => storage.getItem(key)));
-  return values
-    .map((value) => (typeof value === 'string' ? value : Buffer.from(value).toString('latin1')))
-    .join('\n');
-}
 
 /** Ann is signed in, with one task cached. */
 async function annAtWork(options) {

@@ -1,0 +1,28 @@
+import { parseSchema } from '../../src/collections/index.js';
+import { Confirmations } from '../../src/local/confirmations.js';
+import { addStep } from '../../src/local/enqueue.js';
+import { asEntry } from '../../src/local/entry-state.js';
+import { placeInOrder } from '../../src/local/outbox-order.js';
+import { readMutation } from '../../src/local/outbox.js';
+import { schema as exported } from '../server/index.js';
+import { openStore } from '../store/support.js';
+
+export const schema = parseSchema(exported);
+export const NOW = 1_000_000;
+
+/** Runs `work` in a transaction on an empty store. */
+export const inStore = (work) =>
+  openStore(undefined).write((db) =>
+    work({ db, schema, now: NOW, token: '', superuser: false, confirmations: new Confirmations() }),
+  );
+
+export const entryAt = (local, seq, now = NOW) => asEntry(readMutation(local.db, seq), now);
+
+/** Queues a write to a post, unmerged. */
+export function queue(local, action, recordId, patch = {}) {
+  const mutation = { action, asked: 'posts', recordId, patch, uploads: [], query: {} };
+  if (action === 'create') mutation.patch = { ...patch, id: recordId };
+  const { write } = addStep(local, mutation, {}, false);
+  placeInOrder(local, write);
+  return entryAt(local, write.seq);
+}
