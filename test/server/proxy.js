@@ -12,7 +12,6 @@ const FAULT_OF_MODE = {
   offline: 'drop-request',
   hang: 'hang',
   portal: 'portal',
-  gateway: { gateway: 404 },
 };
 /** A narrow uplink is shared out in pieces of this size. */
 const PACKET = 4000;
