@@ -30,3 +30,6 @@ export function isWritable(collection: Collection, name: string): boolean {
   const field = fieldOf(collection, name);
   return field ? field.type !== 'autodate' : name !== 'created' && name !== 'updated';
 }
+
+/** Whether anyone may view its records, so that one which cannot be viewed does not exist. */
+export const isPublic = ({ known, viewRule }: Collection): boolean => known && viewRule === '';

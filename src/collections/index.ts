@@ -1,4 +1,4 @@
-export { fieldOf, isListType, isWritable, looseField, stampField } from './fields.js';
+export { fieldOf, isListType, isPublic, isWritable, looseField, stampField } from './fields.js';
 export { checksum } from './schema/checksum.js';
 export { parseSchema } from './schema/parse-schema.js';
 export { Schema } from './schema/schema.js';

@@ -65,6 +65,8 @@ export interface Collection {
   /** `null` is locked to superusers, `''` is public, and anything else is a condition. */
   listRule: string | null;
   viewRule: string | null;
+  /** The create rule looks at the id in the body, most likely to forbid one. */
+  ruleReadsId?: boolean;
   /** False for a "loose" collection: one that the schema lacks, so that its fields are not known. */
   known: boolean;
 }

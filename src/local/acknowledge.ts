@@ -1,6 +1,6 @@
 import { type Collection, type RecordData, applyUpdate, isWritable } from '../collections/index.js';
 import { readMeta, writeMeta } from '../store/meta.js';
-import { mapStrings, sameValue } from '../support/values.js';
+import { filterKeys, mapStrings, omit, sameValue } from '../support/values.js';
 import { acceptDeletions, acceptRecords } from './accept.js';
 import { holdersOf } from './dependencies.js';
 import { asEntry, revive } from './entry-state.js';
@@ -11,7 +11,7 @@ import { isStuck, placeInOrder, removeEntry } from './outbox-order.js';
 import {
   type Mutation,
   entryOf,
-  mutationAfter,
+  hasMoreMutationsThan,
   mutationBefore,
   readMutation,
   rowsOf,
@@ -20,8 +20,9 @@ import {
 } from './outbox.js';
 import { fieldsOf, overlay, uploadedNames } from './overlay.js';
 import { deleteTagged } from './responses.js';
+import { readRow, writeRow } from './rows.js';
 import { keepCopy, rebase, serverVersion } from './server-copies.js';
-import { rebaseRecordOf, trashUploads, updateLaterBases } from './roll-back.js';
+import { passOnHookChanges, rebaseRecordOf, trashUploads, updateLaterBases } from './roll-back.js';
 
 const LAST_SYNC = 'last-sync';
 
@@ -103,14 +104,32 @@ function unseenResult({ db }: Local, collection: Collection, write: Mutation): R
   return { ...applyUpdate(collection, server, write.patch, write.editedAt), ...Object.fromEntries(stamps) };
 }
 
-/** Whether an edit came out as its overlay showed, so that the edits queued on top of it still show what they did. */
-function isAsPredicted({ db }: Local, collection: Collection, write: Mutation, result: RecordData): boolean {
-  if (write.action !== 'update' || mutationAfter(db, write)?.action !== 'update') return false;
-  const server = serverVersion(db, write.service, write.recordId);
+/** Behind this many edits of one record, working it out anew after each reply would cost more than sending them. */
+const LONG_RUN = 20;
+
+/**
+ * Brings what a hook changed into the record as read, where the later edits leave it alone, and tells whether that
+ * will do. What they make of a changed value shows once the run is short.
+ */
+function patchOverlay({ db }: Local, collection: Collection, write: Mutation, result: RecordData): boolean {
+  const { action, service, recordId } = write;
+  if (action !== 'update' || write.uploads.length || !hasMoreMutationsThan(db, write, LONG_RUN)) return false;
+  const server = serverVersion(db, service, recordId);
   const predicted = server && overlay(collection, server, [write]);
+  const shown = readRow(db, service, recordId);
   if (!predicted) return false;
-  const fields = Object.keys({ ...predicted, ...result }).filter((field) => isWritable(collection, field));
-  return fields.every((field) => sameValue(predicted[field], result[field]));
+  // A later write deletes it.
+  if (!shown) return true;
+  const changes = filterKeys(
+    result,
+    (field) =>
+      isWritable(collection, field) &&
+      !sameValue(result[field], predicted[field]) &&
+      sameValue(shown.record[field], predicted[field]),
+  );
+  if (Object.keys(changes).length)
+    writeRow(db, service, { ...shown, record: { ...shown.record, ...changes } });
+  return true;
 }
 
 function settleRow(
@@ -126,19 +145,24 @@ function settleRow(
     acceptDeletions(local, collection, [recordId], { askedAt, change: 'update' });
     return rebase(local, collection, recordId);
   }
-  const result = reply ? withoutExpand(reply) : unseenResult(local, collection, write);
+  // Only a create can be given another id.
+  const isOwn = reply && (action !== 'update' || reply.id === recordId);
+  const result = isOwn ? withoutExpand(reply) : unseenResult(local, collection, write);
   if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
   followUploads(local, write, result ?? { id: recordId }, takenNames);
   if (!result) return rebase(local, collection, recordId);
-  if (write.implied) updateLaterBases(local, write, result, fieldsOf(patch));
-  else {
-    // What a hook changed along with our write is no one else's edit.
-    const before = action === 'create' ? undefined : isLate ? result : (sentOn ?? result);
-    const affected = Object.keys(result).filter((field) => !sameValue(result[field], before?.[field]));
-    updateLaterBases(local, { ...write, recordId: result.id }, result, [...affected, ...fieldsOf(patch)]);
-  }
+  const settled = { ...write, recordId: result.id };
+  // What a hook changed along with our write is no one else's edit.
+  const before = action === 'create' ? undefined : isLate || write.implied ? result : (sentOn ?? result);
+  const own = fieldsOf(patch);
+  updateLaterBases(local, settled, result, own);
+  const byHook = filterKeys(
+    result,
+    (field) => !own.includes(field) && !sameValue(result[field], before?.[field]),
+  );
+  passOnHookChanges(local, { ...settled, passOn: omit(write.passOn ?? {}, own) }, byHook);
   const isNew = action === 'create' || (action === 'upsert' && !write.base);
-  const keepsOverlay = isAsPredicted(local, collection, write, result);
+  const keepsOverlay = patchOverlay(local, collection, write, result);
   acceptRecords(local, collection, [result], { askedAt, change: isNew ? 'create' : 'update', keepsOverlay });
   if (!keepsOverlay || !sameValue(serverVersion(local.db, write.service, result.id), result))
     rebase(local, collection, result.id);

@@ -54,7 +54,7 @@ export function preview(
   mutation: PreparedMutation,
   validates: boolean,
 ): Preview {
-  const { action, recordId, patch, uploads } = mutation;
+  const { action, recordId, patch, uploads, followsUnstored } = mutation;
   const { db, now } = local;
   if (collection.type === 'view') throw responseError(400, 'Unsupported collection type.');
   const existing = readRow(db, collection.name, recordId)?.record;
@@ -62,7 +62,7 @@ export function preview(
     !existing &&
     (!recordId || isKnownDeleted(local, collection.name, recordId) || isMirrored(db, collection.name));
   const creates = action === 'create' || (action === 'upsert' && !existing);
-  if (!creates && isAbsent()) throw notFound();
+  if (!creates && !followsUnstored && isAbsent()) throw notFound();
   if (action === 'delete') return { previous: existing, record: null };
 
   const stub = { id: recordId, collectionId: collection.id, collectionName: collection.name };
@@ -73,10 +73,10 @@ export function preview(
   // An upsert of a record that we have not seen may turn out to be an update, which needs fewer fields.
   const isDecidable = action !== 'upsert' || existing !== undefined || mutation.ownId || isAbsent();
   let errors =
-    validates && isDecidable
+    validates && isDecidable && !followsUnstored
       ? validate(collection, { record, previous, patch, uploads }, lookups(local))
       : undefined;
-  if (creates && existing) errors ??= { id: notUnique() };
+  if (creates && existing && !followsUnstored) errors ??= { id: notUnique() };
   if (errors) throw responseError(400, `Failed to ${creates ? 'create' : 'update'} record.`, errors);
   return { previous: creates ? undefined : existing, record };
 }

@@ -16,6 +16,7 @@ import {
   readMutation,
   rowsOf,
   updateMutation,
+  withoutLapsedLease,
 } from './outbox.js';
 import { fieldsOf } from './overlay.js';
 import { rebaseRecordOf, rollBack } from './roll-back.js';
@@ -46,7 +47,7 @@ function withoutReference(
 }
 
 function replacePatch(local: Local, write: Mutation, patch: Patch): void {
-  placeInOrder(local, updateMutation(local.db, write, { patch }));
+  placeInOrder(local, updateMutation(local.db, write, { patch, ...withoutLapsedLease(write, local.now) }));
   rebaseRecordOf(local, write);
 }
 

@@ -70,7 +70,16 @@ export class Conversion {
     };
   }
 
-  write({ patch, base, sentOn, uploads, unchanged, conflict, superseded }: Mutation): Partial<Mutation> {
+  write({
+    patch,
+    base,
+    sentOn,
+    uploads,
+    unchanged,
+    passOn,
+    conflict,
+    superseded,
+  }: Mutation): Partial<Mutation> {
     const convert = (record: RecordData | null): RecordData | null => record && this.record(record);
     return {
       patch: this.patch(patch),
@@ -78,6 +87,7 @@ export class Conversion {
       sentOn: sentOn && this.record(sentOn),
       uploads: uploads.map((upload) => ({ ...upload, field: this.name(upload.field) })),
       unchanged: unchanged?.map((field) => this.name(field)),
+      passOn: passOn && (this.patch(passOn) as Mutation['passOn']),
       superseded: superseded?.map((edit) => ({ ...edit, ...this.write(edit) })),
       conflict: conflict && {
         ...conflict,

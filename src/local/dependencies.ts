@@ -92,13 +92,15 @@ export function keysOf(local: Local, entry: Mutation): Keys {
     holds.add(`refer:${id}`);
     needs.add(`create:${id}`);
   };
+  const isStoringFiles = entry.reserved && entry.action === 'create' && entry.uploads.length > 0;
   const keepOrder = (key: string): void => {
     needs.add(key);
     // Calls that the app makes side by side go out side by side, as with the SDK.
-    if (!entry.direct || entry.reserved) holds.add(key);
+    if (!entry.direct || isStoringFiles) holds.add(key);
   };
   if (entry.request) {
-    keepOrder('order:');
+    holds.add('order:');
+    needs.add('order:');
     const { path, json, form } = entry.request;
     for (const id of idsIn(db, [path, json, form, entry.query, entry.headers])) {
       refer(id);

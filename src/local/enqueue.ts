@@ -177,7 +177,7 @@ export function addStep(
   if (action === 'delete')
     return { write: addDelete(local, collection, recordId, { ...common, base }, validates), record };
 
-  const unchanged = fieldsLeftAlone(local, collection, mutation, previewed);
+  const unchanged = mutation.followsUnstored ? [] : fieldsLeftAlone(local, collection, mutation, previewed);
   const uploads = addUploads(local, collection.name, recordId, mutation.uploads);
   return {
     write: add(local, collection, recordId, { ...common, action, patch, uploads, ownId, base, unchanged }),

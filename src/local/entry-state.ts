@@ -73,7 +73,9 @@ export function reserve(local: Local, entry: Entry<'queued'>, direct: boolean): 
 
 /** Queued, for any tab to send. */
 export function unreserve(local: Local, entry: Entry<'queued'>): Entry<'queued'> {
-  return move<'queued'>(local, entry, NO_LEASE);
+  const freed = move<'queued'>(local, entry, NO_LEASE);
+  if (entry.direct) placeInOrder(local, freed);
+  return freed;
 }
 
 /** Queued or in doubt → in flight. Its own call claims it as `direct`, under the lease that reserved it. */
@@ -84,7 +86,7 @@ export function claim(local: Local, entry: Entry<'queued' | 'in-doubt'>, direct 
     direct: direct || undefined,
     reserved: undefined,
   });
-  // A direct entry in flight lets later creates go beside it, and a dead tab's is no longer direct.
+  // A direct entry lets later creates go beside it, and a dead tab's is no longer direct.
   if (direct || entry.direct) placeInOrder(local, claimed);
   return claimed;
 }
@@ -122,9 +124,9 @@ export function markUnsent(local: Local, entry: Entry<'in-flight'>): Entry<'in-f
   if (!entry.sent) return entry;
   const steps = stepsOf(db, entry);
   for (const step of steps) if (step.parent !== null) updateMutation(db, step, { sent: false });
-  updateMutation(db, entry, { sent: false, mendedInDoubt: undefined });
+  updateMutation(db, entry, { sent: false });
   for (const step of steps) rebaseRecordOf(local, step);
-  return { ...entry, sent: false, mendedInDoubt: undefined };
+  return { ...entry, sent: false };
 }
 
 function land<P extends Phase>(

@@ -12,6 +12,7 @@ import {
   readMutation,
   stepsOf,
   updateMutation,
+  withoutLapsedLease,
 } from './outbox.js';
 import { fieldsOf, unchangedFields } from './overlay.js';
 import { rebaseRecordOf } from './roll-back.js';
@@ -65,7 +66,8 @@ function combine(local: Local, first: Mutation, second: Mutation): Mutation | un
   };
   const [changedFirst, changedSecond] = [changedBy(first), changedBy(second)];
   // The user may have seen a refresh in between, and each field's base is what they saw when they changed it.
-  const seenLater = changedSecond.filter((field) => !changedFirst.includes(field));
+  const isBehind = (field: string): boolean => (first.passOn?.[field] ?? 0) >= second.seq;
+  const seenLater = changedSecond.filter((field) => !changedFirst.includes(field) && !isBehind(field));
   const base = first.base && {
     ...first.base,
     ...Object.fromEntries(seenLater.map((field) => [field, second.base?.[field]])),
@@ -107,7 +109,7 @@ function replaceBoth(local: Local, merged: Mutation, first: Mutation, second: Mu
     priority: Math.max(entry.priority, second.priority),
     invalidate: tags.size ? [...tags] : undefined,
   };
-  placeInOrder(local, updateMutation(db, entry, envelope));
+  placeInOrder(local, updateMutation(db, entry, { ...envelope, ...withoutLapsedLease(entry, local.now) }));
   return readMutation(db, merged.seq) as Mutation;
 }
 
@@ -182,7 +184,7 @@ export function mend(local: Local, entry: Mutation): void {
   const waiting = stepsOf(db, entry)
     .filter(setsValues)
     .map((step) => mendStep(local, step));
-  const mendedInDoubt = entry.mendedInDoubt || (entry.sent && !sameValue(before, patches())) || undefined;
-  const change = { retried: waiting.includes(true) || undefined, mendedInDoubt };
+  const mended = entry.mended || !sameValue(before, patches()) || undefined;
+  const change = { retried: waiting.includes(true) || undefined, mended };
   placeInOrder(local, updateMutation(db, readMutation(db, entry.seq) as Mutation, change));
 }

@@ -63,6 +63,10 @@ export interface Mutation {
   base?: RecordData;
   /** Fields that the patch sets to the value that the server last gave, as when an app saves a whole form. */
   unchanged?: string[];
+  /** Fields of `base` that a hook has changed since, each with the last later write that has yet to learn of it. */
+  passOn?: Record<string, number>;
+  /** A conflict strategy has rewritten it, with values that the user did not give. */
+  rewritten?: boolean;
   /** The unsent edits that a delete took the place of. */
   superseded?: Mutation[];
   /** What the server does by itself for a delete. Never sent. */
@@ -100,8 +104,10 @@ export interface Mutation {
   limitedSince?: number;
   /** The user asked for a retry, and later edits are still to be folded in. */
   retried?: boolean;
-  /** Later edits were folded in although an earlier try may have arrived without them. */
-  mendedInDoubt?: boolean;
+  /** Later edits were folded in after a try, which may have arrived without them. */
+  mended?: boolean;
+  /** Records that were found to look like this create. A retry does not stop at them again. */
+  lookalikes?: string[];
   /** Parked because the server has no collection of this name. A new schema may tell the new one. */
   awaitsSchema?: boolean;
   error?: EntryError;
@@ -233,7 +239,8 @@ export function mutationsOf(db: Connection, service: string, id: string): Mutati
   return selectMutations(db, OF_RECORD, [id, service]);
 }
 
-type Place = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
+/** A place among one record's mutations. */
+export type Place = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
 
 /** The same record's next mutation. A record may have thousands, so few callers can afford to read them all. */
 export function mutationAfter(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
@@ -242,6 +249,15 @@ export function mutationAfter(db: Connection, { service, recordId, seq }: Place)
 
 export function mutationBefore(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
   return selectMutations(db, `${OF_RECORD} AND seq < ?`, [recordId, service, seq], 'seq DESC LIMIT 1')[0];
+}
+
+/** The `seq` of the record's last mutation, or 0. */
+export function lastSeqOf(db: Connection, { service, recordId }: Place): number {
+  return db.value<number>(`SELECT max(seq) FROM outbox WHERE ${OF_RECORD}`, [recordId, service]) ?? 0;
+}
+
+export function hasMoreMutationsThan(db: Connection, { service, recordId }: Place, count: number): boolean {
+  return db.has(`SELECT 1 FROM outbox WHERE ${OF_RECORD} LIMIT 1 OFFSET ${count}`, [recordId, service]);
 }
 
 /** The same record's later mutations, each read when it is reached. */
@@ -280,6 +296,10 @@ export function isLeased({ leaseUntil }: Mutation, now: number): boolean {
 export function isUntouched(entry: Mutation, now: number): boolean {
   return entry.parent === null && !entry.sent && !isLeased(entry, now);
 }
+
+/** For an untouched entry that is being rewritten: a sender that has gone quiet must not come back with the old body. */
+export const withoutLapsedLease = (entry: Mutation, now: number): Partial<Mutation> =>
+  isLeased(entry, now) ? {} : { lease: undefined };
 
 export const publicId = ({ seq, key }: Mutation): string => `${seq}-${key}`;
 

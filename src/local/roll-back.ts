@@ -1,12 +1,14 @@
-import { type RecordData, isWritable } from '../collections/index.js';
-import { sameValue } from '../support/values.js';
+import { type Patch, type RecordData, isWritable } from '../collections/index.js';
+import { filterKeys, sameValue } from '../support/values.js';
 import { trashFiles } from './file-rows.js';
 import { type Local, collectionOf } from './local.js';
 import { placeInOrder, removeEntry } from './outbox-order.js';
 import {
   type Mutation,
+  type Place,
   deleteMutation,
   entryOf,
+  lastSeqOf,
   mutationsAfter,
   readMutation,
   restoreMutation,
@@ -32,7 +34,7 @@ function rebaseRecordsOf(local: Local, rows: readonly Mutation[]): void {
  */
 export function updateLaterBases(
   local: Local,
-  write: Mutation,
+  write: Place,
   outcome: RecordData,
   fields: readonly string[],
 ): void {
@@ -47,6 +49,28 @@ export function updateLaterBases(
     const passedOn = fieldsOf(patch).filter((field) => !unchanged?.includes(field));
     left = left.filter((field) => isWritable(collection, field) && !passedOn.includes(field));
     if (!left.length) return;
+  }
+}
+
+/**
+ * `updateLaterBases` for what a hook changed along with a write, and what the write was itself to pass on. No later
+ * write need set such a field, so the values are handed from each entry to the next, and not to all at once.
+ */
+export function passOnHookChanges({ db }: Local, write: Mutation, changes: Patch): void {
+  const lastSeq = lastSeqOf(db, write);
+  const limits = {
+    ...write.passOn,
+    ...Object.fromEntries(Object.keys(changes).map((field) => [field, lastSeq])),
+  };
+  const values: Patch = { ...write.base, ...changes };
+  let entry: number | undefined;
+  for (const later of Object.keys(limits).length ? mutationsAfter(db, write) : []) {
+    if (entry !== undefined && later.parent !== entry) return;
+    const due = filterKeys(limits, (field) => (limits[field] as number) >= later.seq && field in values);
+    if (!later.base) continue;
+    const base = { ...later.base, ...filterKeys(values, (field) => field in due) };
+    if (Object.keys(due).length) updateMutation(db, later, { base, passOn: { ...later.passOn, ...due } });
+    entry = later.parent ?? later.seq;
   }
 }
 
@@ -68,8 +92,10 @@ function takeOut(local: Local, write: Mutation): Mutation[] {
   );
   if (isEntry) removeEntry(db, write);
   else for (const row of rows) deleteMutation(db, row);
-  for (const row of rows.toReversed())
+  for (const row of rows.toReversed()) {
     if (row.base) updateLaterBases(local, row, row.base, fieldsOf(row.patch));
+    passOnHookChanges(local, row, {});
+  }
   return rows;
 }
 

@@ -3,7 +3,7 @@ import type { RecordData } from '../collections/index.js';
 import { addBatch, addStep } from '../local/enqueue.js';
 import { writeLocalOnly } from '../local/local-only.js';
 import { type Local, collectionOf } from '../local/local.js';
-import type { Mutation } from '../local/outbox.js';
+import { type Mutation, stepsOf } from '../local/outbox.js';
 import {
   type PreparedMutation,
   isLocalOnly,
@@ -20,7 +20,7 @@ import { type Session, perSession } from '../session/session.js';
 import { asResponseError, ignore, responseError, rethrowAsResponseError } from '../support/errors.js';
 import { KeyedQueue } from '../support/keyed-queue.js';
 import { PRIORITIES } from '../support/policy.js';
-import { type Dictionary, omit, textOf } from '../support/values.js';
+import { type Dictionary, omit, sameValue, textOf } from '../support/values.js';
 import { waitUntil } from '../sync/push/call-order.js';
 import type { Applied } from '../sync/push/outcome.js';
 import type { Payload } from '../sync/push/push-request.js';
@@ -90,7 +90,7 @@ export class RecordWrite implements Writable {
     return isLocal ? this.#writeLocally().finally(turn.end) : this.run();
   }
 
-  stage(local: Local): ReturnType<Writable['stage']> {
+  stage(local: Local, followsUnstored: boolean): ReturnType<Writable['stage']> {
     const { turn, options } = this.#context;
     const { priority, invalidate, isBatch, validates } = this.#call;
     turn.isLocal = turn.isBehind('isLocal') || this.#isLocalOnly(local);
@@ -104,11 +104,26 @@ export class RecordWrite implements Writable {
       : undefined;
     let entry = batch;
     this.#previews = this.#eachStep(local, (mutation) => {
-      const { write, record } = addStep(local, mutation, batch ? { parent: batch.seq } : envelope, validates);
+      const { write, record } = addStep(
+        local,
+        { ...mutation, followsUnstored },
+        batch ? { parent: batch.seq } : envelope,
+        validates,
+      );
       entry ??= write;
       return record;
     });
     return { entry: entry as Mutation, uploads: this.#mutations.flatMap(({ uploads }) => uploads) };
+  }
+
+  isAsStaged(local: Local, entry: Mutation): boolean {
+    const essence = ({ action, recordId, patch }: Mutation | PreparedMutation): unknown => [
+      action,
+      recordId,
+      patch,
+    ];
+    const staged = this.#mutations.map((mutation) => essence(withCurrentNames(local, mutation)));
+    return sameValue(stepsOf(local.db, entry).map(essence), staged);
   }
 
   payload(local: Local, entry: Mutation, isMerged: boolean): Payload {
@@ -228,7 +243,7 @@ export class RecordWrite implements Writable {
   }
 
   async #sendUnstored(): Promise<Results> {
-    this.#context.turn.holdsUp = true;
+    this.#context.turn.markUnstored();
     this.#context.turn.isLocal = this.#context.turn.isBehind('isLocal');
     await this.#awaitTurn();
     if (await this.#staysLocal()) return this.#writeLocally();

@@ -7,13 +7,16 @@ import { acceptExpanded, withoutExpand } from '../local/ingest.js';
 import { type Local, collectionOf, learnCollection } from '../local/local.js';
 import { withDependencies } from '../local/outbox-order.js';
 import { entryOf, mutationsOf } from '../local/outbox.js';
+import { fieldsOf } from '../local/overlay.js';
 import type { PreparedMutation } from '../local/prepared-mutation.js';
 import { deleteTagged } from '../local/responses.js';
-import { readCopy } from '../local/server-copies.js';
+import { updateLaterBases } from '../local/roll-back.js';
+import { readCopy, serverVersion } from '../local/server-copies.js';
 import { uploadTime } from '../remote/uplink.js';
 import type { Session } from '../session/session.js';
 import { ignore, responseError } from '../support/errors.js';
 import { moment } from '../support/time.js';
+import { sameValue } from '../support/values.js';
 import { Attempt } from '../sync/push/attempt.js';
 import { QUEUE_PATIENCE, callsOf, waitForQueue } from '../sync/push/call-order.js';
 import type { Applied } from '../sync/push/outcome.js';
@@ -73,7 +76,7 @@ export async function clearTheWay(
 
 function cacheResult(
   local: Local,
-  { action, asked, recordId }: PreparedMutation,
+  { action, asked, recordId, patch }: PreparedMutation,
   record: RecordData | undefined,
   askedAt: number,
 ): void {
@@ -84,6 +87,11 @@ function cacheResult(
     else acknowledge(local, addDelete(local, collection, recordId, { direct: true }, false), [], { askedAt });
   } else if (record) {
     const own = withoutExpand(record);
+    // The edits that were stored meanwhile come after this one, and are not in conflict with it.
+    const before = serverVersion(local.db, collection.name, record.id);
+    const changed = Object.keys(own).filter((field) => !sameValue(own[field], before?.[field]));
+    const place = { service: collection.name, recordId: record.id, seq: 0 };
+    updateLaterBases(local, place, own, [...changed, ...fieldsOf(patch)]);
     acceptRecords(local, collection, [own], { askedAt, change: action === 'update' ? 'update' : 'create' });
     acceptExpanded(local, [record], askedAt);
   }

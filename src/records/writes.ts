@@ -67,7 +67,7 @@ export class Writes {
     const keys = recordKeys(this.#sessions.current, inputs);
     return this.start(call, keys, `${options.method}${path}`, async (context) => {
       const { session, turn } = context;
-      turn.holdsUp = true;
+      turn.markUnstored();
       try {
         if (!turn.isReady) await waitUntil(Infinity, context.options.signal, turn.ready);
         const bytes = (toParts(options.body) ?? []).reduce((sum, [, part]) => sum + sizeOf(part), 0);

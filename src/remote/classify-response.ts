@@ -43,7 +43,14 @@ export function classifyResponse(
     return body === undefined && status > 500 ? 'foreign' : 'unsure';
   }
   if (status === 204 && expected === 'nothing') return 'own';
-  if (status < 400) return body === undefined && isRead ? 'foreign' : 'unsure';
+  if (status < 400) {
+    if (isRead) return body === undefined ? 'foreign' : 'unsure';
+    // A 301 turns a POST into a GET. And text may be anyone's: a record can show whether it was written, but a
+    // hook's soft delete cannot.
+    return (response.redirected && method === 'POST') || (reply.isText && method !== 'DELETE')
+      ? 'foreign'
+      : 'unsure';
+  }
   // A read that a gateway answered in the last moment of an outage still has the cache to fall back on.
   const isTypicalOfGateways = status >= 500 || (isRead && (status === 401 || status === 404));
   return body === undefined || isTypicalOfGateways ? 'foreign' : 'unsure';

@@ -24,6 +24,8 @@ export interface Reply {
   response: Response;
   /** The JSON or the Blob; `undefined` if the reply is neither. */
   body: unknown;
+  /** There was a body, and it is not JSON. */
+  isText?: boolean;
 }
 
 /** A request was given up, because nothing came back for too long. */
@@ -37,15 +39,16 @@ async function eachChunk(body: ReadableStream<Uint8Array>, take: (chunk: Uint8Ar
   for (let next; !(next = await reader.read()).done;) take(next.value);
 }
 
-async function readJson(response: Response, heard: () => void): Promise<unknown> {
-  if (!response.body?.getReader) return response.json().catch(ignore);
+async function readJson(response: Response, heard: () => void): Promise<Reply> {
+  if (!response.body?.getReader) return { response, body: await response.json().catch(ignore) };
   const decoder = new TextDecoder();
   let text = '';
   await eachChunk(response.body, (chunk) => {
     heard();
     text += decoder.decode(chunk, { stream: true });
   });
-  return tryParseJson(text);
+  const body = tryParseJson(text);
+  return { response, body, isText: body === undefined && text.trim() !== '' };
 }
 
 async function readBlob(response: Response, report: (progress: DownloadProgress) => void): Promise<Blob> {
@@ -99,7 +102,7 @@ export function exchange(
     const receive = async (response: Response): Promise<Reply> => {
       upload.end();
       wait();
-      if (!download || !response.ok) return { response, body: await readJson(response, () => wait()) };
+      if (!download || !response.ok) return readJson(response, () => wait());
       const body = await readBlob(response, (progress) => {
         wait();
         download(progress);

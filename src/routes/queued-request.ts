@@ -63,6 +63,8 @@ export async function queueRequest(
         queued = publicId(entry);
         return { entry, uploads };
       },
+      // The request is built from the entry.
+      isAsStaged: () => true,
       payload: (_local, entry) => routePayload(entry, uploads),
     }).run();
     return applied ? applied.reply : { queued };

@@ -30,9 +30,9 @@ import {
 import { fieldsOf, incrementedFields, patchFor, unchangedFields } from '../local/overlay.js';
 import { readRow } from '../local/rows.js';
 import { keepCopy } from '../local/server-copies.js';
-import { updateLaterBases, rebaseRecordOf, rollBack } from '../local/roll-back.js';
+import { passOnHookChanges, updateLaterBases, rebaseRecordOf, rollBack } from '../local/roll-back.js';
 import { responseError } from '../support/errors.js';
-import { filterKeys, omit, sameValue, stringsOf } from '../support/values.js';
+import { type Dictionary, filterKeys, omit, sameValue, stringsOf } from '../support/values.js';
 import type { Resolution } from './strategies.js';
 
 /** The record as the user saw it after the write. */
@@ -110,6 +110,19 @@ function withHeldFiles(
     return [key, stringsOf(value).filter((name) => held.includes(name))];
   });
   return Object.fromEntries(entries) as Patch;
+}
+
+/** The patch without the file names that a validation error objects to. Nothing if there are none. */
+export function withoutRefusedFiles({ patch, uploads }: Mutation, errors: Dictionary): Patch | undefined {
+  const entries = Object.entries(patch).map(([key, value]) => {
+    const error = errors[key] as { code?: string; params?: { invalidFiles?: string[] } } | undefined;
+    if (error?.code !== 'validation_invalid_file') return [key, value];
+    const isUpload = (name: string): boolean => uploads.some((upload) => upload.name === name);
+    const isHeld = (name: string): boolean => error.params?.invalidFiles?.includes(name) === false;
+    return [key, stringsOf(value).filter((name) => isUpload(name) || isHeld(name))];
+  });
+  const kept = Object.fromEntries(entries) as Patch;
+  return sameValue(kept, patch) ? undefined : kept;
 }
 
 /** Every field of the user's version, and what the write set that no record shows, such as a hidden field. */
@@ -222,10 +235,13 @@ export function settle(local: Local, write: Mutation, conflict: Conflict, resolu
         : [];
     rollBack(local, implied);
     const copyId = change.recordId === write.recordId ? undefined : change.recordId;
+    passOnHookChanges(local, write, {});
     if (copyId) keepCopy(local, write.service, copyId);
     const settled = updateMutation(db, write, {
       base: conflict.server ?? undefined,
       unchanged: [],
+      rewritten: true,
+      passOn: undefined,
       sent: false,
       sentOn: undefined,
       ...change,

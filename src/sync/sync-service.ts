@@ -48,12 +48,12 @@ function requireEntry({ db }: Local, id: string): Mutation {
 function readCounts(
   local: Local,
 ): Pick<SyncStatus, 'pendingCount' | 'failedCount' | 'conflictCount' | 'lastSyncTime'> {
-  const counts = new Map(
-    local.db.rows<[string, number]>('SELECT state, count(*) FROM outbox WHERE parent IS NULL GROUP BY state'),
-  );
-  const [pendingCount = 0, failedCount = 0, conflictCount = 0] = ['pending', 'failed', 'conflict'].map(
-    (state) => counts.get(state),
-  );
+  // This runs after every change. SQLite counts a whole table quickly, and the rest are mostly few.
+  const count = (where: string): number =>
+    local.db.value<number>(`SELECT count(*) FROM outbox ${where}`) as number;
+  const failedCount = count("WHERE parent IS NULL AND state = 'failed'");
+  const conflictCount = count("WHERE parent IS NULL AND state = 'conflict'");
+  const pendingCount = count('') - count('WHERE parent > 0') - failedCount - conflictCount;
   return { pendingCount, failedCount, conflictCount, lastSyncTime: lastSyncTime(local) };
 }
 

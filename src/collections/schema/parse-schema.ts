@@ -76,6 +76,7 @@ function parseCollection(entry: unknown, at: number): Collection {
     indexes: statements.flatMap((sql) => parseIndex(String(sql), fields) ?? []),
     listRule: parseRule(entry.listRule),
     viewRule: parseRule(entry.viewRule),
+    ...(/@request\.(body|data)\.id\b/.test(parseRule(entry.createRule) ?? '') && { ruleReadsId: true }),
     known: true,
   };
 }

@@ -39,12 +39,13 @@ export class Schema {
 
   /** An export that `parseSchema` reads back. It holds only what was parsed, so none of the auth secrets. */
   toJSON(): unknown {
-    return this.collections.map(({ id, name, type, fields, indexes, listRule, viewRule }) => ({
+    return this.collections.map(({ id, name, type, fields, indexes, listRule, viewRule, ruleReadsId }) => ({
       id,
       name,
       type,
       listRule,
       viewRule,
+      createRule: ruleReadsId && '@request.body.id:isset = false',
       fields,
       indexes: indexes.map((index) => index.sql),
     }));

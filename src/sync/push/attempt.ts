@@ -1,25 +1,23 @@
 import type { SendOptions } from 'pocketbase';
-import { type RecordData, hasShortIds } from '../../collections/index.js';
+import { type RecordData, hasShortIds, isPublic } from '../../collections/index.js';
 import { isRecord } from '../../local/ingest.js';
 import { evidenceIn } from '../../local/overlay.js';
-import { readRow } from '../../local/rows.js';
+import type { Reply } from '../../remote/exchange.js';
 import { failureOf, isRefusal } from '../../remote/failure.js';
 import { fetchByIds } from '../../remote/fetch-by-ids.js';
 import type { RequestOptions } from '../../remote/network.js';
-import { PAST_HTTP_CACHE, recordsPath } from '../../remote/remote.js';
 import type { Session } from '../../session/session.js';
-import { omit } from '../../support/values.js';
+import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
 import { type Payload, type Step, toRequest } from './push-request.js';
-
-/** How many of a collection's newest records are searched for a create whose id we do not know. */
-const NEWEST = 20;
 
 export interface AttemptOptions extends Pick<RequestOptions, 'inspect' | 'timeout' | 'stretch'> {
   /** The caller's own, or a stored batch's headers and query. */
   sendOptions: SendOptions;
   /** Leaves it to the server to choose ids. */
   withoutIds?: boolean;
+  /** Records that looked like this create on an earlier try. */
+  knownLookalikes?: readonly string[];
   /** Must store that the ids are about to be left out: such a create cannot be recognised again. */
   beforeLeavingIdsOut?(): Promise<unknown>;
 }
@@ -43,8 +41,11 @@ function idTrouble(
 
 /** The one way out: a direct call, a queued entry, a batch and a queued route all reach the network through here. */
 export class Attempt {
-  /** A refused create may be on the server under an id that we do not know. */
-  sawLookalike = false;
+  /** The id of a new record that may be this create, although the create failed. */
+  lookalike: string | undefined;
+  /** The success had a JSON body that is no record. A hook may have written it, or a gateway. */
+  gotOddReply = false;
+  readonly #startedAt = Date.now();
   readonly #session: Session;
   readonly #payload: Payload;
   readonly #options: AttemptOptions;
@@ -59,8 +60,29 @@ export class Attempt {
   async send(): Promise<Outcome> {
     const { withoutIds = false } = this.#options;
     const outcome = await this.#request(withoutIds);
-    if (withoutIds || !idTrouble(outcome, this.#payload)) return outcome;
-    return this.#recoverFromOurId(outcome).catch((error: unknown) => ({ kind: 'unknown', error }));
+    if (withoutIds || outcome.kind === 'applied') return outcome;
+    const [step] = this.#payload.steps;
+    const { kind, hasServerShape } = failureOf(outcome.error) ?? {};
+    try {
+      if (idTrouble(outcome, this.#payload)) return await this.#recoverFromOurId(outcome);
+      if (kind === 'broken' && hasServerShape && step?.ownId && !this.#payload.isBatch)
+        await this.#noteLookalike(step);
+      return outcome;
+    } catch (error) {
+      return { kind: 'unknown', error };
+    }
+  }
+
+  /** A hook may have replaced our id, and then no read by that id would find the record. */
+  async #noteLookalike(step: Step): Promise<void> {
+    const lookalikes = this.#lookalikesOf(step);
+    const [newest] = await lookalikes.find([step.recordId, ...(this.#options.knownLookalikes ?? [])]);
+    if (newest && !(await lookalikes.predates(newest, this.#startedAt))) this.lookalike = newest.id;
+  }
+
+  #lookalikesOf(step: Step): Lookalikes {
+    const { sendOptions, stretch } = this.#options;
+    return new Lookalikes(this.#session, step, { signal: sendOptions.signal, stretch });
   }
 
   async #request(withoutIds: boolean): Promise<Outcome> {
@@ -75,8 +97,14 @@ export class Attempt {
       this.#options.inspect?.(init);
       wasSent = true;
     };
+    const onReply = ({ response, body }: Reply): void =>
+      void (this.gotOddReply = response.ok && expects === 'record' && body !== undefined && !isRecord(body));
     const ending = await remote
-      .request(path, { ...sendOptions, ...options, headers, query }, { expects, inspect, timeout, stretch })
+      .request(
+        path,
+        { ...sendOptions, ...options, headers, query },
+        { expects, inspect, onReply, timeout, stretch },
+      )
       .then(
         (reply) => ({ reply }),
         (error: unknown) => ({ error, wasSent }),
@@ -105,15 +133,18 @@ export class Attempt {
       const { step } = trouble;
       const records = await this.#fetchRecords();
       if (this.#isOurs(step, records[0])) return { kind: 'applied', records, error: first.error };
-      // A hook may have replaced the id.
-      this.sawLookalike = (await this.#findLookalike(step)) !== undefined;
-      if (this.sawLookalike) return outcome;
+      const collection = this.#session.schema.resolve(step.service);
+      const { viewRule, ruleReadsId } = collection;
+      if (!ruleReadsId) await this.#noteLookalike(step);
+      if (this.lookalike) return outcome;
       // A record that we may not view still shows itself, by clashing with its own id.
-      const { known, viewRule } = this.#session.schema.resolve(step.service);
-      if (!known || viewRule !== '') {
+      if (!ruleReadsId && !isPublic(collection)) {
         outcome = await this.#request(false);
         trouble = idTrouble(outcome, this.#payload);
         if (!trouble) return outcome.kind === 'applied' ? outcome : { ...outcome, kind: 'unknown' };
+        // Where no user may view a record, nothing can rule out that a hook replaced the id before another threw.
+        const isGeneric = refusedStep(first.error, false)?.message.startsWith('Failed to create');
+        if (trouble.code === 'unsaid' && viewRule === null && isGeneric) return outcome;
       }
     }
     if (trouble?.code === 'taken') {
@@ -121,16 +152,18 @@ export class Attempt {
       if (repeat)
         return outcome === first ? { ...repeat, wasRepeat: true } : { ...repeat, error: first.error };
     }
-    return this.#sendWithoutIds(first.kind === 'unknown');
+    return this.#sendWithoutIds();
   }
 
-  /** `hasSearched` if no record like ours was there a moment ago, so that one which is there afterwards is ours. */
-  async #sendWithoutIds(hasSearched: boolean): Promise<Outcome> {
+  async #sendWithoutIds(): Promise<Outcome> {
+    const { steps, isBatch } = this.#payload;
+    const lookalikes = isBatch ? undefined : this.#lookalikesOf(steps[0] as Step);
+    // A record like ours that is there afterwards, and was not before, is ours.
+    const before = (await lookalikes?.find([]))?.map(({ id }) => id) ?? [];
     await this.#options.beforeLeavingIdsOut?.();
     const outcome = await this.#request(true);
-    if (outcome.kind !== 'unknown' || this.#payload.isBatch || !refusedStep(outcome.error, false))
-      return outcome;
-    const record = hasSearched ? await this.#findLookalike(this.#payload.steps[0] as Step) : undefined;
+    if (outcome.kind !== 'unknown' || !lookalikes || !refusedStep(outcome.error, false)) return outcome;
+    const [record] = await lookalikes.find(before);
     return record
       ? { kind: 'applied', records: [record], error: outcome.error }
       : { ...outcome, kind: 'not-applied' };
@@ -158,26 +191,5 @@ export class Attempt {
       records.push((await fetchByIds(this.#session.remote, service, ids, options)).found.get(recordId));
     }
     return records;
-  }
-
-  /** A new record that holds all of a create's values. */
-  async #findLookalike(step: Step): Promise<RecordData | undefined> {
-    const session = this.#session;
-    const { sendOptions, stretch } = this.#options;
-    const query = { sort: '-@rowid', perPage: NEWEST, skipTotal: 1 };
-    const { items = [] } = await session.remote
-      .request<{ items?: unknown[] }>(
-        recordsPath(step.service),
-        { query, signal: sendOptions.signal, ...PAST_HTTP_CACHE },
-        { expects: 'list', internal: true, stretch },
-      )
-      .catch((error: unknown) => {
-        if (!isRefusal(error)) throw error;
-        return { items: [] };
-      });
-    const anonymous = { ...step, ownId: false, patch: omit(step.patch, ['id']) };
-    const alike = items.filter(isRecord).filter((record) => this.#isOurs(anonymous, record));
-    const { name } = session.schema.resolve(step.service);
-    return session.read(({ db }) => alike.find(({ id }) => !readRow(db, name, id)));
   }
 }

@@ -18,6 +18,8 @@ export class Turn<Call = unknown> {
   isReady: boolean;
   /** It may still reach the server outside the queue, so later writes to its records must not be let go. */
   holdsUp = false;
+  /** It, or a call before it, goes to the server with no entry, so the cache does not show it yet. */
+  isUnstored = false;
   /** It writes local-only records, which later calls cannot see until it is over. */
   isLocal = false;
   /** Set by a call that can be merged with its neighbours. */
@@ -41,13 +43,17 @@ export class Turn<Call = unknown> {
     });
     const ended = new Promise<void>((resolve) => (this.end = resolve));
     this.#over = Promise.all([this.ready, ended]).then(() => {
-      this.holdsUp = this.isLocal = false;
+      this.holdsUp = this.isUnstored = this.isLocal = false;
       for (const key of keys) if (last.get(key) === this) last.delete(key);
     });
   }
 
-  /** Whether a call just ahead has one of the two marks. Each call takes them over from the one before. */
-  isBehind(mark: 'holdsUp' | 'isLocal'): boolean {
+  markUnstored(): void {
+    this.holdsUp = this.isUnstored = true;
+  }
+
+  /** Whether a call just ahead has a mark. Each call takes them over from the one before. */
+  isBehind(mark: 'holdsUp' | 'isUnstored' | 'isLocal'): boolean {
     return this.#ahead.some((earlier) => earlier[mark]);
   }
 
@@ -90,7 +96,9 @@ export async function waitForQueue(
 ): Promise<void> {
   let stop = ignore;
   const cleared = new Promise<void>((resolve) => {
-    stop = session.store.changes.on(() => void session.read(isClear).then((yes) => yes && resolve(), ignore));
+    const check = (): void => void session.read(isClear).then((yes) => yes && resolve(), ignore);
+    stop = session.store.changes.on(check);
+    check();
   });
   await waitUntil(deadline, signal, Promise.race([drain, cleared])).finally(stop);
 }

@@ -55,7 +55,7 @@ async function findApplied(
   signal: AbortSignal,
 ): Promise<Applied | undefined> {
   // The attempt itself has looked for a create.
-  if (entry.action === 'request' || (entry.action === 'create' && entry.ownId)) return undefined;
+  if (entry.action === 'request' || (entry.ownId && isRefusal(error, 400))) return undefined;
   const rows = await session.read(({ db }) => rowsOf(db, readMutation(db, entry.seq) ?? entry));
   const steps = rows.filter(({ implied }) => !implied);
   const server = await preflight(session.remote, steps, { signal });
@@ -91,7 +91,9 @@ export async function pushDirect(
       ifHeld(({ db }, held) => updateMutation(db, held, { withoutId: true }));
     const attempt = new Attempt(session, payload, { sendOptions, inspect: lease.check, beforeLeavingIdsOut });
     const outcome = await attempt.send();
-    const mayFollowCommit = outcome.kind === 'unknown' && isRefusal(outcome.error, 400);
+    // Like one that was sent without our id, it cannot be recognised again.
+    if (attempt.lookalike) await beforeLeavingIdsOut();
+    const mayFollowCommit = outcome.kind === 'unknown' && isRefusal(outcome.error, 400, 403, 404);
     return (
       (mayFollowCommit && (await findApplied(session, entry, outcome.error, signal).catch(ignore))) || outcome
     );

@@ -1,4 +1,4 @@
-import type { Collection } from '../../collections/index.js';
+import { type Collection, isPublic } from '../../collections/index.js';
 import { type Timing, acknowledge } from '../../local/acknowledge.js';
 import {
   type Entry,
@@ -19,14 +19,22 @@ import {
   rowsOf,
   updateMutation,
 } from '../../local/outbox.js';
-import { fieldsOf } from '../../local/overlay.js';
-import { rollBack } from '../../local/roll-back.js';
+import { evidenceIn, fieldsOf } from '../../local/overlay.js';
+import { rebaseRecordOf, rollBack } from '../../local/roll-back.js';
 import { failureOf, isRefusal, namesMissingCollection } from '../../remote/failure.js';
 import { PAST_HTTP_CACHE } from '../../remote/remote.js';
 import type { Session } from '../../session/session.js';
 import { responseError } from '../../support/errors.js';
 import { moment } from '../../support/time.js';
-import { acceptServerSide, describeConflict, findConflict, settle, uncertainConflict } from '../conflicts.js';
+import { sameValue } from '../../support/values.js';
+import {
+  acceptServerSide,
+  describeConflict,
+  findConflict,
+  settle,
+  uncertainConflict,
+  withoutRefusedFiles,
+} from '../conflicts.js';
 import { decide } from '../decide.js';
 import { describeEntry } from '../entries.js';
 import type { ConflictSettings, Resolution } from '../strategies.js';
@@ -119,12 +127,17 @@ export class EntryPush {
     const attempt = await this.#prepareAttempt();
     const askedAt = moment();
     const outcome = await attempt.send();
-    if (outcome.kind === 'applied') return this.#conclude(outcome, askedAt);
-    if (attempt.sawLookalike)
-      throw responseError(
-        400,
-        `${entryError(outcome.error).message} The server has a new record like this one, ${CHECK_FIRST}`,
-      );
+    if (outcome.kind === 'applied')
+      return attempt.gotOddReply && !outcome.records[0] ? this.#confirm() : this.#conclude(outcome, askedAt);
+    const { lookalike } = attempt;
+    if (lookalike) {
+      const lookalikes = [...(this.#entry.lookalikes ?? []), lookalike];
+      await this.#change(({ db }, entry) => updateMutation(db, entry, { lookalikes }));
+      const { message } = entryError(outcome.error);
+      throw responseError(400, `${message} The server has a new record like this one, ${CHECK_FIRST}`);
+    }
+    if (outcome.kind === 'not-applied' && (await this.#dropCopiedFileNames(outcome.error)))
+      return this.#push(server);
     await this.#examineFailure(outcome);
   }
 
@@ -136,6 +149,7 @@ export class EntryPush {
       inspect: this.#lease.check,
       stretch: this.#stretch,
       withoutIds: entry.withoutId,
+      knownLookalikes: entry.lookalikes,
       beforeLeavingIdsOut: async () => {
         // The server does not accept our id, so no earlier try arrived.
         this.#inDoubt = false;
@@ -145,7 +159,9 @@ export class EntryPush {
   }
 
   async #conclude({ records, wasRepeat, reply }: Applied, askedAt: number): Promise<void> {
-    if (wasRepeat && this.#entry.mendedInDoubt) {
+    const showsMend = (step: Mutation, index: number): boolean =>
+      evidenceIn(this.#collectionOf(step), { ...step, ownId: false }, records[index] ?? null) === 'applied';
+    if (wasRepeat && this.#entry.mended && !this.#steps.every(showsMend)) {
       this.#inDoubt = true;
       throw responseError(
         409,
@@ -153,6 +169,24 @@ export class EntryPush {
       );
     }
     await this.#acknowledge(records, { askedAt, isLate: reply === undefined });
+  }
+
+  /** After a success that showed no record. It is believed, unless the record proves that nothing happened. */
+  async #confirm(): Promise<void> {
+    const entry = this.#entry;
+    this.#inDoubt = true;
+    const server = await preflight(this.#session.remote, [entry], { stretch: this.#stretch });
+    const record = server.of(entry);
+    const collection = this.#collectionOf(entry);
+    const isUntouched = record
+      ? sameValue(record, entry.sentOn) && evidenceIn(collection, entry, record) !== 'applied'
+      : record === null && entry.action === 'create' && !entry.withoutId && isPublic(collection);
+    if (!isUntouched) return this.#acknowledgeSeen(server);
+    this.#inDoubt = false;
+    throw responseError(
+      400,
+      'The reply was a success with no record in it, and the server does not have the write.',
+    );
   }
 
   /** Throws the error, unless the records show that the write has arrived or that its target is gone. */
@@ -176,14 +210,34 @@ export class EntryPush {
     });
     const verdict = kind === 'unknown' ? await this.#lookUp(server) : undefined;
     if (verdict?.outcome === 'applied') return this.#acknowledgeSeen(server);
-    const isUnrecognisable = withoutId === true && kind === 'unknown';
-    this.#inDoubt = wasInDoubt || verdict?.outcome === 'uncertain' || isUnrecognisable;
+    const mayBeHidden = (one: Mutation): boolean =>
+      one.action === 'create' &&
+      !server.of(one) &&
+      (withoutId === true || !isPublic(this.#collectionOf(one)));
+    const isUnproven = kind === 'unknown' && this.#steps.some(mayBeHidden);
+    this.#inDoubt = wasInDoubt || verdict?.outcome === 'uncertain' || isUnproven;
 
     const step = isMissing ? this.#steps[refused.index] : undefined;
     if (!step || server.of(step) !== null || this.#earlierSteps(step).length) throw error;
     if (step.action === 'create' || (step.action !== 'delete' && !step.base)) throw error;
     this.#inDoubt = false;
     if (await this.#settleGone(step, server.askedAt)) await this.#push(server);
+  }
+
+  /** A strategy copies a record's values, and without a schema only the server can tell which of them are files. */
+  async #dropCopiedFileNames(error: unknown): Promise<boolean> {
+    const refused = refusedStep(error, this.#entry.action === 'batch');
+    const step = refused && this.#steps[refused.index];
+    const patch = step?.rewritten && withoutRefusedFiles(step, refused?.data ?? {});
+    if (!patch) return false;
+    this.#inDoubt = false;
+    return this.#change((local, entry) => {
+      markUnsent(local, entry);
+      rebaseRecordOf(
+        local,
+        updateMutation(local.db, readMutation(local.db, step.seq) as Mutation, { patch }),
+      );
+    });
   }
 
   /** For a step whose record the server no longer has. */

@@ -4,7 +4,7 @@ import { coalesce } from '../../local/coalesce.js';
 import { type Entry, asEntry, ifStillHeld, reserve, unreserve } from '../../local/entry-state.js';
 import type { Local } from '../../local/local.js';
 import { blockerOf, isStuck, placeInOrder } from '../../local/outbox-order.js';
-import { type Mutation, readMutation } from '../../local/outbox.js';
+import { type Mutation, isUntouched, mutationBefore, readMutation } from '../../local/outbox.js';
 import type { KeyedUpload } from '../../local/prepared-mutation.js';
 import { rollBack } from '../../local/roll-back.js';
 import { removeBytes, storeBytes } from '../../session/file-bytes.js';
@@ -37,7 +37,9 @@ export interface Writable {
   /** Queue it without trying the server. */
   inBackground: boolean;
   /** Puts the entry in the outbox. It may run more than once. */
-  stage(local: Local): { entry: Mutation; uploads: readonly KeyedUpload[] };
+  stage(local: Local, followsUnstored: boolean): { entry: Mutation; uploads: readonly KeyedUpload[] };
+  /** Whether the entry still says what the call said. A conflict or another tab may have rewritten it meanwhile. */
+  isAsStaged(local: Local, entry: Mutation): boolean;
   /** Called in the transaction that claims the entry for sending. */
   payload(local: Local, entry: Mutation, isMerged: boolean): Payload;
 }
@@ -61,6 +63,7 @@ export class WriteCall implements LiveCall {
   #bytes: { keys: string[]; stored: Promise<PromiseSettledResult<unknown>[]> } | undefined;
   /** Its caller is waiting for the server's answer, and it may be merged with its neighbours. */
   #mayMerge = false;
+  #coalescesLater = false;
   /** Set once an earlier call has merged this one into its request. Gives nothing unless that was applied. */
   #sharedResult: Promise<Applied | undefined> | undefined;
 
@@ -103,15 +106,18 @@ export class WriteCall implements LiveCall {
     const session = this.#session;
     const stage = (local: Local): Flight | undefined => {
       // Should staging fail, the call may still go to the server.
-      turn.holdsUp = true;
+      turn.markUnstored();
       if (options.signal.aborted) throw aborted();
-      const { entry, uploads } = this.#writable.stage(local);
+      const { entry, uploads } = this.#writable.stage(local, turn.isBehind('isUnstored'));
       const isReserved = isDirect || uploads.length > 0 || turn.isBehind('holdsUp');
       const queued = asEntry(entry, local.now) as Entry<'queued'>;
       this.#own(isReserved ? reserve(local, queued, isDirect) : queued);
       placeInOrder(local, this.#entry);
-      if (!isReserved) coalesce(local, entry);
+      // Once merged with an earlier write, it could not go alone should the network turn out to be back.
+      this.#coalescesLater = !isReserved && !isClear && mutationBefore(local.db, entry) !== undefined;
+      if (!isReserved && !this.#coalescesLater) coalesce(local, entry);
       turn.holdsUp = isReserved;
+      turn.isUnstored = turn.isBehind('isUnstored');
       if (uploads.length) this.#storeBytes(uploads);
       return isDirect && isClear && turn.isReady && !uploads.length ? this.#claimIfFree(local) : undefined;
     };
@@ -138,7 +144,7 @@ export class WriteCall implements LiveCall {
   }
 
   async #abandon(cause: unknown): Promise<never> {
-    this.#context.turn.holdsUp = true;
+    this.#context.turn.markUnstored();
     this.#letGo();
     if (this.#bytes) {
       await this.#bytes.stored;
@@ -180,35 +186,41 @@ export class WriteCall implements LiveCall {
     turn.call = this;
     await waitUntil(deadline, signal, turn.ready);
 
-    for (let mayDrain = pusher.isAutomatic; turn.isReady;) {
+    for (let hasWaited = false; turn.isReady;) {
       // An earlier call has met an outage, and this one need not find that out again.
       if (session.remote.needsAuth || !session.remote.network.connectivity.isOnline) break;
-      let blocker = 0;
+      let blocker: Entry | undefined;
       const flight = await session
         .write((local) => {
-          blocker = isStuck(local.db, this.#entry.seq) ? 0 : blockerOf(local.db, this.#entry);
+          blocker = this.#blocker(local);
           return this.#claimIfFree(local);
         })
         .catch(ignore);
       if (flight || !blocker || Date.now() >= deadline) return flight ?? undefined;
-      const earlierCall = callsOf(session).get(blocker);
+      const earlierCall = callsOf(session).get(blocker.seq);
       if (earlierCall) await waitUntil(deadline, signal, earlierCall.moved);
-      else if (mayDrain && !session.retired) {
-        mayDrain = false;
-        const isClear = ({ db }: Local): boolean => !blockerOf(db, this.#entry);
-        await waitForQueue(session, pusher.drain(false), isClear, {
-          deadline: this.#calledAt + QUEUE_PATIENCE,
-          signal,
-        });
-      } else if (await session.read(({ db }) => blockerOf(db, this.#entry) === blocker).catch(() => true))
-        break;
+      else if (hasWaited || session.retired) break;
+      else {
+        hasWaited = true;
+        const drain = pusher.isAutomatic ? pusher.drain(false) : Promise.resolve();
+        // Another tab may be sending it, and then our own drain ends too early.
+        const event = blocker.phase === 'in-flight' ? new Promise(ignore) : drain;
+        const patience = { deadline: this.#calledAt + QUEUE_PATIENCE, signal };
+        await waitForQueue(session, event, (local) => !this.#blocker(local), patience);
+      }
     }
     return undefined;
   }
 
+  /** The entry that ours waits for, unless waiting is of no use because something ahead is parked. */
+  #blocker({ db, now }: Local): Entry | undefined {
+    const row = isStuck(db, this.#entry.seq) ? undefined : readMutation(db, blockerOf(db, this.#entry));
+    return row && asEntry(row, now);
+  }
+
   #claimIfFree(local: Local): Flight | undefined {
     const own = ifStillHeld(local, this.#entry);
-    if (!own || blockerOf(local.db, own)) return undefined;
+    if (!own || blockerOf(local.db, own) || !this.#writable.isAsStaged(local, own)) return undefined;
     const { merged, followers } = mergeCalls(local, own, this.#waitingCalls());
     const claimed = claimDirect(local, merged);
     return {
@@ -309,13 +321,14 @@ export class WriteCall implements LiveCall {
     const session = this.#session;
     this.#mayMerge = false;
     const handOver = (local: Local): void => {
-      const held = ifStillHeld(local, this.#entry);
+      const row = readMutation(local.db, this.#entry.seq);
+      const held = this.#lease && ifStillHeld(local, this.#entry);
       if (held?.phase === 'queued') coalesce(local, unreserve(local, held));
+      else if (!this.#lease && row?.state === 'pending' && isUntouched(row, local.now)) coalesce(local, row);
     };
-    const handedOver =
-      this.#lease && !isApplied
-        ? turn.ready.then(() => session.write(handOver)).catch(ignore)
-        : Promise.resolve();
+    let handedOver: Promise<unknown> = Promise.resolve();
+    if (this.#lease && !isApplied) handedOver = turn.ready.then(() => session.write(handOver)).catch(ignore);
+    else if (!this.#lease && this.#coalescesLater) handedOver = session.write(handOver).catch(ignore);
     return session.hold(
       handedOver.then(() => {
         this.#letGo();
