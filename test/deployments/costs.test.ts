@@ -41,6 +41,11 @@ describe(
       ["'price+': 0.1 between edits of the name", (n) => (n % 2 ? { name: `n${n}` } : { 'price+': 0.1 }), {}],
       ['a colour added and removed in turn', (n) => ({ [n % 2 ? 'colours-' : 'colours+']: 'red' }), {}],
       ['increments with no schema', () => ({ 'price+': '2' }), { schema: undefined }],
+      [
+        'increments, with a hook that sets another field each time',
+        () => ({ name: '[stamped]', 'price+': 0.5 }),
+        {},
+      ],
     ])('%s', async (_name, edit, options) => {
       await expectLinear(30, async (count) => {
         const { cost, storage } = meters();

@@ -87,16 +87,19 @@ describe('a write is refused; the user mends it and calls retry()', () => {
     expect(names(await retried(scene))).toEqual(['mended']);
   });
 
-  it('a mended create that had arrived unseen is not reported as a success', async () => {
-    const { device, pb } = await world.offlineShop([], { sync: { maxRetries: 1 } });
-    const { id } = await pb.collection('letters').create({ name: '[throws 500]' });
-    await device.sync();
-    await pb.collection('letters').update(id, { name: 'mended' });
-    await pb.sync.retry();
-    await device.sync();
-    expect(await pb.sync.list()).toMatchObject([{ state: 'failed', data: { name: 'mended' } }]);
-    expect(await world.onServer('letters')).toHaveLength(1);
-  });
+  it.each(['[throws 500]', '[throws 403]'])(
+    'a mended create that %s and had arrived unseen is no success',
+    async (name) => {
+      const { device, pb } = await world.offlineShop([], { sync: { maxRetries: 1 } });
+      const { id } = await pb.collection('letters').create({ name });
+      await device.sync();
+      await pb.collection('letters').update(id, { name: 'mended' });
+      await pb.sync.retry();
+      await device.sync();
+      expect(await pb.sync.list()).toMatchObject([{ state: 'failed', data: { name: 'mended' } }]);
+      expect(await world.onServer('letters')).toHaveLength(1);
+    },
+  );
 
   it('a create that a rule refused behind other writes is mended', async () => {
     await world.admin.collections.update('goods', { createRule: 'name != "bad"' });

@@ -1,6 +1,6 @@
 import Sdk from 'pocketbase';
 import { describe, expect, it, vi } from 'vitest';
-import { CACHE, QUEUE, eventually, isWrite, rejection } from '../support/world.js';
+import { CACHE, QUEUE, eventually, isWrite, rejection, sleep } from '../support/world.js';
 import { EMPTY, names, photo, schema, sendBatch, useShop } from './shop.js';
 
 const world = useShop();
@@ -166,15 +166,24 @@ describe('an after-success hook throws', () => {
     },
   );
 
-  it('and a queued create whose id a hook replaces is left to the user, with one record', async () => {
-    const { device, pb, goods } = await world.offlineShop();
-    await goods.create({ name: '[throws] [new id]' });
-    await device.sync();
-    expect(await pb.sync.list()).toMatchObject([
-      { error: { message: expect.stringContaining('may have arrived') } },
-    ]);
-    expect(await world.goods()).toHaveLength(1);
-  });
+  it.each([
+    ['queued', '[throws]', QUEUE],
+    ['queued', '[throws 500]', QUEUE],
+    ['direct', '[throws 500]', {}],
+  ])(
+    'and a %s create %s whose id a hook replaces is left to the user, with one record',
+    async (_name, name, policy) => {
+      const device = await world.device();
+      const { pb } = device;
+      await pb.collection('goods').create({ name: `${name} [new id]` }, policy);
+      await device.sync();
+      await device.sync();
+      expect(await pb.sync.list()).toMatchObject([
+        { error: { message: expect.stringContaining('may have arrived') } },
+      ]);
+      expect(await world.goods()).toHaveLength(1);
+    },
+  );
 
   it.each([
     ['direct', {}],
@@ -225,6 +234,57 @@ describe('an after-success hook throws', () => {
     await sendBatch(pb, (goods) => [goods.update(id, { 'price+': 1 }), goods.create({ name: '[throws]' })]);
     expect(await device.sync()).toMatchObject(EMPTY);
     expect(await world.goods()).toMatchObject([{ price: 1 }, { name: '[throws]' }]);
+  });
+});
+
+describe('a rule forbids our id, and the server has an older record with the same values', () => {
+  const RULE = '@request.body.id:isset = false';
+  const knowing = schema.map((one) => (one.name === 'goods' ? { ...one, createRule: RULE } : one));
+
+  it.each([
+    ['knows the rule', knowing, 0],
+    ['does not', schema, 1000],
+  ])('and a create goes through, with a schema that %s', async (_name, shipped, age) => {
+    await world.seed('goods', [{ name: 'milk', price: 3 }]);
+    await world.admin.collections.update('goods', { createRule: RULE });
+    const { pb } = await world.device({ schema: shipped });
+    await sleep(age);
+    await pb
+      .collection('goods')
+      .create({ name: 'milk' })
+      .finally(() => world.admin.collections.update('goods', { createRule: '' }));
+    expect(await world.goods()).toHaveLength(2);
+  });
+});
+
+describe('a success with no record in it', () => {
+  const json = (body) => ({ reply: { status: 200, type: 'application/json', body } });
+
+  it.each([
+    ['text', { reply: { status: 200, body: 'OK' } }],
+    ['JSON', json('{"ok":true}')],
+    ['a list, as after a redirect', json('{"items":[]}')],
+  ])("that is a gateway's %s loses neither a queued create nor an edit", async (_name, fault) => {
+    const { device, pb, goods, id } = await world.offlineShop([{ name: 'a' }]);
+    await goods.create({ name: 'precious' });
+    await goods.update(id, { 'price+': 1 });
+    for (const method of ['POST', 'PATCH']) device.net.once((request) => request.method === method, fault);
+    await device.sync();
+    expect(await pb.sync.list()).toHaveLength(2);
+    await pb.sync.retry();
+    expect([await device.sync(), await world.goods()]).toMatchObject([
+      EMPTY,
+      [{ price: 1 }, { name: 'precious' }],
+    ]);
+  });
+
+  it.each(['goods', 'letters'])("that is a hook's own JSON is a success, in %s", async (collection) => {
+    const { device, pb } = await world.offlineShop();
+    await pb.collection(collection).create({ name: '[own reply]' });
+    expect([await device.sync(), await world.onServer(collection)]).toMatchObject([
+      EMPTY,
+      [{ name: '[own reply]' }],
+    ]);
   });
 });
 

@@ -156,3 +156,24 @@ describe('under keepBoth, a record is edited and then deleted, and the server ed
     expect(names(await world.goods())).toEqual(['theirs', 'between']);
   });
 });
+
+it.each([
+  ['no schema', { schema: undefined }],
+  ['a schema that lacks the field', lacking('photos')],
+])("with %s, keepBoth's copy goes without the names of the original's files", async (_name, options) => {
+  const start = { name: 'a', photos: photo(5) };
+  const { device, goods, id } = await world.offlineShop([start], { ...options, conflicts: 'keepBoth' });
+  await goods.update(id, { name: 'mine' });
+  await world.admin.collection('goods').update(id, { name: 'theirs' });
+  expect([await device.sync(), await world.goods()]).toMatchObject([
+    EMPTY,
+    [{ name: 'theirs' }, { name: 'mine', photos: [] }],
+  ]);
+});
+
+it('what a hook changes with one queued edit is no conflict for an edit further back', async () => {
+  const { device, goods, id } = await world.offlineShop([{ name: 'a' }], { conflicts: 'manual' });
+  const edits = [{ name: '[stamped]' }, { name: 'plain' }, { price: 1 }, { price: 2 }, { slug: 'mine' }];
+  for (const [n, edit] of edits.entries()) await goods.update(id, edit, { headers: { 'X-Apart': `${n}` } });
+  expect([await device.sync(), await world.goods()]).toMatchObject([EMPTY, [{ price: 2, slug: 'mine' }]]);
+});

@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { memoryStorage } from '../../src/index.js';
 import { CACHE, QUEUE, eventually, gate, isWrite, rejection, sleep } from '../support/world.js';
 import { EMPTY, names, photo, useShop } from './shop.js';
@@ -159,6 +159,85 @@ describe('a call is stored before it waits', () => {
     tab.kill();
     await eventually(async () => expect(await pb.sync.now()).toMatchObject(EMPTY), 20_000);
     expect((await world.admin.send(path)).map(({ body }) => body.n)).toEqual([1, 2, 3]);
+  });
+});
+
+describe('a write that is stored behind a networkFirst one', () => {
+  it.each([
+    ['sets its field again', { name: 'c' }],
+    ['saves the form as it was before', { name: 'a', body: 'x' }],
+  ])('and %s arrives, with no conflict', async (_name, edit) => {
+    const { device, goods, id } = await online({ conflicts: 'manual' });
+    const first = await held(device, () => goods.update(id, { name: 'b' }, FIRST));
+    await goods.update(id, edit, QUEUE);
+    first.release();
+    expect([await device.sync(), await world.goods()]).toMatchObject([EMPTY, [edit]]);
+  });
+
+  it('may create what that one deletes, and edit what it creates', async () => {
+    const { device, goods, id } = await online();
+    const other = 'chosenbytheapp1';
+    await Promise.all([goods.delete(id, FIRST), goods.create({ id, name: 'again' }, QUEUE)]);
+    await Promise.all([
+      goods.create({ id: other, name: 'new' }, FIRST),
+      goods.update(other, { price: 1 }, QUEUE),
+    ]);
+    expect(await device.sync()).toMatchObject(EMPTY);
+    expect(await world.onServer('goods', { sort: 'name' })).toMatchObject([{ name: 'again' }, { price: 1 }]);
+  });
+});
+
+describe('while a direct call waits', () => {
+  it('keepBoth moves its edit to the copy, and the two records stay apart', async () => {
+    const { device, pb, goods, id } = await online({ conflicts: 'keepBoth' });
+    await goods.update(id, { name: 'mine' }, QUEUE);
+    await world.admin.collection('goods').update(id, { name: 'theirs' });
+    device.net.link.latency = 50;
+    pb.sync.resume();
+    await goods.update(id, { body: 'later' });
+    await world.drained(pb);
+    const [, copy] = await world.goods();
+    await goods.delete(copy.id);
+    expect([copy, await world.goods()]).toMatchObject([
+      { name: 'mine', body: 'later' },
+      [{ name: 'theirs', body: '' }],
+    ]);
+  });
+
+  it("its tab freezes, and another tab's edit that merges into its entry is not lost", async () => {
+    const { device, goods, id } = await online({ timeout: 60_000 });
+    const other = device.tab();
+    const first = await held(device, () => goods.update(id, { name: 'b' }));
+    const second = goods.update(id, { body: 'second' });
+    await eventually(async () => expect(await other.sync.list()).toHaveLength(2));
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 5000, shouldAdvanceTime: true });
+    await other.collection('goods').update(id, { price: 7 }, QUEUE);
+    first.release();
+    await second;
+    expect([await device.sync(), await world.goods()]).toMatchObject([
+      EMPTY,
+      [{ name: 'b', body: 'second', price: 7 }],
+    ]);
+  });
+
+  it('with an edit of a unique field, a create in its collection goes past it', async () => {
+    const { device, goods, id } = await online({ timeout: 60_000 });
+    const first = await held(device, () => goods.update(id, { name: 'b' }));
+    const second = goods.update(id, { slug: 'mine' });
+    expect((await goods.create({ name: '[stamped]' })).slug).toHaveLength(10);
+    first.release();
+    await second;
+  });
+
+  it('for word that the network is back, it is not merged with a queued edit that its refusal would park', async () => {
+    const { device, pb, goods, id } = await world.offlineShop([{ name: 'a' }], {
+      sync: { auto: true, retryDelay: 60_000 },
+    });
+    await goods.update(id, { body: 'good' }, QUEUE);
+    device.net.mode = 'online';
+    await Promise.allSettled([goods.update(id, { name: '[refused]' })]);
+    await eventually(async () => expect(await world.goods()).toMatchObject([{ name: 'a', body: 'good' }]));
+    expect((await pb.sync.list()).filter(({ data }) => data.body)).toEqual([]);
   });
 });
 

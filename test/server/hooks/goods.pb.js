@@ -39,6 +39,10 @@ for (const onRequest of [onRecordCreateRequest, onRecordUpdateRequest, onRecordD
       if (name.includes('[new id]') && event.record.isNew())
         event.record.set('id', $security.randomStringWithAlphabet(15, 'abcdefghijklmnopqrstuvwxyz'));
       if (name.includes('[stamped]')) event.record.set('slug', $security.randomString(10));
+      if (name.includes('[own reply]')) {
+        $app.save(event.record);
+        return event.json(200, { ok: true });
+      }
       if (!name.includes('[empty]')) return event.next();
       if (event.requestInfo().method === 'DELETE') event.record.set('deleted', true);
       $app.save(event.record);
