@@ -1,29 +1,33 @@
 import PocketBase, { BaseAuthStore, memoryStorage } from '../../src/index.js';
+import { Uplink } from './uplink.js';
 
 let devices = 0;
+let tabs = 0;
 
 /** One page. Once it is killed, nothing that it does has any effect. */
 class Tab {
+  number = ++tabs;
   isDead = false;
 
   constructor(device, authStore) {
-    const { site, wire, random, conflicts } = device.run;
+    const { site, wire, random, ledger, strategy } = device.run;
+    this.device = device;
     this.pb = new PocketBase(site.url, {
       name: device.name,
-      schema: site.schema,
+      schema: device.schema,
       authStore,
       storage: this.#unreliable(device, random),
       fetch: wire.fetchFor(device, this),
       timeout: 1500,
       clearOnLogout: device.clearOnLogout,
       sync: { auto: device.isAutomatic, retryDelay: 5, maxRetries: 3, batchSize: device.batchSize },
-      conflicts,
+      conflicts(conflict) {
+        ledger.noteConflict(device, conflict, strategy);
+        return strategy;
+      },
       logger: () => {},
     });
-    this.#run = device.run;
   }
-
-  #run;
 
   get identity() {
     return this.pb.authStore.record?.id ?? '';
@@ -32,7 +36,8 @@ class Tab {
   kill() {
     if (this.isDead) return;
     this.isDead = true;
-    this.#run.counts.kills += 1;
+    this.diedAt = Date.now();
+    this.device.run.counts.kills += 1;
     this.closed = this.pb.close().catch(() => {});
   }
 
@@ -62,9 +67,12 @@ export class Device {
   isOffline = false;
   #tabs = [];
 
-  constructor(run) {
-    const { random } = run;
+  constructor(run, isUpToDate) {
+    const { random, site, deployment } = run;
     this.run = run;
+    if (!deployment.noSchema)
+      this.schema = site.schemas[deployment.staleSchema && !isUpToDate ? 'stale' : 'exact'];
+    if (deployment.narrowUplink) this.uplink = new Uplink();
     this.tabCount = random.chance(40) ? 2 : 1;
     this.appends = random.chance(70);
     this.isAutomatic = random.chance(75);

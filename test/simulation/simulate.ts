@@ -1,8 +1,11 @@
-import { isDeepStrictEqual } from 'node:util';
 import { Random } from '../differential/random.js';
 import { sleep } from '../support/world.js';
+import { drawDeployment } from './deployment.js';
 import { Device } from './device.js';
+import { Edits } from './edits.js';
 import { judge } from './judge.js';
+import { Ledger } from './ledger.js';
+import { checkConvergence, emptyOutboxes } from './settle.js';
 import { Users } from './users.js';
 import { Wire } from './wire.js';
 
@@ -18,33 +21,11 @@ const STRATEGIES = [
   'keepBoth',
   'lastWriteWins',
 ];
-const FATES = ['arrived', 'held', 'replaced', 'overruled', 'revived', 'rejected'];
+const FATES = ['arrived', 'replaced', 'discarded', 'held', 'overruled', 'revived', 'rejected'];
+const EVENTS = ['conflicts', 'mends', 'retries', 'kills', 'tokenChanges'];
+const FAULTS = ['networkFaults', 'storageFaults', 'outages', 'rateLimited', 'thrownAfterCommit'];
 
-export const noCounts = () =>
-  Object.fromEntries(
-    [...FATES, 'conflicts', 'kills', 'networkFaults', 'storageFaults', 'tokenChanges'].map((key) => [key, 0]),
-  );
-
-/** Visits each identity on each device, in a new page. */
-async function visitAll({ devices, site }, visit) {
-  for (const device of devices) {
-    const { pb } = device.tab();
-    for (const identity of site.identities) {
-      await site.signIn(pb.authStore, identity);
-      await visit(pb, identity, device);
-    }
-  }
-}
-
-/** Syncs until nothing more can be sent, and returns what is left. */
-async function drain(pb) {
-  for (let before; ;) {
-    await pb.sync.now();
-    const entries = await pb.sync.list();
-    if (!entries.length || isDeepStrictEqual(entries, before)) return entries;
-    before = entries;
-  }
-}
+export const noCounts = () => Object.fromEntries([...FATES, ...EVENTS, ...FAULTS].map((key) => [key, 0]));
 
 async function live(run) {
   const { random, devices, site, wire } = run;
@@ -67,71 +48,38 @@ async function live(run) {
     if (random.chance(80)) await Promise.race([action, sleep(200)]);
   }
   await Promise.all(underWay);
-  wire.faultPercent = run.storageFaultsPerMille = 0;
+  wire.heal();
+  run.storageFaultsPerMille = 0;
   for (const device of devices) {
     await device.close();
     device.isOffline = false;
   }
 }
 
-/** Gives up what could not be sent. Then every device must show what the server has. */
-async function converge(run) {
-  const { site, problems } = run;
-  await visitAll(run, async (pb) => {
-    for (let left; (left = await drain(pb)).length;) {
-      const parked = left.find(({ state }) => state === 'failed' || state === 'conflict');
-      if (!parked) return problems.push(`stuck: ${JSON.stringify(left)}`);
-      await pb.sync.discard(parked.id);
-    }
-  });
-  const records = await site.records();
-  await visitAll(run, async (pb, identity, device) => {
-    const notes = pb.collection(site.name);
-    await notes.getFullList();
-    const cached = await notes.getFullList({ sort: 'id', filter: 'title != ""', requestPolicy: 'cacheOnly' });
-    const expected = records.filter(({ owner }) => owner === identity);
-    if (!isDeepStrictEqual(cached, expected))
-      problems.push(`${device.name} disagrees: ${JSON.stringify({ cached, expected })}`);
-  });
-}
-
-/** One run. The seed fixes every choice; the timing of the real server still varies. Returns what went wrong. */
+/** One run. The seed fixes every choice; the timing of the real server still varies. */
 export async function simulate(site, seed, counts) {
   const random = new Random(seed);
   const strategy = random.pick(STRATEGIES);
-  const conflicts = [];
-  const run = {
-    site,
-    random,
-    counts,
-    wire: new Wire(random),
-    storageFaultsPerMille: 0,
-    ledger: [],
-    problems: [],
-    conflicts: (conflict) => (conflicts.push({ ...conflict, strategy }), strategy),
-  };
-  run.devices = Array.from({ length: 3 }, () => new Device(run));
-  const held = [];
+  const deployment = drawDeployment(random);
+  const ledger = new Ledger();
+  const problems = [];
+  const run = { random, strategy, deployment, ledger, problems, counts, storageFaultsPerMille: 0 };
+  run.site = await site.deploy(deployment);
+  run.wire = new Wire(run);
+  run.edits = new Edits(run);
+  run.devices = [new Device(run, true), new Device(run, false), new Device(run, false)];
   try {
-    await site.empty();
     await live(run);
-    await visitAll(run, drain);
-    await visitAll(run, async (pb) => held.push(...(await drain(pb))));
-    const evidence = {
-      ledger: run.ledger,
-      applied: run.wire.applied,
-      records: await site.records(),
-      held,
-      conflicts,
-    };
-    run.problems.push(...judge(evidence, counts));
-    await converge(run);
+    await emptyOutboxes(run);
+    const [applied, records] = await Promise.all([run.site.applied(), run.site.records()]);
+    counts.thrownAfterCommit += applied.filter(({ throws }) => throws).length;
+    problems.push(...judge({ ...ledger, applied, records }, counts));
+    await checkConvergence(run, records);
   } catch (error) {
-    run.problems.push(`threw: ${error.stack}`);
+    problems.push(`threw: ${error.stack}`);
   } finally {
     for (const device of run.devices) await device.close();
   }
-  counts.conflicts += conflicts.length;
-  counts.networkFaults += run.wire.faults;
-  return run.problems.map((problem) => `seed ${seed} (${strategy}): ${problem}`);
+  counts.conflicts += ledger.conflicts.length;
+  return { seed, strategy, traits: deployment.traits, problems };
 }

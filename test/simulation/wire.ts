@@ -1,5 +1,5 @@
 import { getTokenPayload } from 'pocketbase';
-import { sleep } from '../support/world.js';
+import { isWrite, sleep } from '../support/world.js';
 
 const FAULTS = [
   'drop-request',
@@ -8,95 +8,131 @@ const FAULTS = [
   'hang',
   'hang-after',
   'portal',
-  'gateway',
-  'gateway-after',
+  'proxy',
+  'proxy-after',
   'busy',
   'broken',
   'slow-reply',
   'kill',
   'kill-after',
 ];
+const GATEWAY_FAULTS = ['outage', 'outage', 'outage-after'];
 
 const page = (status) => new Response('<h1>Wi-Fi</h1>', { status, headers: { 'content-type': 'text/html' } });
 const refusal = (status) => Response.json({ data: {}, message: 'Not now.', status }, { status });
+const gatewayError = (code) =>
+  Response.json({ status: 'error', code, message: 'Application not found' }, { status: code });
 const hang = (signal) =>
   new Promise((_resolve, reject) => {
     if (signal.aborted) reject(signal.reason);
     signal.addEventListener('abort', () => reject(signal.reason));
   });
+const textOf = (body) =>
+  body instanceof FormData
+    ? [...body].map(([key, value]) => `${key}=${value.name ?? value}`).join('&')
+    : (body ?? '');
 
-/** The way to the real server. It breaks requests, and notes each write that the server applied. */
+/** The way to the real server, with its proxy and its gateway. It breaks requests, and notes the writes. */
 export class Wire {
-  /** `{ device, madeBy, sentAs, method, id, data, record }`, in the server's order. */
-  applied = [];
-  faults = 0;
   faultPercent = 0;
-  #random;
-  #writers = [];
+  /** Requests that were rate-limited or given up, and so are worth another try. */
+  setbacks = 0;
+  #run;
+  #faults;
+  #outage = { status: 0, until: 0 };
+  /** The writes that the server is working on: `{ device, isAbandoned }`. */
+  #writes = new Set();
 
-  constructor(random) {
-    this.#random = random;
+  constructor(run) {
+    this.#run = run;
+    this.#faults = run.deployment.gateway ? [...FAULTS, ...GATEWAY_FAULTS] : FAULTS;
+  }
+
+  /** For a while, the gateway answers every path with its own JSON. */
+  startOutage() {
+    const { random, counts } = this.#run;
+    counts.outages += 1;
+    this.#outage = { status: random.pick([404, 404, 401, 502]), until: Date.now() + random.below(400) };
+  }
+
+  heal() {
+    this.faultPercent = this.#outage.until = 0;
   }
 
   fetchFor(device, tab) {
+    const { random, ledger, counts } = this.#run;
     return async (url, init) => {
       if (tab.isDead || device.isOffline) throw new TypeError('fetch failed');
-      const isWrite = init.method !== 'GET' && /\/records|\/batch/.test(url);
-      const fault = this.#random.chance(this.faultPercent * (isWrite ? 3 : 1)) && this.#random.pick(FAULTS);
-      if (fault) this.faults += 1;
-      if (fault === 'kill') tab.kill();
-      if (fault === 'drop-request' || fault === 'kill') throw new TypeError('fetch failed');
-      if (fault === 'hang') return hang(init.signal);
-      if (fault === 'portal') return page(200);
-      if (fault === 'gateway') return page(502);
-      if (fault === 'busy') return refusal(429);
-      if (fault === 'broken') return refusal(500);
-
-      const response = await (isWrite ? this.#write(device, tab, url, init) : fetch(url, init));
-      if (fault === 'kill-after') tab.kill();
-      if (fault === 'hang-after') return hang(init.signal);
-      if (fault === 'gateway-after') return page(504);
-      if (fault === 'slow-reply') await sleep(this.#random.below(150));
-      if (fault === 'drop-reply' || tab.isDead) throw new TypeError('fetch failed');
-      init.signal?.throwIfAborted();
-      return response;
+      const writes = isWrite({ method: init.method, url });
+      const fault = random.chance(this.faultPercent * (writes ? 3 : 1)) && random.pick(this.#faults);
+      if (fault) counts.networkFaults += 1;
+      const headers = new Headers(init.headers);
+      const request = { at: ledger.tick(), device: device.name, fault: fault || undefined };
+      if (writes) {
+        request.line = `${init.method} ${new URL(url).pathname} ${textOf(init.body)}`;
+        request.madeBy = headers.get('x-made-by');
+        request.sentAs = getTokenPayload(headers.get('authorization') ?? '').id ?? 'guest';
+        ledger.requests.push(request);
+      }
+      headers.set('x-device', device.name);
+      headers.set('x-sent-at', request.at);
+      try {
+        const response = await this.#exchange(device, tab, fault, url, { ...init, headers });
+        request.status = response.status;
+        return response;
+      } finally {
+        if (init.signal?.aborted) this.setbacks += 1;
+      }
     };
   }
 
-  async #write(device, tab, url, init) {
-    // The server loses parallel updates. A client can prevent its own, and not those of two devices.
-    while (this.#writers.some((writer) => writer !== device)) await sleep(1);
-    init.signal?.throwIfAborted();
-    if (tab.isDead) throw new TypeError('fetch failed');
-    this.#writers.push(device);
-    try {
-      const response = await fetch(url, { ...init, signal: undefined });
-      if (response.ok)
-        this.#note(device, url, init, response.status === 204 ? null : await response.clone().json());
-      return response;
-    } finally {
-      this.#writers.pop();
+  async #exchange(device, tab, fault, url, init) {
+    if (fault === 'kill') tab.kill();
+    if (fault === 'drop-request' || fault === 'kill') throw new TypeError('fetch failed');
+    if (fault === 'hang') return hang(init.signal);
+    if (fault === 'portal') return page(200);
+    if (fault === 'proxy') return page(502);
+    if (fault === 'busy') return refusal(429);
+    if (fault === 'broken') return refusal(500);
+    if (fault === 'outage') this.startOutage();
+    if (Date.now() < this.#outage.until) return gatewayError(this.#outage.status);
+    if (this.#run.deployment.hiddenHealth && url.includes('/api/health')) return page(404);
+
+    const response = await this.#forward(device, tab, url, init);
+    if (fault === 'kill-after') tab.kill();
+    if (fault === 'hang-after') return hang(init.signal);
+    if (fault === 'proxy-after') return page(504);
+    if (fault === 'outage-after') {
+      this.startOutage();
+      return gatewayError(502);
     }
+    if (fault === 'slow-reply') await sleep(this.#run.random.below(150));
+    if (fault === 'drop-reply' || tab.isDead) throw new TypeError('fetch failed');
+    init.signal?.throwIfAborted();
+    return response;
   }
 
-  #note(device, url, { method, body, headers }, reply) {
-    const sent = new Headers(headers);
-    const steps = Array.isArray(reply)
-      ? JSON.parse(body.get('@jsonPayload')).requests.map((step, index) => ({
-          ...step,
-          record: reply[index].body,
-        }))
-      : [{ method, url, body: body && JSON.parse(body), record: reply }];
-    for (const step of steps) {
-      this.applied.push({
-        device: device.name,
-        madeBy: sent.get('x-made-by'),
-        sentAs: getTokenPayload(sent.get('authorization') ?? '').id ?? 'guest',
-        method: step.method,
-        id: step.record?.id ?? /records\/(\w+)/.exec(step.url)[1],
-        data: step.body ?? {},
-        record: step.record,
-      });
+  async #forward(device, tab, url, init) {
+    const writes = isWrite({ method: init.method, url });
+    const write = { device, isAbandoned: () => tab.isDead || init.signal?.aborted };
+    await device.uplink?.carry(init.body, write.isAbandoned);
+    // No client can prevent the server from losing one of two devices' parallel updates, or from applying
+    // a request after it was given up and looked for. So neither happens here.
+    const isInTheWay = (other) => (other.device === device ? other.isAbandoned() : writes);
+    while ([...this.#writes].some(isInTheWay)) await sleep(2);
+    init.signal?.throwIfAborted();
+    if (tab.isDead) throw new TypeError('fetch failed');
+
+    if (writes) this.#writes.add(write);
+    try {
+      const response = await fetch(url, { ...init, signal: undefined });
+      if (!response.ok && /"status":429/.test(await response.clone().text())) {
+        this.setbacks += 1;
+        this.#run.counts.rateLimited += 1;
+      }
+      return response;
+    } finally {
+      this.#writes.delete(write);
     }
   }
 }
