@@ -76,7 +76,7 @@ export class Device {
     this.tabCount = random.chance(40) ? 2 : 1;
     this.appends = random.chance(70);
     this.isAutomatic = random.chance(75);
-    this.batchSize = random.pick([1, 4, 50]);
+    this.batchSize = deployment.narrowUplink ? 50 : random.pick([1, 4, 50]);
     this.clearOnLogout = random.chance(70);
   }
 

@@ -2,16 +2,17 @@ import { sleep } from '../support/world.js';
 import { anyPolicy, readNotes, write } from './calls.js';
 import { tendOutbox } from './repairs.js';
 
-const PHOTO_SIZE = 25_000;
+/** Four seconds of a narrow uplink, in bytes. */
+const ALBUM_SIZE = 160_000;
 
 /** What people do on the devices, and what befalls them. */
 export class Users {
   #run;
-  #albumsLeft;
+  #hasAlbum;
 
   constructor(run) {
     this.#run = run;
-    this.#albumsLeft = run.deployment.narrowUplink ? 2 : 0;
+    this.#hasAlbum = run.deployment.narrowUplink;
   }
 
   act() {
@@ -21,7 +22,7 @@ export class Users {
     if (deployment.bursts && random.chance(7)) return this.#autosave(tab);
     if (deployment.refusals && random.chance(12)) return tendOutbox(device);
     if (deployment.gateway && random.chance(3)) return wire.startOutage();
-    if (this.#albumsLeft && random.chance(8)) return this.#addPhotos(tab);
+    if (this.#hasAlbum && random.chance(15)) return this.#addPhotos(tab);
 
     const roll = random.below(100);
     if (roll < 58) return this.#write(tab);
@@ -59,12 +60,14 @@ export class Users {
     await saved;
   }
 
-  /** Queues more uploads at once than the uplink can carry within a timeout. */
+  /** Offline, queues more uploads than the uplink can carry side by side within a timeout. */
   async #addPhotos(tab) {
     const { edits } = this.#run;
-    const notes = (await readNotes(tab)).slice(0, 5);
-    if (notes.length < 3) return;
-    this.#albumsLeft -= 1;
-    await Promise.all(notes.map((note) => write(tab, [edits.upload(note, PHOTO_SIZE)], 'cacheFirst')));
+    const notes = await readNotes(tab);
+    if (notes.length < 5 || !this.#hasAlbum) return;
+    this.#hasAlbum = false;
+    tab.device.isOffline = true;
+    const size = Math.round(ALBUM_SIZE / notes.length);
+    await Promise.all(notes.map((note) => write(tab, [edits.upload(note, size)], 'cacheFirst')));
   }
 }
