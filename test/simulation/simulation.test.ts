@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { Remote } from '../../src/remote/remote.js';
-import { Delivery } from '../../src/sync/delivery.js';
 import { Journal } from '../../src/store/journal.js';
+import { Attempt } from '../../src/sync/push/attempt.js';
 import { startServer } from '../server/index.js';
 import { noCounts, simulate } from './simulate.js';
 import { createSites } from './site.js';
@@ -74,9 +74,10 @@ describe('the simulation notices', { timeout: 600_000 }, () => {
   }
 
   it('a client that forgets that a request may have arrived', async () => {
-    const { send } = Delivery.prototype;
-    vi.spyOn(Delivery.prototype, 'send').mockImplementation(function (parcel) {
-      return send.call(this, parcel).finally(() => (this.mayHaveArrived = false));
+    const { send } = Attempt.prototype;
+    vi.spyOn(Attempt.prototype, 'send').mockImplementation(async function () {
+      const outcome = await send.call(this);
+      return outcome.kind === 'unknown' ? { ...outcome, kind: 'not-applied' } : outcome;
     });
     await expectCaught('doubled');
   });
