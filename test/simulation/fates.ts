@@ -68,11 +68,16 @@ function wasOverruled(history, effect) {
   return undoing.length > 0 && history.applied.some(({ record }) => timesIn(record, effect));
 }
 
+/** Why the server need not have the effect, if a user or a conflict strategy gave it up. */
+export function excuseFor(history, effect) {
+  const removal = history.removed.find((step) => wasRemovedWith(history, step, effect));
+  return removal?.fate ?? (wasOverruled(history, effect) ? 'overruled' : undefined);
+}
+
 function ownFateOf(history, effect) {
   if (hasArrived(history, effect)) return 'arrived';
-  const removal = history.removed.find((step) => wasRemovedWith(history, step, effect));
-  if (removal) return removal.fate;
-  if (wasOverruled(history, effect)) return 'overruled';
+  const excuse = excuseFor(history, effect);
+  if (excuse) return excuse;
   const isRevived = effect.kind === 'delete' && history.applied.some((step) => isRevival(history, step));
   return isRevived ? 'revived' : undefined;
 }

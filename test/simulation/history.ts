@@ -2,10 +2,9 @@ import { effectsOf } from './effects.js';
 import { stepsOf } from './ledger.js';
 
 /** Sorts a run's evidence by note. The copies that `keepBoth` makes of a note belong to its history. */
-export function historiesOf({ writes, requests, conflicts, removals, applied, records }) {
-  const removed = removals.flatMap(({ entry, ...removal }) =>
-    stepsOf(entry).map((step) => ({ ...removal, ...step })),
-  );
+export function historiesOf({ writes, requests, conflicts, removals, retries, applied, records }) {
+  const bySteps = ({ entry, ...event }) => stepsOf(entry).map((step) => ({ ...event, ...step }));
+  const [removed, retried] = [removals.flatMap(bySteps), retries.flatMap(bySteps)];
   const titles = new Map([
     ...writes.map(({ id, note }) => [id, note]),
     ...applied.map(({ record }) => [record.id, record.title]),
@@ -23,6 +22,7 @@ export function historiesOf({ writes, requests, conflicts, removals, applied, re
       requests: requests.filter(({ line }) => names.some((name) => line.includes(name))),
       conflicts: conflicts.filter((conflict) => conflict.note === note),
       removed: removed.filter(({ recordId }) => titles.get(recordId) === note),
+      retried: retried.filter(({ recordId }) => titles.get(recordId) === note),
       applied: applied.filter(({ record }) => record.title === note),
       records: records.filter(({ title }) => title === note),
     });
@@ -48,8 +48,15 @@ export const show = (value) =>
   );
 
 /** A seed does not fix the timing, so a report must hold enough to explain itself. */
-export function timelineOf({ writes, requests, conflicts, removed, applied }) {
-  const events = Object.entries({ call: writes, request: requests, conflict: conflicts, removed, applied });
+export function timelineOf({ writes, requests, conflicts, removed, retried, applied }) {
+  const events = Object.entries({
+    call: writes,
+    request: requests,
+    conflict: conflicts,
+    removed,
+    retried,
+    applied,
+  });
   return events
     .flatMap(([label, list]) => list.map((event) => ({ at: event.at ?? event.began, label, event })))
     .sort((first, second) => first.at - second.at)

@@ -30,9 +30,11 @@ class Story {
   }
 
   /** The server commits these values. */
-  applies(values, { action = 'update', device = 'phone', id = 'note' } = {}) {
+  applies(values, { action = 'update', device = 'phone', id = 'note', line } = {}) {
     const record = { ...EMPTY, ...this.#records.get(id), ...values, id };
-    this.#applied.push({ action, device, at: this.#ledger.tick(), record });
+    const at = this.#ledger.tick();
+    this.#applied.push({ action, device, at, record });
+    if (line) this.#ledger.requests.push({ at, line });
     if (action === 'delete') this.#records.delete(id);
     else this.#records.set(id, record);
     return this;
@@ -40,6 +42,11 @@ class Story {
 
   discards(action, data = {}) {
     this.#ledger.noteRemoval({ name: 'phone' }, { action, recordId: 'note', data }, 'discarded');
+    return this;
+  }
+
+  retries() {
+    this.#ledger.noteRetry({ name: 'phone' }, { action: 'update', recordId: 'note' });
     return this;
   }
 
@@ -82,6 +89,18 @@ describe('the judge of values', () => {
     [['second', 'third'], ['wrong value']],
   ])('takes two edits that arrive as %j for %j', (texts, problems) => {
     expect(applying(texts).problems).toEqual(problems);
+  });
+
+  it('lets a retry bring a later value early, and still wants it at the end', () => {
+    const story = twoEdits().retries().applies({ text: 'second' }).applies({ text: 'first' });
+    expect(story.problems).toEqual(['wrong value']);
+    expect(story.applies({ text: 'second' }).problems).toEqual([]);
+  });
+
+  it('reports an update that is sent again although the record shows it', () => {
+    const request = { line: 'PATCH note {"text":"a"}' };
+    const story = new Story().edits({ text: 'a' }).applies({ text: 'a' }, request);
+    expect(story.applies({ text: 'a' }, request).problems).toEqual(['repeated update']);
   });
 
   it('reports with the history of the note', () => {

@@ -1,10 +1,11 @@
 // Compares what the server has, and what it applied, with what the users wrote.
 // Each check takes one note's history, and yields `[problem, culprit]`.
 
-import { isBefore, timesIn } from './effects.js';
+import { timesIn } from './effects.js';
 import { fateOf, hasCopies, isRevival, undoingConflicts } from './fates.js';
 import { historiesOf, show, timelineOf } from './history.js';
 import { PLAIN_FIELDS } from './notes.js';
+import { wrongValues } from './values.js';
 
 function* lostWrites(history) {
   for (const effect of history.effects) {
@@ -24,62 +25,21 @@ function* doubledWrites(history) {
   }
 }
 
+/** An update is not sent again while the record still shows that it arrived. */
+function* repeatedUpdates({ applied, requests }) {
+  const lineOf = (step) => requests.find(({ at }) => at === step?.at)?.line;
+  for (const [index, step] of applied.entries()) {
+    const line = lineOf(step);
+    if (line?.startsWith('PATCH') && line === lineOf(applied[index - 1])) yield ['repeated update', step];
+  }
+}
+
 /** A count is a sum of the users' increments, and nothing else. */
 function* wrongCounts({ records, effects }) {
   const increments = effects.filter(({ kind }) => kind === 'increment');
   for (const record of records) {
     const sum = increments.reduce((total, effect) => total + effect.value * timesIn(record, effect), 0);
     if (record.count !== sum) yield ['wrong count', record];
-  }
-}
-
-/** The steps that gave a record's field another value. */
-function changesOf({ applied }, id, field) {
-  const steps = applied.filter(({ record }) => record.id === id);
-  return steps.filter(
-    ({ action, record }, index) =>
-      action === 'create' || (action === 'update' && record[field] !== steps[index - 1]?.record[field]),
-  );
-}
-
-/** What is wrong with the last of a field's changes, if anything. */
-function faultOf(history, changes, field) {
-  const { action, device, record } = changes.at(-1);
-  const value = record[field];
-  const isRestored = undoingConflicts(history).some(
-    (one) => one.device === device && one.local?.[field] === value,
-  );
-  if (isRestored || (action === 'create' && (value === '' || hasCopies(history)))) return undefined;
-
-  const sets = history.effects.filter((effect) => effect.field === field && effect.write.device === device);
-  const sources = sets.filter((effect) => effect.value === value);
-  if (!sources.length) return 'unwritten';
-  const sinceCreate = changes.slice(
-    changes.findLastIndex((step) => step.action === 'create'),
-    -1,
-  );
-  const delivered = sets.filter(
-    (effect) =>
-      effect.isFresh && sinceCreate.some((step) => step.device === device && timesIn(step.record, effect)),
-  );
-  const isOutdated = ({ write }) => delivered.some((newer) => isBefore(write, newer.write));
-  return sources.every(isOutdated) ? 'outdated' : undefined;
-}
-
-/** A field holds what the device that changed it last wrote last, at the end and all along. */
-function* wrongValues(history) {
-  for (const id of new Set(history.applied.map(({ record }) => record.id))) {
-    const final = history.records.find((record) => record.id === id);
-    for (const field of PLAIN_FIELDS) {
-      const changes = changesOf(history, id, field);
-      if (final && final[field] !== changes.at(-1)?.record[field]) yield ['wrong value', { field, final }];
-      for (const [index, step] of changes.entries()) {
-        const fault = faultOf(history, changes.slice(0, index + 1), field);
-        const isFinal = final && step === changes.at(-1);
-        if (fault)
-          yield [fault === 'outdated' && !isFinal ? 'out of order' : 'wrong value', { field, fault, step }];
-      }
-    }
   }
 }
 
@@ -114,6 +74,7 @@ function* falseConflicts({ conflicts, applied }) {
 const CHECKS = [
   lostWrites,
   doubledWrites,
+  repeatedUpdates,
   wrongCounts,
   wrongValues,
   lostParents,

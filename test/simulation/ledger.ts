@@ -8,6 +8,8 @@ export class Ledger {
   conflicts = [];
   /** Entries that left an outbox unsent: `{ device, at, fate, entry }`. */
   removals = [];
+  /** Entries that a user retried: `{ device, at, entry }`. */
+  retries = [];
   #clock = 0;
 
   tick() {
@@ -17,6 +19,10 @@ export class Ledger {
   noteConflict(device, conflict, strategy) {
     const { title: note } = conflict.base ?? conflict.local ?? conflict.server;
     this.conflicts.push({ ...conflict, note, strategy, device: device.name, at: this.tick() });
+  }
+
+  noteRetry(device, entry) {
+    this.retries.push({ device: device.name, at: this.tick(), entry });
   }
 
   /** The fate is `discarded` if a user chose so, and `held` if the entry was still there at the end. */

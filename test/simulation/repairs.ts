@@ -31,7 +31,7 @@ export async function mend(tab, entry) {
 }
 
 export async function retry(tab, entry) {
-  tab.device.run.counts.retries += 1;
+  tab.device.run.ledger.noteRetry(tab.device, entry);
   await tab.pb.sync.retry(entry.id);
 }
 

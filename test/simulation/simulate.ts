@@ -80,6 +80,7 @@ export async function simulate(site, seed, counts) {
   } finally {
     for (const device of run.devices) await device.close();
   }
+  counts.retries += ledger.retries.length;
   counts.conflicts += ledger.conflicts.length;
   return { seed, strategy, traits: deployment.traits, problems };
 }
