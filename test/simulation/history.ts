@@ -3,7 +3,8 @@ import { stepsOf } from './ledger.js';
 
 /** Sorts a run's evidence by note. The copies that `keepBoth` makes of a note belong to its history. */
 export function historiesOf({ writes, requests, conflicts, removals, retries, applied, records }) {
-  const bySteps = ({ entry, ...event }) => stepsOf(entry).map((step) => ({ ...event, ...step }));
+  const bySteps = ({ entry, ...event }) =>
+    stepsOf(entry).map((step) => ({ ...event, ...step, error: entry.error }));
   const [removed, retried] = [removals.flatMap(bySteps), retries.flatMap(bySteps)];
   const titles = new Map([
     ...writes.map(({ id, note }) => [id, note]),

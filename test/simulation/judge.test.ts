@@ -40,8 +40,8 @@ class Story {
     return this;
   }
 
-  discards(action, data = {}) {
-    this.#ledger.noteRemoval({ name: 'phone' }, { action, recordId: 'note', data }, 'discarded');
+  discards(action, data = {}, problem) {
+    this.#ledger.noteRemoval({ name: 'phone' }, { action, recordId: 'note', data }, 'discarded', problem);
     return this;
   }
 
@@ -229,6 +229,10 @@ describe('the judge of discards and conflicts', () => {
     const story = new Story().edits(refused).edits({ text: 'new', slug: 'free' }, { fresh: ['slug'] });
     expect(story.discards('update', refused).applies({ slug: 'free' }).problems).toEqual(['lost set']);
     expect(story.applies({ text: 'new' }).problems).toEqual([]);
+  });
+
+  it('reports an entry that would not go, and not its writes as lost too', () => {
+    expect(new Story().edits(refused).discards('update', refused, 'stuck').problems).toEqual(['stuck']);
   });
 
   it('wants the edits that a discarded delete had replaced', () => {

@@ -71,6 +71,11 @@ function* falseConflicts({ conflicts, applied }) {
   }
 }
 
+/** Once the faults have stopped, nothing stays pending, and a mended entry goes. */
+function* stuckEntries({ removed }) {
+  for (const step of removed) if (step.problem) yield [step.problem, step];
+}
+
 const CHECKS = [
   lostWrites,
   doubledWrites,
@@ -80,6 +85,7 @@ const CHECKS = [
   lostParents,
   wrongRefusals,
   falseConflicts,
+  stuckEntries,
 ];
 
 /** A write counts as arrived if every part of it did, and else by the first part that did not. */

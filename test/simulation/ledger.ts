@@ -6,7 +6,7 @@ export class Ledger {
   requests = [];
   /** Each conflict, with the strategy that settled it. */
   conflicts = [];
-  /** Entries that left an outbox unsent: `{ device, at, fate, entry }`. */
+  /** Entries that left an outbox unsent: `{ device, at, fate, problem, entry }`. */
   removals = [];
   /** Entries that a user retried: `{ device, at, entry }`. */
   retries = [];
@@ -25,9 +25,12 @@ export class Ledger {
     this.retries.push({ device: device.name, at: this.tick(), entry });
   }
 
-  /** The fate is `discarded` if a user chose so, and `held` if the entry was still there at the end. */
-  noteRemoval(device, entry, fate) {
-    this.removals.push({ device: device.name, at: this.tick(), fate, entry });
+  /**
+   * The fate is `discarded` if a user chose so, and `held` if the entry was still there at the end.
+   * `problem` names the fault, if the entry should have been sent.
+   */
+  noteRemoval(device, entry, fate, problem) {
+    this.removals.push({ device: device.name, at: this.tick(), fate, problem, entry });
   }
 }
 

@@ -35,10 +35,10 @@ export async function retry(tab, entry) {
   await tab.pb.sync.retry(entry.id);
 }
 
-export async function discard({ pb, device }, entry, fate = 'discarded') {
+export async function discard({ pb, device }, entry, fate = 'discarded', problem) {
   // A call that fails with its storage or its page may still have had its effect.
   const failure = await pb.sync.discard(entry.id).catch((error) => error);
-  if (![404, 409].includes(failure?.status)) device.run.ledger.noteRemoval(device, entry, fate);
+  if (![404, 409].includes(failure?.status)) device.run.ledger.noteRemoval(device, entry, fate, problem);
 }
 
 async function tend(tab) {

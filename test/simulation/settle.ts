@@ -48,8 +48,8 @@ async function emptyOutbox(tab) {
   for (let left; (left = await drain(tab)).length;) {
     const entry = left.find(({ state }) => state === 'failed' || state === 'conflict');
     if (!entry) {
-      for (const pending of left) ledger.noteRemoval(tab.device, pending, 'held');
-      return problems.push(`stuck: ${tab.device.name} keeps ${JSON.stringify(left)}`);
+      for (const pending of left) ledger.noteRemoval(tab.device, pending, 'held', 'stuck');
+      return;
     }
     if (/"status":429/.test(JSON.stringify(entry.error)))
       problems.push(`parked by a rate limit: ${JSON.stringify(entry)}`);
@@ -59,8 +59,7 @@ async function emptyOutbox(tab) {
     if (entry.state === 'conflict' || isBeyondMending(entry) || !(await mend(tab, entry))) {
       await discard(tab, entry, 'held');
     } else if (tries === MOST_RETRIES) {
-      problems.push(`fails after mending: ${tab.device.name} keeps ${JSON.stringify(left)}`);
-      await discard(tab, entry, 'held');
+      await discard(tab, entry, 'held', 'fails after mending');
     } else if (tries === 0 && random.chance(25)) await discard(tab, entry);
     else await retry(tab, entry);
   }
