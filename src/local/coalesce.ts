@@ -91,13 +91,23 @@ export function supersede(local: Local, deletion: Mutation, edits: readonly Muta
   return updateMutation(local.db, stored, { superseded: [...edits, ...(stored.superseded ?? [])] });
 }
 
+/** A failed write may have arrived, but the delete undoes it then, and would otherwise wait behind it for ever. */
+function isReplaceable({ db, now }: Local, write: Mutation): boolean {
+  const { action, state, parent, sent, withoutId, recordId } = write;
+  const hasFailed = state === 'failed' && parent === null;
+  if (action === 'update') return hasFailed || isUntouched(write, now);
+  // A create that surely has not arrived is left to `cancelOut`.
+  const isOursInDoubt = action === 'create' && sent === true && write.ownId === true && !withoutId;
+  return hasFailed && isOursInDoubt && !holdersOf(db, `refer:${recordId}`).length;
+}
+
 /** Drops the unsent edits that a delete makes pointless. One that moves a reference or a unique value may matter. */
 function dropEditsBefore(local: Local, deletion: Mutation): Mutation {
-  const { db, now } = local;
+  const { db } = local;
   const collection = collectionOf(local, deletion.service);
   const dropped: Mutation[] = [];
   for (let edit = mutationBefore(db, deletion); edit; edit = mutationBefore(db, edit)) {
-    if (edit.action !== 'update' || !isUntouched(edit, now)) break;
+    if (!isReplaceable(local, edit)) break;
     const matters =
       fieldsOf(edit.patch).some((field) => fieldOf(collection, field)?.target) ||
       referencesIn(db, collection, edit.patch).length > 0 ||

@@ -164,6 +164,22 @@ describe('a delete replaces a parked upload', () => {
     expect(await (await fetch(world.admin.files.getURL(arrived, arrived.photos[0]))).text()).toBe('precious');
   });
 
+  it.each([
+    ['an edit', async (goods, id) => (await goods.update(id, { photos: photo(2_000_000) })).id, []],
+    ['a create', async (goods) => (await goods.create({ name: 'b', photos: photo(2_000_000) })).id, ['a']],
+  ])('also %s that got no response, and so may have arrived', async (_name, upload, left) => {
+    const { device, pb, goods, id } = await world.offlineShop([{ name: 'a' }], { sync: { maxRetries: 1 } });
+    const target = await upload(goods, id);
+    device.net.once(isWrite, 'drop-request');
+    await device.sync();
+    const parked = await pb.sync.list();
+    await goods.delete(target, QUEUE);
+    await pb.sync.discard({ state: 'pending' });
+    expect([parked[0].state, await pb.sync.list()]).toEqual(['failed', parked]);
+    await goods.delete(target, QUEUE);
+    expect([await device.sync(), names(await world.goods())]).toMatchObject([EMPTY, left]);
+  });
+
   it('and its bytes go once the delete has arrived', async () => {
     const { device } = await replaced();
     expect([await device.sync(), await world.goods()]).toMatchObject([EMPTY, []]);
