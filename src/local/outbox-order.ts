@@ -18,15 +18,15 @@ const nearestHolder = (key: string, before: string): string =>
 
 /** The nearest earlier entry that is not stuck, or 0. */
 function movingBefore(db: Connection, seq: number): number {
-  const sql = `SELECT seq FROM outbox INDEXED BY outbox_moving WHERE parent IS NULL AND stuck = 0 AND seq < ?
+  const sql = `SELECT seq FROM outbox INDEXED BY outbox_moving WHERE parent IS NULL AND stuck = 0 AND seq < +?
     ORDER BY seq DESC LIMIT 1`;
   return db.value<number>(sql, [seq]) ?? 0;
 }
 
 /** The nearest earlier entry that this one has to wait for, or 0. */
 export function blockerOf(db: Connection, { seq, inOrder }: Pick<Mutation, 'seq' | 'inOrder'>): number {
-  const sql = `SELECT max(${nearestHolder('needed.key', '?1')}) FROM outbox_keys AS needed
-    WHERE needed.entry = ?1 AND needed.holds = 0`;
+  const sql = `SELECT max(${nearestHolder('needed.key', '+?1')}) FROM outbox_keys AS needed
+    WHERE needed.entry = +?1 AND needed.holds = 0`;
   return Math.max(db.value<number>(sql, [seq]) ?? 0, inOrder ? movingBefore(db, seq) : 0);
 }
 
@@ -39,20 +39,20 @@ export const isStuck = (db: Connection, seq: number): boolean =>
 
 // A record's writes form a chain, in which the nearest speaks for the rest.
 const NEEDS_STUCK = `SELECT 1 FROM outbox_keys AS needed
-  CROSS JOIN outbox_keys AS held ON held.key = needed.key AND held.holds = 1 AND held.entry < ?1
-    AND held.entry >= iif(needed.key GLOB 'write:*', ${nearestHolder('needed.key', '?1')}, 0)
+  CROSS JOIN outbox_keys AS held ON held.key = needed.key AND held.holds = 1 AND held.entry < +?1
+    AND held.entry >= iif(needed.key GLOB 'write:*', ${nearestHolder('needed.key', '+?1')}, 0)
   CROSS JOIN outbox ON outbox.seq = held.entry AND outbox.stuck = 1
-  WHERE needed.entry = ?1 AND needed.holds = 0 AND needed.key NOT GLOB 'order:*'`;
+  WHERE needed.entry = +?1 AND needed.holds = 0 AND needed.key NOT GLOB 'order:*'`;
 
 const DEPENDENTS = `SELECT needed.entry FROM outbox_keys AS held
-  CROSS JOIN outbox_keys AS needed ON needed.key = held.key AND needed.holds = 0 AND needed.entry > ?1
+  CROSS JOIN outbox_keys AS needed ON needed.key = held.key AND needed.holds = 0 AND needed.entry > +?1
     AND needed.entry <= coalesce(iif(held.key GLOB 'write:*',
-      (SELECT min(entry) FROM outbox_keys WHERE key = held.key AND holds = 1 AND entry > ?1), NULL), ${LAST})
-  WHERE held.entry = ?1 AND held.holds = 1 AND held.key NOT GLOB 'order:*'`;
+      (SELECT min(entry) FROM outbox_keys WHERE key = held.key AND holds = 1 AND entry > +?1), NULL), ${LAST})
+  WHERE held.entry = +?1 AND held.holds = 1 AND held.key NOT GLOB 'order:*'`;
 
 /** The entries whose turn may change with this one's. */
 function followersOf(db: Connection, seq: number, withDependents: boolean): number[] {
-  const waiting = db.column<number>('SELECT seq FROM outbox WHERE waits_for = ? AND waits_for > 0', [seq]);
+  const waiting = db.column<number>('SELECT seq FROM outbox WHERE waits_for = +? AND waits_for > 0', [seq]);
   return withDependents ? [...waiting, ...db.column<number>(DEPENDENTS, [seq])] : waiting;
 }
 

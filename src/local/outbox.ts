@@ -130,7 +130,7 @@ type Columns = [
   string,
 ];
 
-const OF_RECORD = 'record_id = ? AND service = ?';
+const OF_RECORD = 'record_id = +? AND service = +?';
 const COLUMNS = 'parent, service, record_id, state, priority, not_before, lease_until, in_order, detail';
 
 function toColumns(
@@ -223,7 +223,7 @@ export function updateMutation(db: Connection, write: Mutation, change: Partial<
 
 /** Deletes a row with its members. For an entry, `removeEntry` also tells those that wait for it. */
 export function deleteMutation(db: Connection, { seq }: Mutation): void {
-  db.run('DELETE FROM outbox WHERE seq = ?1 OR parent = ?1', [seq]);
+  db.run('DELETE FROM outbox WHERE seq = +?1 OR parent = +?1', [seq]);
   db.run('DELETE FROM outbox_keys WHERE entry = ?', [seq]);
 }
 
@@ -244,11 +244,11 @@ export type Place = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
 
 /** The same record's next mutation. A record may have thousands, so few callers can afford to read them all. */
 export function mutationAfter(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
-  return selectMutations(db, `${OF_RECORD} AND seq > ?`, [recordId, service, seq], 'seq LIMIT 1')[0];
+  return selectMutations(db, `${OF_RECORD} AND seq > +?`, [recordId, service, seq], 'seq LIMIT 1')[0];
 }
 
 export function mutationBefore(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
-  return selectMutations(db, `${OF_RECORD} AND seq < ?`, [recordId, service, seq], 'seq DESC LIMIT 1')[0];
+  return selectMutations(db, `${OF_RECORD} AND seq < +?`, [recordId, service, seq], 'seq DESC LIMIT 1')[0];
 }
 
 /** The `seq` of the record's last mutation, or 0. */
@@ -275,7 +275,7 @@ export function leasedEntries(db: Connection, now: number): Mutation[] {
 export function rowsOf(db: Connection, entry: Mutation): Mutation[] {
   if (entry.action === 'request') return [];
   const hasMembers = entry.action === 'batch' || entry.action === 'delete';
-  const members = hasMembers ? selectMutations(db, 'parent = ?', [entry.seq]) : [];
+  const members = hasMembers ? selectMutations(db, 'parent = +?', [entry.seq]) : [];
   return entry.action === 'batch' ? members : [entry, ...members];
 }
 
