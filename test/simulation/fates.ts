@@ -1,5 +1,6 @@
 // What became of each part of a write. Every function takes the history of the write's note.
 
+import { isDeepStrictEqual } from 'node:util';
 import { isBefore, timesIn } from './effects.js';
 
 /** The strategies that may drop the local change, and those that may undo the server's. */
@@ -43,7 +44,11 @@ function wasRemovedWith({ effects }, step, effect) {
   if (kind === 'create' || kind === 'delete') return step.action === kind;
   if (!timesIn(step.data ?? {}, effect)) return false;
   if (kind !== 'set' || effect.isFresh) return true;
-  // A form repeats values. It was in the entry only if a new value from it or from a later write was too.
+  const holdsAll = Object.entries(write.data).every(([key, value]) =>
+    isDeepStrictEqual(step.data[key], value),
+  );
+  if (step.fate === 'held' && holdsAll) return true;
+  // A form repeats values. Otherwise it was in the entry only if a new value from it or from a later write was too.
   return effects.some(
     (other) =>
       other.isFresh &&

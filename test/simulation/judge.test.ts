@@ -45,6 +45,11 @@ class Story {
     return this;
   }
 
+  keepsParked(data) {
+    this.#ledger.noteRemoval({ name: 'phone' }, { action: 'update', recordId: 'note', data }, 'held');
+    return this;
+  }
+
   retries() {
     this.#ledger.noteRetry({ name: 'phone' }, { action: 'update', recordId: 'note' });
     return this;
@@ -89,6 +94,14 @@ describe('the judge of values', () => {
     [['second', 'third'], ['wrong value']],
   ])('takes two edits that arrive as %j for %j', (texts, problems) => {
     expect(applying(texts).problems).toEqual(problems);
+  });
+
+  it('finds a form with no new value in a parked entry that holds all of it, and not in a discarded one', () => {
+    const form = { text: 'seen', body: 'seen too' };
+    const saved = () => new Story().edits(form, { fresh: [] });
+    expect(saved().keepsParked(form).problems).toEqual([]);
+    expect(saved().keepsParked({ text: 'seen' }).problems).toContain('lost set');
+    expect(saved().discards('update', form).problems).toContain('lost set');
   });
 
   it('lets a retry bring a later value early, and still wants it at the end', () => {
