@@ -22,11 +22,12 @@ export function looseField(name: string, type = 'unknown'): Field {
   return { id: '', name, type, required: false, hidden: false, multiple: isListType(type) };
 }
 
-const BOOKKEEPING = ['id', 'collectionId', 'collectionName', 'expand'];
+/** Keys that the server never takes from a body as data. */
+export const RESERVED = new Set(['id', 'collectionId', 'collectionName', 'expand']);
 
 /** Whether a write can set this key of a record. One that the schema lacks may be a newer field. */
 export function isWritable(collection: Collection, name: string): boolean {
-  if (BOOKKEEPING.includes(name)) return false;
+  if (RESERVED.has(name)) return false;
   const field = fieldOf(collection, name);
   return field ? field.type !== 'autodate' : name !== 'created' && name !== 'updated';
 }

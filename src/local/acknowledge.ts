@@ -22,7 +22,7 @@ import { fieldsOf, overlay, uploadedNames } from './overlay.js';
 import { deleteTagged } from './responses.js';
 import { readRow, writeRow } from './rows.js';
 import { keepCopy, rebase, serverVersion } from './server-copies.js';
-import { passOnHookChanges, rebaseRecordOf, trashUploads, updateLaterBases } from './roll-back.js';
+import { passOnHookChanges, rebaseRecordsOf, trashUploads, updateLaterBases } from './roll-back.js';
 
 const LAST_SYNC = 'last-sync';
 
@@ -72,15 +72,14 @@ function followId(local: Local, collection: Collection, from: string, to: string
     JSON.stringify(to),
   ]);
   rebase(local, collection, from);
-  const renamed = new Map<string, Mutation>();
+  const renamed: Mutation[] = [];
   for (const seq of new Set(entries.map((entry) => entry.seq))) {
     const entry = readMutation(db, seq) as Mutation;
     if (entry.request) rename(local, entry, names);
-    for (const row of rowsOf(db, entry))
-      renamed.set(`${row.service}/${row.recordId}`, rename(local, row, names));
+    for (const row of rowsOf(db, entry)) renamed.push(rename(local, row, names));
     placeInOrder(local, readMutation(db, seq) as Mutation);
   }
-  for (const row of renamed.values()) rebaseRecordOf(local, row);
+  rebaseRecordsOf(local, renamed);
 }
 
 function followUploads(local: Local, write: Mutation, result: RecordData, takenNames: string[]): void {

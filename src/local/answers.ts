@@ -3,7 +3,7 @@ import type { Dictionary } from '../support/values.js';
 import { lastChange } from './history.js';
 import { type Local, currentId } from './local.js';
 import { type Mirror, isMirrored, readMirror } from './mirrors.js';
-import { mutationsOf } from './outbox.js';
+import { mutationBefore } from './outbox.js';
 import type { Question } from './question.js';
 import {
   type Page,
@@ -104,7 +104,7 @@ export function answerList(question: Question, paging: ListPaging): Answer<ListV
 
 /** Whether we know that a record was deleted, here or on the server. It is not in `services`. */
 export function isKnownDeleted({ db }: Local, service: string, id: string): boolean {
-  const last = mutationsOf(db, service, id).at(-1);
+  const last = mutationBefore(db, { service, recordId: id, seq: Number.MAX_SAFE_INTEGER });
   return last ? last.action === 'delete' : lastChange(db, service, id)?.gone === true;
 }
 

@@ -31,7 +31,11 @@ function trim(db: Connection, newest: number): void {
     [MOST_BYTES, newest],
   );
   const last = Math.max(lastOverBudget ?? 0, newest - MOST_CHANGES);
-  const dropped = db.column<number>('DELETE FROM record_history WHERE seq <= ? RETURNING at', [last]);
+  forget(db, 'seq', last);
+}
+
+function forget(db: Connection, column: 'seq' | 'at', last: number): void {
+  const dropped = db.column<number>(`DELETE FROM record_history WHERE ${column} <= ? RETURNING at`, [last]);
   if (dropped.length) writeMeta(db, START, Math.max(historyStart(db), ...dropped));
 }
 
@@ -67,6 +71,5 @@ export function lastChange(
 }
 
 export function forgetHistoryBefore(db: Connection, moment: number): void {
-  const dropped = db.column<number>('DELETE FROM record_history WHERE at <= ? RETURNING at', [moment]);
-  if (dropped.length) writeMeta(db, START, Math.max(historyStart(db), ...dropped));
+  forget(db, 'at', moment);
 }

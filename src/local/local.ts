@@ -43,6 +43,11 @@ export function stampOf(collection: Collection, record: Record<string, unknown>)
   return typeof stamp === 'string' ? stamp : '';
 }
 
+/** `stampOf` in milliseconds, or NaN. */
+export function stampTimeOf(collection: Collection, record: Record<string, unknown>): number {
+  return Date.parse(stampOf(collection, record).replace(' ', 'T'));
+}
+
 /** The id that a record has now, if the server replaced the one that we gave it. */
 export function currentId({ db }: Local, id: string): string {
   return readMeta<string>(db, `id:${id}`) ?? id;

@@ -22,7 +22,8 @@ export function rebaseRecordOf(local: Local, { service, recordId }: Mutation): v
   rebase(local, collectionOf(local, service), recordId);
 }
 
-function rebaseRecordsOf(local: Local, rows: readonly Mutation[]): void {
+/** Each record once, however many of the rows are its own. */
+export function rebaseRecordsOf(local: Local, rows: readonly Mutation[]): void {
   const byRecord = new Map(rows.map((row) => [`${row.service}/${row.recordId}`, row]));
   for (const row of byRecord.values()) rebaseRecordOf(local, row);
 }
@@ -57,6 +58,7 @@ export function updateLaterBases(
  * write need set such a field, so the values are handed from each entry to the next, and not to all at once.
  */
 export function passOnHookChanges({ db }: Local, write: Mutation, changes: Patch): void {
+  if (!Object.keys({ ...write.passOn, ...changes }).length) return;
   const lastSeq = lastSeqOf(db, write);
   const limits = {
     ...write.passOn,
@@ -64,7 +66,7 @@ export function passOnHookChanges({ db }: Local, write: Mutation, changes: Patch
   };
   const values: Patch = { ...write.base, ...changes };
   let entry: number | undefined;
-  for (const later of Object.keys(limits).length ? mutationsAfter(db, write) : []) {
+  for (const later of mutationsAfter(db, write)) {
     if (entry !== undefined && later.parent !== entry) return;
     const due = filterKeys(limits, (field) => (limits[field] as number) >= later.seq && field in values);
     if (!later.base) continue;

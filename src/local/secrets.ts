@@ -22,9 +22,9 @@ export function holdsSecret(
 
 /** A call was refused a place in the store, and can only go straight to the server. */
 export class NeedsServer extends ClientResponseError {
-  constructor(
-    message = 'A write with a password or a token, or a delete of the signed-in record, needs the server.',
-  ) {
+  constructor() {
+    const message =
+      'A write with a password or a token, or a delete of the signed-in record, needs the server.';
     super({ status: 400, response: { status: 400, message, data: {} } });
     // The SDK's constructor sets its own.
     Object.setPrototypeOf(this, NeedsServer.prototype);

@@ -1,7 +1,7 @@
 import type Client from 'pocketbase';
 import type { RecordAuthResponse, SendOptions } from 'pocketbase';
 import { readCall } from '../remote/call-options.js';
-import { failureOf, isRefusal, isRetryable } from '../remote/failure.js';
+import { isRetryable, isServersRefusal } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import type { Engine } from '../sync/engine.js';
 
@@ -40,7 +40,7 @@ export async function refreshAuth<T>(
     await engine.followAuthRecord(session);
     return authStore.token === response.token ? { ...response, record: authStore.record as T } : response;
   } catch (error) {
-    if (isRefusal(error, 401) && failureOf(error)?.hasServerShape) remote.markDead(token);
+    if (isServersRefusal(error, 401)) remote.markDead(token);
     if (!isOurs || !isRetryable(error) || !hasFallback()) throw error;
     return { token: authStore.token, record: authStore.record as T };
   }

@@ -59,6 +59,11 @@ export function isRefusal(error: unknown, ...statuses: number[]): boolean {
   return failure?.kind === 'refused' && (!statuses.length || statuses.includes(failure.status));
 }
 
+/** `isRefusal`, in PocketBase's own shape. */
+export function isServersRefusal(error: unknown, ...statuses: number[]): boolean {
+  return isRefusal(error, ...statuses) && failureOf(error)?.hasServerShape === true;
+}
+
 /** Whether an error message is PocketBase's for a collection that it does not have, after a rename for example. */
 export const namesMissingCollection = (message: unknown): boolean =>
   /collection context/i.test(String(message));
@@ -71,7 +76,5 @@ export function isMissingCollection(error: unknown): boolean {
 
 /** PocketBase itself says that a record is gone, or out of the reach of the token that was sent. */
 export function isOutOfReach(error: unknown): boolean {
-  return (
-    isRefusal(error, 403, 404) && failureOf(error)?.hasServerShape === true && !isMissingCollection(error)
-  );
+  return isServersRefusal(error, 403, 404) && !isMissingCollection(error);
 }

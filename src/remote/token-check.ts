@@ -1,7 +1,7 @@
 import type { SendOptions } from 'pocketbase';
 import { ignore } from '../support/errors.js';
 import { isObject } from '../support/values.js';
-import { failureOf, isRefusal } from './failure.js';
+import { failureOf, isRefusal, isServersRefusal } from './failure.js';
 import type { Network, RequestOptions } from './network.js';
 
 /** A hook may answer 401 for reasons of its own. These are the words of PocketBase's token check. */
@@ -11,9 +11,6 @@ function demandsToken(error: unknown): boolean {
     isRefusal(error, 401) && isObject(body) && /valid record authorization token/.test(String(body.message))
   );
 }
-
-const isServersRefusal = (error: unknown, ...statuses: number[]): boolean =>
-  isRefusal(error, ...statuses) && failureOf(error)?.hasServerShape === true;
 
 /**
  * Asks whether the server still accepts a token, by routes that fire no auth hook: `auth-refresh` would count as a

@@ -1,5 +1,5 @@
 import { type Collection, formatDate } from '../collections/index.js';
-import { stampOf } from '../local/local.js';
+import { stampTimeOf } from '../local/local.js';
 import type { Conflict, Mutation } from '../local/outbox.js';
 import { isRefusal } from '../remote/failure.js';
 import { type Remote, recordsPath } from '../remote/remote.js';
@@ -16,7 +16,7 @@ export async function laterSide(
 ): Promise<'serverWins' | 'clientWins' | 'manual'> {
   // A delete on the server leaves no time behind.
   if (!server) return 'manual';
-  const serverEdit = Date.parse(stampOf(collection, server).replace(' ', 'T'));
+  const serverEdit = stampTimeOf(collection, server);
   if (Number.isNaN(serverEdit)) return 'clientWins';
 
   const serverNowIs = async (operator: string): Promise<boolean> => {

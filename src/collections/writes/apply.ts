@@ -1,3 +1,4 @@
+import { RESERVED } from '../fields.js';
 import type { Collection, Field, Patch, RecordData } from '../types.js';
 import { coerce } from '../values/coerce.js';
 import { formatDate } from '../values/dates.js';
@@ -6,9 +7,6 @@ import { applyChanges, changedField, changesByField } from './changes.js';
 
 /** A map rather than an object, so that no key is special. */
 type Values = Map<string, unknown>;
-
-/** Keys that the server never takes from a body as data. */
-const RESERVED = new Set(['id', 'collectionId', 'collectionName', 'expand']);
 
 /** The record that the server would return for a create. The patch includes the id. */
 export function applyCreate(collection: Collection, patch: Patch, now: number): RecordData {

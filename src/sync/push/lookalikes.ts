@@ -1,6 +1,6 @@
 import { type RecordData, formatDate } from '../../collections/index.js';
 import { isRecord } from '../../local/ingest.js';
-import { stampOf } from '../../local/local.js';
+import { stampTimeOf } from '../../local/local.js';
 import { evidenceIn } from '../../local/overlay.js';
 import { readRow } from '../../local/rows.js';
 import { isRefusal } from '../../remote/failure.js';
@@ -41,9 +41,7 @@ export class Lookalikes {
 
   /** Whether a record is surely older than a time of ours. The server's clock decides, since ours may be wrong. */
   async predates(record: RecordData, time: number): Promise<boolean> {
-    const stamp = Date.parse(
-      stampOf(this.#session.schema.resolve(this.#step.service), record).replace(' ', 'T'),
-    );
+    const stamp = stampTimeOf(this.#session.schema.resolve(this.#step.service), record);
     if (Number.isNaN(stamp)) return false;
     // The answer counts only if the question has arrived by the time that it allows for.
     for (let tries = 0; tries < 3; tries++) {

@@ -79,7 +79,7 @@ function afterRefusal(
   // What it overtook may be what it needs, such as the delete that frees a unique value.
   else if (failureOf(error) && overtook && !entry.inOrder && !awaitsSchema)
     return { parks: false, inOrder: true, notBefore: 0, error: entry.error, withoutId };
-  return { parks: true, attempts: entry.attempts + 1, error: described, awaitsSchema, withoutId };
+  return { parks: true, attempts: entry.attempts + 1, error: described, awaitsSchema };
 }
 
 function afterRateLimit({ now }: Local, entry: Entry<'in-flight'>, error: unknown): Verdict {
