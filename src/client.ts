@@ -71,7 +71,7 @@ export class PocketBase extends Client {
       isAwaited,
     }));
     const sessions = (this.#sessions = new Sessions({
-      name: options.name ?? baseURL.replace(/(?<=.)\/+$/, ''),
+      name: options.name ?? baseURL.replace(/(.)\/+$/, '$1'),
       storage,
       schema: options.schema,
       clearOnLogout,
