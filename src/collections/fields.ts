@@ -1,4 +1,8 @@
-import type { Collection, Field } from './types.js';
+import { isObject } from '../support/values.js';
+import type { Collection, Field, RecordData } from './types.js';
+
+export const isRecord = (value: unknown): value is RecordData =>
+  isObject(value) && typeof value.id === 'string';
 
 export function fieldOf(collection: Collection, name: string): Field | undefined {
   return collection.fields.find((field) => field.name === name);
@@ -10,6 +14,16 @@ export function stampField(collection: Collection): string | undefined {
     (field) => field.type === 'autodate' && field.onCreate && field.onUpdate && !field.hidden,
   );
   return (stamps.find((field) => field.name === 'updated') ?? stamps[0])?.name;
+}
+
+/** Whether every write sets a field. Without a schema, the usual name is taken at its word. */
+export function movesOnUpdate(collection: Collection, name: string): boolean {
+  return fieldOf(collection, name)?.onUpdate ?? name === 'updated';
+}
+
+/** The field that tells when a record was created, and so where it stands in the server's default order. */
+export function creationField({ known, fields }: Collection): string | undefined {
+  return known ? fields.find(({ onCreate, onUpdate }) => onCreate && !onUpdate)?.name : 'created';
 }
 
 /** Select, relation and file fields share their list modifiers, even when they hold one value. */

@@ -1,12 +1,23 @@
-export { fieldOf, isListType, isPublic, isWritable, looseField, stampField } from './fields.js';
+export {
+  RESERVED,
+  creationField,
+  fieldOf,
+  isListType,
+  isPublic,
+  isRecord,
+  isWritable,
+  looseField,
+  movesOnUpdate,
+  stampField,
+} from './fields.js';
 export { checksum } from './schema/checksum.js';
 export { parseSchema } from './schema/parse-schema.js';
 export { Schema } from './schema/schema.js';
 export type { Collection, Field, Index, Patch, RecordData, Upload } from './types.js';
 export { notUnique, type FieldError } from './validation/field-error.js';
 export { validate, type Lookups, type Write } from './validation/validate.js';
-export { toList, toPatchValue } from './values/coerce.js';
-export { formatDate } from './values/dates.js';
+export { coerce, toList, toPatchValue } from './values/coerce.js';
+export { formatDate, normalizeDate } from './values/dates.js';
 export { toBool, toText } from './values/scalars.js';
 export { applyCreate, applyUpdate } from './writes/apply.js';
 export { sameUpload } from './writes/file-names.js';

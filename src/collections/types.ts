@@ -67,6 +67,8 @@ export interface Collection {
   viewRule: string | null;
   /** The create rule looks at the id in the body, most likely to forbid one. */
   ruleReadsId?: boolean;
+  /** For a view, the collections that its query names, in lower case. Absent if the export does not say. */
+  sources?: string[];
   /** False for a "loose" collection: one that the schema lacks, so that its fields are not known. */
   known: boolean;
 }

@@ -2,9 +2,10 @@ import type { Call } from '../remote/call-options.js';
 import type { DownloadProgress, Reply } from '../remote/exchange.js';
 import { failureOf, isRefusal } from '../remote/failure.js';
 import { headerOf } from '../remote/headers.js';
-import type { Session } from '../session/session.js';
+import { type Session, perSession } from '../session/session.js';
 import { callSafely } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
+import { type FileToken, fileTokensOf } from './file-tokens.js';
 
 export interface FileAddress {
   service: string;
@@ -18,14 +19,18 @@ export function pathOf({ service, recordId, name }: FileAddress): string {
   return `/api/files/${[service, recordId, name].map(encodeURIComponent).join('/')}`;
 }
 
+/** The collections whose files have turned out to need a token, though the schema does not say so. */
+const foundProtected = perSession(() => new Set<string>());
+
 /** Fetches a file, with a file token if its field is protected. */
 export async function download(
-  { remote, schema }: Session,
+  session: Session,
   address: FileAddress,
   options: Call['options'],
   onProgress: (progress: DownloadProgress) => void,
   onReply?: (reply: Reply) => void,
 ): Promise<Blob> {
+  const { remote, schema } = session;
   const path = pathOf(address);
   const how = {
     expects: 'file',
@@ -33,32 +38,36 @@ export async function download(
     download: (progress: DownloadProgress) => callSafely(onProgress, progress),
     onReply,
   } as const;
-  const get = async (withToken: boolean): Promise<Blob> => {
-    if (!withToken) return remote.request(path, options, how);
-    const { token: sentUnder } = remote;
-    const { token } = await remote
-      .request<{ token: string }>(
-        '/api/files/token',
-        { ...options, method: 'POST', query: {} },
-        { expects: 'session', internal: true },
-      )
-      .catch(async (error: unknown) => {
-        await remote.verifyRefusal(error, sentUnder);
-        throw error;
-      });
-    // The browser's own cache is shared by all who use the device.
-    return remote.request(path, { cache: 'no-store', ...options, query: { ...options.query, token } }, how);
+  const tokens = fileTokensOf(session);
+  // The browser's own cache is shared by all who use the device.
+  const getWith = ({ token }: FileToken): Promise<Blob> =>
+    remote.request(path, { cache: 'no-store', ...options, query: { ...options.query, token } }, how);
+  const getProtected = async (): Promise<Blob> => {
+    const began = Date.now();
+    const token = await tokens.get(options);
+    try {
+      return await getWith(token);
+    } catch (error) {
+      // A token that has expired or been revoked gives the same 404 as a missing file.
+      if (token.receivedAt > began || failureOf(error)?.status !== 404) throw error;
+      return getWith(await tokens.get(options, token));
+    }
   };
 
   const canHaveToken =
     !options.query.token && Boolean(headerOf(options.headers, 'Authorization') ?? remote.token);
-  const isProtected = schema.resolve(address.service).fields.some((field) => field.protected);
+  const isProtected =
+    foundProtected(session).has(address.service) ||
+    schema.resolve(address.service).fields.some((field) => field.protected);
+  if (canHaveToken && isProtected) return getProtected();
   try {
-    return await get(canHaveToken && isProtected);
+    return await remote.request(path, options, how);
   } catch (error) {
     // The schema may be missing or out of date, and a protected file is a 404 without its token.
-    if (!canHaveToken || isProtected || !isRefusal(error, 404)) throw error;
-    return get(true);
+    if (!canHaveToken || !isRefusal(error, 404)) throw error;
+    const blob = await getProtected();
+    foundProtected(session).add(address.service);
+    return blob;
   }
 }
 

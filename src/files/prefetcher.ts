@@ -2,7 +2,9 @@ import { findFile } from '../local/file-rows.js';
 import type { Local } from '../local/local.js';
 import { Question } from '../local/question.js';
 import { readRecords } from '../local/rows.js';
+import type { DownloadProgress } from '../remote/exchange.js';
 import { isRefusal } from '../remote/failure.js';
+import { patiently } from '../remote/rate-limit.js';
 import type { Session } from '../session/session.js';
 import { aborted } from '../support/errors.js';
 import { chunks, stringsOf } from '../support/values.js';
@@ -74,12 +76,13 @@ export class Prefetcher {
     let taken = 0;
     try {
       const options = { signal: controller.signal, query: {} };
-      const blob = await download(this.#session, address, options, ({ loaded, total }) => {
+      const reserve = ({ loaded, total }: DownloadProgress): void => {
         const size = Math.max(loaded, total ?? 0);
         if (take(size - taken)) return void (taken = size);
         this.#tooLarge.set(path, size);
         abort();
-      });
+      };
+      const blob = await patiently(() => download(this.#session, address, options, reserve));
       if (!this.#tooLarge.has(path)) await this.#cache.keep(address, blob);
     } catch (error) {
       take(-taken);

@@ -1,8 +1,9 @@
-import type { RecordData } from '../collections/index.js';
+import { type RecordData, isRecord } from '../collections/index.js';
 import { acceptDeletions, acceptRecords } from '../local/accept.js';
 import { lastChange } from '../local/history.js';
-import { acceptExpanded, isRecord, wholeness, withoutExpand } from '../local/ingest.js';
-import { type Local, collectionOf, learnCollection, stampOf } from '../local/local.js';
+import { acceptExpanded, wholeness, withoutExpand } from '../local/ingest.js';
+import { learnCollection } from '../local/collection-names.js';
+import { type Local, collectionOf, stampOf } from '../local/local.js';
 import { leasedEntries } from '../local/outbox.js';
 import { serverVersion } from '../local/server-copies.js';
 import { fetchByIds } from '../remote/fetch-by-ids.js';
@@ -39,7 +40,7 @@ function apply(local: Local, { asked, action, record, fields, askedAt }: Event):
     // The id may have been used again since.
     if (held && stampOf(collection, held) > stampOf(collection, record) && stampOf(collection, record))
       return false;
-    acceptDeletions(local, collection, [record.id], { askedAt, change: 'update' });
+    acceptDeletions(local, collection, [record.id], { askedAt, change: 'update', isEvent: true });
     return true;
   }
   const whole = wholeness(fields);
@@ -79,7 +80,7 @@ async function take(session: Session, event: Event): Promise<boolean> {
   const { found, gone } = await fetchByIds(session.remote, asked, [record.id]);
   const isStored = await session.cache((local) => {
     const collection = collectionOf(local, asked);
-    acceptRecords(local, collection, [...found.values()], { askedAt, change: 'update' });
+    acceptRecords(local, collection, [...found.values()], { askedAt, change: 'update', isEvent: true });
     acceptDeletions(local, collection, gone, { askedAt });
     return true;
   });

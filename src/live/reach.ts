@@ -1,9 +1,7 @@
-import type { Local } from '../local/local.js';
-import { Question } from '../local/question.js';
-import { type Dictionary, isObject, textOf } from '../support/values.js';
+import type { Question } from '../local/question.js';
+import { isObject, textOf } from '../support/values.js';
 
 const TABLES = ['services', 'server_copies', 'remembered_queries', 'record_history', 'mirrors'];
-const RUN_LOCALLY = ['filter', 'sort', 'expand', 'skipTotal'];
 
 /** What a query's result depends on. */
 export interface Reach {
@@ -26,25 +24,30 @@ function expandedTo(value: unknown): string[] {
     .flatMap((record) => (isObject(record) ? [textOf(record.collectionName), ...expandedTo(record)] : []));
 }
 
-export function reachOf(local: Local, asked: string, query: Dictionary, reply: unknown): Reach {
-  const question = new Question(local, asked, query);
-  const { service, collection, expand, compiledIfPossible: compiled } = question;
-  const steps = question.expandedSteps;
-  const joined = compiled?.paths.flat().map(({ to }) => to.name) ?? [];
-  const expanded = collection.known ? steps.map(({ to }) => to.name) : expandedTo(reply);
-  const related = [...new Set([...joined, ...expanded])].filter(Boolean);
+export function reachOf(question: Question, reply: unknown): Reach {
+  const { service, collection, expand, fields, reads } = question;
+  const steps = question.expandedSteps.filter(({ to }) => to.known);
+  const joined = reads.flatMap((read) => read.steps.map(({ to }) => to.name));
+  const expanded = steps.map(({ to }) => to.name);
+  const unexplained = expandedTo(reply).filter((name) => name && !expanded.includes(name));
+  const related = [...new Set([...joined, ...expanded, ...unexplained])];
   const all = [service, ...related];
   const runsLocally =
-    compiled &&
-    Object.entries(query).every(([key, value]) => RUN_LOCALLY.includes(key) || !textOf(value)) &&
-    (collection.known || (!expand && !`${question.filter}${question.sort}`.includes('.')));
+    question.canRun &&
+    !fields &&
+    !question.isApart(collection) &&
+    !unexplained.length &&
+    (collection.known || !expand);
   // A changed record may now point at one that is not cached, or is stale.
   const pointing = steps.flatMap(({ from, to, back }) => (back ? [from.name, to.name] : from.name));
   return {
     service,
     related,
     needServer: runsLocally ? [...joined, ...(joined.length ? [service] : []), ...pointing] : all,
-    topics: all.flatMap((name) => TABLES.map((table) => `${table}:${name}`)),
+    // A path that the schema cannot follow may lead anywhere.
+    topics: reads.some(({ unfollowed }) => unfollowed)
+      ? TABLES
+      : all.flatMap((name) => TABLES.map((table) => `${table}:${name}`)),
   };
 }
 

@@ -52,6 +52,11 @@ export class Refresher {
     if (this.#stops.length && !(this.#failures && this.#cancelWait)) this.#fetching.request();
   }
 
+  /** Someone is waiting for the server's answer, or for its failure. */
+  requestNow(): void {
+    if (this.#stops.length) this.#fetching.request();
+  }
+
   /** The value may be out of date. */
   requestUnlessWaiting(): void {
     if (!this.#cancelWait) this.request();

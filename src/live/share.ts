@@ -19,6 +19,7 @@ function shareList(previous: unknown[], next: unknown[]): unknown[] {
 
 /** `next`, made of the objects of `previous` wherever they are equal. `previous` itself if all are. */
 export function share<T>(previous: unknown, next: T): T {
+  if (previous === next) return next;
   if (Array.isArray(previous) && Array.isArray(next)) return shareList(previous, next) as T;
   if (previous instanceof Uint8Array && next instanceof Uint8Array) {
     return previous.length === next.length && previous.every((byte, at) => byte === next[at])
@@ -32,4 +33,11 @@ export function share<T>(previous: unknown, next: T): T {
     entries.length === Object.keys(previous).length &&
     entries.every(([key, value]) => key in previous && Object.is(previous[key], value));
   return (isSame ? previous : Object.fromEntries(entries)) as T;
+}
+
+/** A copy of the plain objects and arrays in a value. What `afterSend` has made into anything else is kept. */
+export function unshare<T>(value: T): T {
+  if (Array.isArray(value)) return value.map(unshare) as T;
+  if (!isPlain(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, unshare(inner)])) as T;
 }

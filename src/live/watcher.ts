@@ -1,35 +1,41 @@
-import { type Local, currentId } from '../local/local.js';
-import { Question } from '../local/question.js';
-import { type ResultMeta, fromCache, fromNetwork, withMeta } from '../records/meta.js';
+import { type Local, collectionOf, currentId } from '../local/local.js';
+import { type ResultMeta, fromCache, fromNetwork, metaOf } from '../records/meta.js';
+import { type Query, questionOf } from '../local/question.js';
 import { type Read, freshFor } from '../records/read-policy.js';
 import { type Call, detached } from '../remote/call-options.js';
 import { isRefusal, isRetryable } from '../remote/failure.js';
+import type { List } from '../remote/list-page.js';
 import type { Session } from '../session/session.js';
 import { EACH } from '../store/connection.js';
 import type { Unsubscribe } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import { every, moment } from '../support/time.js';
 import { type Dictionary, isObject } from '../support/values.js';
-import { Coalescer, distinct, onTopics } from './derive.js';
-import type { Sink } from './live.js';
+import { Coalescer, onTopics } from './derive.js';
 import { type Reach, bareReach, reachOf } from './reach.js';
 import { Refresher } from './refresher.js';
+import { share } from './share.js';
 import { type News, topicsOf } from './topics.js';
+import type { Form, Viewer } from './viewer.js';
 
-export interface Watched<V, T> {
-  asked: string;
+type Result = List | Dictionary;
+
+export interface Watched {
+  query: Query;
   /** `*`, or the id of one record. */
   topic: string;
+  form: Form;
   call: Call;
-  read: Read<V>;
-  present(value: V | null): T;
+  read: Read<Result>;
 }
 
 /** Keeps one query's result current for one session. The cache answers where it can be sure to be right. */
-export class Watcher<V, T> {
+export class Watcher {
   readonly #session: Session;
-  readonly #watched: Watched<V, T>;
-  readonly #sink: Sink<T>;
+  readonly #watched: Watched;
+  readonly #viewers = new Set<Viewer>();
+  /** They get nothing until the next look or request, since the last result may be older than their call. */
+  readonly #joining = new Set<Viewer>();
   readonly #refresher: Refresher;
   readonly #showing = new Coalescer(() => this.#show());
   readonly #stops: Unsubscribe[] = [];
@@ -37,8 +43,7 @@ export class Watcher<V, T> {
   /** Records that events have named since the last look. */
   readonly #touched = new Set<string>();
   #reach: Reach;
-  #meta: ResultMeta = fromNetwork();
-  #isPage = false;
+  #result: Result | null = null;
   #isComplete = false;
   /** The server has answered, or failed to. */
   #hasAsked = false;
@@ -46,16 +51,13 @@ export class Watcher<V, T> {
   #confirmedAt: number | undefined;
   #lastChange = 0;
   #freshFor = 0;
+  #hasStarted = false;
   #isStopped = false;
 
-  constructor(session: Session, watched: Watched<V, T>, interval: number, sink: Sink<T>) {
+  constructor(session: Session, watched: Watched, interval: number) {
     this.#session = session;
     this.#watched = watched;
-    this.#reach = bareReach(watched.asked);
-    this.#sink = distinct(sink, (value) => {
-      withMeta(value, this.#meta);
-      if (this.#isPage) withMeta((value as Dictionary).items, this.#meta);
-    });
+    this.#reach = bareReach(watched.query.asked);
     this.#refresher = new Refresher(session, {
       policy: watched.call.policy,
       interval,
@@ -65,7 +67,34 @@ export class Watcher<V, T> {
     void this.#start(interval);
   }
 
-  stop(): void {
+  join(viewer: Viewer): void {
+    if (!this.#hasStarted) return void this.#viewers.add(viewer);
+    this.#joining.add(viewer);
+    if (!this.#startsFromServer) void this.#showing.run().then(() => viewer.waiting());
+    else viewer.waiting();
+    // As a watcher of its own would, it asks the server, unless the answer is young enough.
+    const { policy, maxAge } = this.#watched.call;
+    if (policy !== 'cacheFirst' || !maxAge) this.#refresher.requestNow();
+  }
+
+  /** Returns whether that was the last viewer, so that the watcher has stopped. */
+  leave(viewer: Viewer): boolean {
+    this.#viewers.delete(viewer);
+    this.#joining.delete(viewer);
+    if (!this.#viewers.size && !this.#joining.size) this.#stop();
+    return this.#isStopped;
+  }
+
+  get #startsFromServer(): boolean {
+    const { policy } = this.#watched.call;
+    return policy === 'networkFirst' || policy === 'networkOnly';
+  }
+
+  #admit(viewers: Iterable<Viewer>): void {
+    for (const viewer of viewers) if (this.#joining.delete(viewer)) this.#viewers.add(viewer);
+  }
+
+  #stop(): void {
     this.#isStopped = true;
     this.#showing.stop();
     this.#refresher.stop();
@@ -77,13 +106,14 @@ export class Watcher<V, T> {
     const { policy } = this.#watched.call;
     await this.#survey();
     if (this.#isStopped) return;
+    this.#hasStarted = true;
     if (policy !== 'networkOnly') {
       const topics = (): string[] => this.#reach.topics;
       this.#stops.push(onTopics(session, topics, () => this.#showing.request()));
       await this.#showing.run();
     }
     if (policy === 'cacheOnly' || this.#isStopped) return;
-    this.#sink.waiting();
+    for (const viewer of this.#viewers) viewer.waiting();
     this.#subscribe();
     this.#stops.push(every(interval, () => topicsOf(session).renewIfSilent(interval)));
     this.#refresher.start(this.#freshFor);
@@ -91,9 +121,8 @@ export class Watcher<V, T> {
 
   /** A reply or a new schema can show that the query reads more than was known. */
   async #survey(reply?: unknown): Promise<void> {
-    const { asked, call } = this.#watched;
     const reach = await this.#session
-      .read((local) => reachOf(local, asked, call.options.query, reply))
+      .read((local) => reachOf(questionOf(local, this.#watched.query), reply))
       .catch(ignore);
     this.#reach = reach ?? this.#reach;
   }
@@ -110,7 +139,10 @@ export class Watcher<V, T> {
       const key = `${name}/${which}`;
       if (this.#subscriptions.has(key)) continue;
       const hear = (news: News): void => this.#hear(name, news);
-      this.#subscriptions.set(key, topicsOf(this.#session).listen(key, call.policy !== 'networkOnly', hear));
+      this.#subscriptions.set(
+        key,
+        topicsOf(this.#session).listen(name, which, call.policy !== 'networkOnly', hear),
+      );
     }
   }
 
@@ -128,14 +160,16 @@ export class Watcher<V, T> {
   }
 
   get #servicesNeedingServer(): string[] {
-    const { service, needServer } = this.#reach;
-    return this.#isPage ? [service, ...needServer] : needServer;
+    const { service, related, needServer } = this.#reach;
+    if (!this.#isComplete) return [service, ...related];
+    return this.#watched.form === 'page' ? [service, ...needServer] : needServer;
   }
 
   async #show(): Promise<void> {
     const session = this.#session;
-    const { read, call, topic } = this.#watched;
+    const { read, call, topic, query } = this.#watched;
     if (call.policy === 'networkFirst' && !this.#hasAsked) return;
+    if (!this.#startsFromServer) this.#admit(this.#joining);
     const touched = [...this.#touched];
     this.#touched.clear();
     try {
@@ -151,17 +185,21 @@ export class Watcher<V, T> {
         answer.value,
         isConfirmed && answer.complete ? fromNetwork(answer.cachedAt) : fromCache(answer),
       );
-      const isDoubtful = (local: Local): boolean =>
-        this.#lacksMatch(local, touched, answer.value) || this.#hasChangedSinceAsked(local);
-      if (call.policy === 'cacheOnly') return;
-      if (await session.read(isDoubtful)) this.#refresher.request();
-      // The server may have given the record another id than ours.
-      const id = topic === '*' ? topic : await session.read((local) => currentId(local, topic));
-      if (id !== topic) this.#subscribe(id);
+      const { service, id, isDoubtful } = await session.read((local) => ({
+        service: collectionOf(local, query.asked).name,
+        id: currentId(local, topic),
+        isDoubtful:
+          call.policy !== 'cacheOnly' &&
+          (this.#lacksMatch(local, touched, answer.value) || this.#hasChangedSinceAsked(local)),
+      }));
+      // A reply may have told the collection's own name, or given the record another id than ours.
+      if (service !== this.#reach.service) await this.#survey();
+      if (isDoubtful) this.#refresher.request();
+      if (id !== topic && call.policy !== 'cacheOnly') this.#subscribe(id);
     } catch (error) {
       // What cannot be run here may still run on the server.
       if (call.policy === 'cacheOnly' || (this.#hasAsked && this.#confirmedAt === undefined))
-        this.#sink.error(error);
+        this.#fail(error);
     }
   }
 
@@ -170,7 +208,7 @@ export class Watcher<V, T> {
     if (!touched.length || !isObject(value) || this.#watched.topic !== '*') return false;
     const listed = new Set((value.items as Dictionary[]).map(({ id }) => id));
     const ids = touched.filter((id) => !listed.has(id));
-    const question = new Question(local, this.#watched.asked, this.#watched.call.options.query);
+    const question = questionOf(local, this.#watched.query);
     return question.run(question.compiled.select({ columns: 'id', ids })).length > 0;
   }
 
@@ -192,6 +230,7 @@ export class Watcher<V, T> {
     const { read, call, topic } = this.#watched;
     const isCaching = call.policy !== 'networkOnly';
     const startedAt = Date.now();
+    const joiners = [...this.#joining];
     const fetching = read[isCaching ? 'fetch' : 'ask'](session, detached(call.options));
     // After the read has taken its own, so that what it stores is not newer than this.
     const askedAt = moment();
@@ -204,24 +243,28 @@ export class Watcher<V, T> {
     const answer = isCaching ? await read.cached(session).catch(ignore) : undefined;
     this.#hasAsked = true;
     this.#confirmedAt = askedAt;
+    this.#admit(joiners);
     const isStored = answer?.known && (answer.cachedAt === null || answer.cachedAt >= startedAt);
     if (isStored) return this.#showing.run();
     this.#isComplete = false;
-    this.#emit(value, fromNetwork(null));
+    this.#emit(value, { ...fromNetwork(null), complete: metaOf(value)?.complete ?? true });
   }
 
   async #failed(error: unknown): Promise<void> {
-    const hadAsked = this.#hasAsked;
+    const isFirst = !this.#hasAsked || this.#joining.size > 0;
     this.#hasAsked = true;
     this.#confirmedAt = undefined;
-    if (!isRetryable(error) || this.#watched.call.policy === 'networkOnly') this.#sink.error(error);
-    else if (!hadAsked) await this.#showing.run();
+    this.#admit(this.#joining);
+    if (!isRetryable(error) || this.#watched.call.policy === 'networkOnly') this.#fail(error);
+    else if (isFirst) await this.#showing.run();
   }
 
-  #emit(value: V | null, meta: ResultMeta): void {
-    const shown = this.#watched.present(value);
-    this.#isPage = this.#watched.topic === '*' && !Array.isArray(shown);
-    this.#meta = meta;
-    this.#sink.next(shown);
+  #emit(value: Result | null, meta: ResultMeta): void {
+    this.#result = share(this.#result, value);
+    for (const viewer of this.#viewers) viewer.next(this.#result, meta);
+  }
+
+  #fail(error: unknown): void {
+    for (const viewer of this.#viewers) viewer.error(error);
   }
 }

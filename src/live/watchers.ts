@@ -1,7 +1,11 @@
 import { fromCache, withMeta } from '../records/meta.js';
+import { type Session, perSession } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
+import type { Unsubscribe } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
+import { canonicalJson, omit } from '../support/values.js';
 import { type Live, follow } from './live.js';
+import { type Decode, Viewer } from './viewer.js';
 import { type Watched, Watcher } from './watcher.js';
 
 /** A result of the same shape with nothing in it. */
@@ -10,7 +14,16 @@ function emptied<T>(last: T, isList: boolean): T {
   return withMeta(isList ? list : null, fromCache({ cachedAt: null, complete: false })) as T;
 }
 
-/** Makes the `Live` of each `watchRecords`, `watchList` and `watchRecord`. */
+/** Equal for queries that one watcher can serve. A call with a `fetch` of its own may go anywhere. */
+function keyOf({ read, form, call: { policy, maxAge, options } }: Watched): unknown {
+  return options.fetch
+    ? {}
+    : canonicalJson([read.identity, form, policy, maxAge, omit(options, ['signal', 'requestKey'])]);
+}
+
+const runningIn = perSession(() => new Map<unknown, Watcher>());
+
+/** Makes the `Live` of each `watchRecords`, `watchList` and `watchRecord`. Those that ask the same share a watcher. */
 export class Watchers {
   readonly #sessions: Sessions;
   readonly #interval: number;
@@ -20,19 +33,27 @@ export class Watchers {
     this.#interval = interval;
   }
 
-  watch<V, T>(watched: Watched<V, T>): Live<T> {
+  watch<T>(watched: Watched, decode: Decode): Live<T> {
     return follow<T>(
       this.#sessions,
       (session, sink) => {
+        if (watched.topic) return this.#join(session, watched, new Viewer(watched.form, decode, sink));
         // As with `getOne`, no record has an empty id.
-        if (!watched.topic) {
-          queueMicrotask(() => sink.next(null as T));
-          return ignore;
-        }
-        const watcher = new Watcher(session, watched, this.#interval, sink);
-        return () => watcher.stop();
+        queueMicrotask(() => sink.next(null as T));
+        return ignore;
       },
-      (last) => emptied(last, watched.topic === '*'),
+      (last) => emptied(last, watched.form !== 'record'),
     );
+  }
+
+  #join(session: Session, watched: Watched, viewer: Viewer): Unsubscribe {
+    const running = runningIn(session);
+    const key = keyOf(watched);
+    const watcher = running.get(key) ?? new Watcher(session, watched, this.#interval);
+    running.set(key, watcher);
+    watcher.join(viewer);
+    return () => {
+      if (watcher.leave(viewer) && running.get(key) === watcher) running.delete(key);
+    };
   }
 }

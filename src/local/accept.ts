@@ -1,8 +1,8 @@
-import type { Collection, RecordData } from '../collections/index.js';
+import { type Collection, type RecordData, movesOnUpdate } from '../collections/index.js';
 import { trashDroppedFiles, trashFilesOf } from './file-rows.js';
-import { changedAfter, lastChange, logChange } from './history.js';
+import { changedAfter, claimChanges, lastChange, logChange } from './history.js';
 import { type Local, stampOf } from './local.js';
-import { hidesFromLists, isMirrored, markMayHoldUnlisted } from './mirrors.js';
+import { hidesFromLists, isMirrored, markIncomplete, markMayHoldUnlisted } from './mirrors.js';
 import {
   ROWS_BY_ID,
   UNSENT_POSITIONS,
@@ -13,7 +13,9 @@ import {
   type RowToWrite,
 } from './rows.js';
 import { type Copy, readCopy, rebase, writeCopy } from './server-copies.js';
+import { MOST_DEPTH, nestsTooDeep } from '../support/depth.js';
 import { moment } from '../support/time.js';
+import { filterKeys } from '../support/values.js';
 
 /** How the server came to tell us of a record. */
 export interface News {
@@ -21,10 +23,14 @@ export interface News {
   askedAt: number;
   /** Set when this is the result of a write, and not merely a look at the record. */
   change?: 'create' | 'update';
+  /** The fields that this device's write named. */
+  written?: readonly string[];
   /** An event has no request whose time could order it, so only its stamp can. */
   isEvent?: boolean;
   /** It came under the view rule, by its id or an `expand`, and not in a list. */
   isViewed?: boolean;
+  /** It came under headers or parameters of the app's own, which may change who is listed and what they hold. */
+  isVariant?: boolean;
   /** The whole collection is being confirmed, so its records need not be one by one. */
   wholesale?: boolean;
   /** The record with its queued writes on top is known to read as it did. */
@@ -32,6 +38,9 @@ export interface News {
 }
 
 type Stored = Copy & { isLocal: boolean; isCopy: boolean };
+
+const sentAtOf = ({ change, isEvent, askedAt }: News): number | undefined =>
+  change && !isEvent ? askedAt : undefined;
 
 function readStored({ db }: Local, service: string, ids: readonly string[]): Map<string, Stored> {
   const params = [JSON.stringify(ids), service];
@@ -61,9 +70,15 @@ function isOutdated(
   const incoming = stampOf(collection, record);
   const held = stampOf(collection, parseRecord(stored.data));
   if (news.change) return (raced || news.isEvent === true) && incoming < held;
-  if (raced) return incoming <= held;
+  if (raced || (news.isVariant && held && incoming === held)) return incoming <= held;
   // An older stamp in a later reply is the truth: the server was restored from a backup.
   return incoming < held && (stored.confirmedAt ?? 0) >= Math.floor(news.askedAt);
+}
+
+/** What a record that was not cached held before a write: the fields that it is known to have left alone. */
+function knownBefore(collection: Collection, record: RecordData, { written }: News): string {
+  const isKept = (field: string): boolean => !written?.includes(field) && !movesOnUpdate(collection, field);
+  return JSON.stringify(written ? filterKeys(record, isKept) : { id: record.id });
 }
 
 /** Takes in whole records, without `expand`, as the server's versions. Queued writes stay on top. */
@@ -79,6 +94,7 @@ export function acceptRecords(
   const byId = new Map(records.map((record) => [record.id, record]));
   const allStored = readStored(local, service, [...byId.keys()]);
   const rows: RowToWrite[] = [];
+  const sentAt = sentAtOf(news);
   let raced: Set<string> | undefined;
   let mirrored: boolean | undefined;
   let lastPosition: number | undefined;
@@ -88,6 +104,7 @@ export function acceptRecords(
     const data = JSON.stringify(record);
     if (stored?.isLocal) continue;
     if (stored?.data === data) {
+      if (sentAt) claimChanges(db, service, id, sentAt);
       if (!news.wholesale) confirmations.confirmRecord(service, id, now);
       continue;
     }
@@ -95,16 +112,27 @@ export function acceptRecords(
       ? (lastChange(db, service, id)?.at ?? 0) > news.askedAt
       : (raced ??= changedAfter(db, service, news.askedAt)).has(id);
     if (isOutdated(collection, record, stored, news, changedMeanwhile)) continue;
+    if (data.length > MOST_DEPTH && nestsTooDeep(record)) {
+      if (!stored?.isCopy) deleteRow(db, service, id);
+      markIncomplete(db, service);
+      continue;
+    }
     if (stored?.data) trashDroppedFiles(db, service, id, stored.data, data);
 
-    const mayBeUnlisted = !stored?.data && news.isViewed && hidesFromLists(local, collection);
+    const mayBeUnlisted =
+      !stored?.data && (news.isVariant || (news.isViewed && hidesFromLists(local, collection)));
     if (mayBeUnlisted) markMayHoldUnlisted(db, service);
     // A record that is merely new to the cache was there all along, and is no change.
     const isNew =
       !stored?.data && !mayBeUnlisted && (news.change === 'create' || (mirrored ??= isMirrored(db, service)));
     if (stored?.data || isNew || news.change) {
-      const previous = isNew ? null : (stored?.data ?? data);
-      logChange(db, service, id, { at: news.change ? moment() : news.askedAt, gone: false, previous });
+      const previous = isNew ? null : (stored?.data ?? knownBefore(collection, record, news));
+      logChange(db, service, id, {
+        at: news.change ? moment() : news.askedAt,
+        gone: false,
+        previous,
+        sentAt,
+      });
     }
     const isPlaced = stored !== undefined && stored.position < UNSENT_POSITIONS;
     const position = isPlaced
@@ -131,13 +159,19 @@ export function acceptDeletions(
   const { db } = local;
   const service = collection.name;
   const allStored = readStored(local, service, ids);
+  const sentAt = sentAtOf(news);
   for (const id of ids) {
     const stored = allStored.get(id);
     const last = lastChange(db, service, id);
-    if (stored?.isLocal || (last?.gone && !stored?.data)) continue;
+    if (stored?.isLocal) continue;
+    if (last?.gone && !stored?.data) {
+      if (sentAt) claimChanges(db, service, id, sentAt);
+      continue;
+    }
     if (!news.change && last && last.at > news.askedAt) continue;
     const at = news.change ? moment() : news.askedAt;
-    logChange(db, service, id, { at, gone: true, previous: stored?.data ?? null });
+    const previous = stored?.data ?? (news.change ? JSON.stringify({ id }) : null);
+    logChange(db, service, id, { at, gone: true, previous, sentAt });
     trashFilesOf(db, service, id, 'cached');
     const copy = readCopy(db, service, id);
     if (copy) writeCopy(db, service, id, { ...copy, data: null });

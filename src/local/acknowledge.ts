@@ -1,10 +1,12 @@
 import { type Collection, type RecordData, applyUpdate, isWritable } from '../collections/index.js';
 import { readMeta, writeMeta } from '../store/meta.js';
+import { moment } from '../support/time.js';
 import { filterKeys, mapStrings, omit, sameValue } from '../support/values.js';
 import { acceptDeletions, acceptRecords } from './accept.js';
 import { holdersOf } from './dependencies.js';
 import { asEntry, revive } from './entry-state.js';
 import { markUploaded, trashFiles } from './file-rows.js';
+import { logChange } from './history.js';
 import { acceptExpanded, withoutExpand } from './ingest.js';
 import { type Local, collectionOf, currentId } from './local.js';
 import { isStuck, placeInOrder, removeEntry } from './outbox-order.js';
@@ -149,7 +151,12 @@ function settleRow(
   const result = isOwn ? withoutExpand(reply) : unseenResult(local, collection, write);
   if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
   followUploads(local, write, result ?? { id: recordId }, takenNames);
-  if (!result) return rebase(local, collection, recordId);
+  if (!result) {
+    // Remembered answers may hold parts of it, which are out of date now.
+    const previous = JSON.stringify({ id: recordId });
+    logChange(local.db, write.service, recordId, { at: moment(), gone: false, previous, sentAt: askedAt });
+    return rebase(local, collection, recordId);
+  }
   const settled = { ...write, recordId: result.id };
   // What a hook changed along with our write is no one else's edit.
   const before = action === 'create' ? undefined : isLate || write.implied ? result : (sentOn ?? result);
@@ -162,7 +169,8 @@ function settleRow(
   passOnHookChanges(local, { ...settled, passOn: omit(write.passOn ?? {}, own) }, byHook);
   const isNew = action === 'create' || (action === 'upsert' && !write.base);
   const keepsOverlay = patchOverlay(local, collection, write, result);
-  acceptRecords(local, collection, [result], { askedAt, change: isNew ? 'create' : 'update', keepsOverlay });
+  const change = isNew ? 'create' : 'update';
+  acceptRecords(local, collection, [result], { askedAt, change, written: own, keepsOverlay });
   if (!keepsOverlay || !sameValue(serverVersion(local.db, write.service, result.id), result))
     rebase(local, collection, result.id);
   if (reply?.expand) acceptExpanded(local, [reply], askedAt);

@@ -1,21 +1,18 @@
 import type { RecordData } from '../collections/index.js';
+import { firstFieldOf } from '../query/index.js';
 import type { Dictionary } from '../support/values.js';
+import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
 import { lastChange } from './history.js';
+import { LaterChanges } from './later-changes.js';
 import { type Local, currentId } from './local.js';
 import { type Mirror, isMirrored, readMirror } from './mirrors.js';
 import { mutationBefore } from './outbox.js';
+import { Presenter } from './presenter.js';
 import type { Question } from './question.js';
-import {
-  type Page,
-  type Paging,
-  offsetOf,
-  pageFromStretch,
-  recallStretch,
-  recallSurrounding,
-} from './remembered-run.js';
+import { affectedThrough } from './related-changes.js';
+import { type Paging, offsetOf, pageFromStretch, presentItems, recallStretch } from './remembered-run.js';
 import { ALL, recall } from './remembered.js';
 import { parseRecord, recordsAt } from './rows.js';
-import { bringUpToDate } from './verbatim.js';
 
 /** What the cache has to say. */
 export interface Answer<T> {
@@ -38,17 +35,13 @@ export interface ListValue {
 
 /** The oldest of the mirrors that together hold all that the query reads. */
 function coveringMirror(question: Question): Mirror | undefined {
-  const { local, service, filter, collection } = question;
-  const compiled = question.compiledIfPossible;
-  // Without a schema, a path may be a relation that we would take for JSON.
-  if (
-    !compiled ||
-    (!collection.known &&
-      /[a-z]\.[a-z]|_via_/i.test(`${filter.replace(/(["']).*?\1/g, '')} ${question.sort}`))
-  )
-    return undefined;
+  const { local, service, filter } = question;
   const whole = readMirror(local.db, service);
   const root = whole?.complete || !filter ? whole : readMirror(local.db, service, filter);
+  const compiled = root?.complete && !question.isVariant ? question.compiledIfPossible : undefined;
+  // With no record, nothing shows what kind a field is, and nothing hangs on it.
+  if (!compiled || (!question.canRun && local.db.has('SELECT 1 FROM services WHERE service = +?', [service])))
+    return undefined;
   const mirrors = [root, ...compiled.paths.flat().map(({ to }) => readMirror(local.db, to.name))];
   if (!mirrors.every((mirror) => mirror?.complete && !mirror.mayHoldUnlisted)) return undefined;
   return (mirrors as Mirror[]).sort((a, b) => (a.askedAt ?? 0) - (b.askedAt ?? 0))[0];
@@ -61,7 +54,29 @@ export function selectRecords(question: Question, window: { limit?: number; offs
   return recordsAt(db, JSON.parse(rowids) as number[]);
 }
 
-function pageFromRecords(question: Question, paging: ListPaging): Page {
+/** Whether this device's writes may have made the server's answer another than the mirrors give. */
+function doubtsMirror(changes: LaterChanges, holdsAll: boolean): boolean {
+  const { collection, reads, isMirrored: isWhole } = changes.question;
+  if (!changes.written.length) return false;
+  if (doubtsList(changes, holdsAll) || guessesAny(changes, collection, reads.map(firstFieldOf))) return true;
+  // A filtered part lacks the records that a write may bring into it.
+  return (
+    !isWhole(collection) &&
+    (affectedThrough(changes, reads, ({ isOwn }) => isOwn).isAny ||
+      changes.in(collection).some(({ after, isCached }) => after && !isCached))
+  );
+}
+
+/** The server defines the order of a plain list, and a page of any unsorted list hangs on its order. */
+function needsDefaultOrder({ filter, sort }: Question, holdsAll: boolean): boolean {
+  return sort ? sort.includes('@rowid') : !filter || !holdsAll;
+}
+
+function answerFromRecords(
+  question: Question,
+  paging: ListPaging,
+  mirror: Mirror | undefined,
+): Answer<ListValue> {
   const offset = offsetOf(paging);
   const records = selectRecords(question, paging.perPage === ALL ? {} : { limit: paging.perPage, offset });
   const isLast =
@@ -69,59 +84,70 @@ function pageFromRecords(question: Question, paging: ListPaging): Page {
   const count = (): number =>
     question.run<number>(question.compiled.select({ columns: 'count' }))[0] as number;
   const total = isLast ? offset + records.length : paging.skipTotal ? -1 : count();
-  const exact = question.expandFully(records);
+  const holdsAll = records.length === total;
+
+  const changes = new LaterChanges(question, mirror ? (mirror.askedAt ?? 0) : Infinity);
+  const presenter = new Presenter(changes);
+  const items = presenter.added(records);
+  const isUnordered =
+    total !== 0 &&
+    total !== 1 &&
+    needsDefaultOrder(question, holdsAll) &&
+    readMirror(question.local.db, question.service)?.unordered;
+  const isCovered = mirror !== undefined && !isUnordered;
   return {
-    items: question.fields ? records.map((record) => question.project(record)) : records,
-    total,
-    exact,
+    value: { items, total },
+    complete: isCovered && presenter.exact && !doubtsMirror(changes, holdsAll),
+    // Asking the server would not settle a doubt about writes that it has yet to get.
+    known: isCovered && (presenter.exact || changes.written.length > 0),
+    cachedAt: mirror?.confirmedAt ?? null,
   };
 }
 
 export function answerList(question: Question, paging: ListPaging): Answer<ListValue> {
   const stretch = recallStretch(question, paging);
   const mirror = coveringMirror(question);
-  const fromRecords = (): Answer<ListValue> => {
-    const { exact, ...value } = pageFromRecords(question, paging);
-    const complete = exact && mirror !== undefined;
-    return { value, complete, known: complete, cachedAt: mirror?.confirmedAt ?? null };
-  };
+  const fromRecords = (): Answer<ListValue> => answerFromRecords(question, paging, mirror);
   const mirrored = mirror && (mirror.askedAt ?? 0) > (stretch?.askedAt ?? 0) ? fromRecords() : undefined;
   if (!stretch || mirrored?.complete) return mirrored ?? fromRecords();
 
-  const own = pageFromStretch(question, stretch, paging);
-  const surrounding = own.isShort ? recallSurrounding(question, paging) : undefined;
-  const wider = surrounding && pageFromStretch(question, surrounding, paging);
-  const { items, total, exact } = wider && !wider.isShort ? wider : own;
-  const complete = exact && (total >= 0 || paging.skipTotal);
-  if (!complete && question.compiledIfPossible && (mirror || (!items.length && paging.page === 1))) {
-    const other = mirrored ?? fromRecords();
-    if (other.complete) return other;
-    if (!items.length) items.push(...other.value.items);
+  const page = pageFromStretch(question, stretch, paging);
+  const complete = page.exact && (page.total >= 0 || paging.skipTotal);
+  let { items, total } = page;
+  if (!complete) {
+    const isEmptied = !items.length && paging.page === 1 && page.isShort && question.canRun;
+    const other = mirror || isEmptied ? (mirrored ?? fromRecords()) : undefined;
+    if (other?.complete) return other;
+    if (other && !items.length) items = other.value.items;
+    total = Math.max(total, items.length && offsetOf(paging) + items.length);
   }
-  const value = { items, total: Math.max(total, items.length && offsetOf(paging) + items.length) };
-  return { value, complete, known: true, cachedAt: stretch.confirmedAt };
+  return { value: { items, total }, complete, known: true, cachedAt: stretch.confirmedAt };
 }
 
-/** Whether we know that a record was deleted, here or on the server. It is not in `services`. */
-export function isKnownDeleted({ db }: Local, service: string, id: string): boolean {
+/** Whether we know that a record was deleted, here or, unless `hereOnly`, on the server. It is not in `services`. */
+export function isKnownDeleted({ db }: Local, service: string, id: string, hereOnly = false): boolean {
   const last = mutationBefore(db, { service, recordId: id, seq: Number.MAX_SAFE_INTEGER });
-  return last ? last.action === 'delete' : lastChange(db, service, id)?.gone === true;
+  if (last) return last.action === 'delete';
+  const change = lastChange(db, service, id);
+  return change?.gone === true && (!hereOnly || change.sentAt !== undefined);
 }
 
-function fromVerbatim(question: Question, id: string): Answer<Dictionary | null> | undefined {
-  const remembered = recall(question.local, [question.family(id), 1, ALL]);
-  const item = remembered?.items[0];
-  if (!remembered || typeof item !== 'object') return undefined;
+/** One record as the server gave it, with all that has changed since. `null` if it has been deleted. */
+export function bringUpToDate(
+  changes: LaterChanges,
+  item: string | RecordData,
+): Pick<Answer<Dictionary | null>, 'value' | 'complete'> {
+  const { items, exact } = presentItems(changes, [item]);
+  const id = typeof item === 'string' ? item : item.id;
   return {
-    ...bringUpToDate(question, item, remembered.askedAt),
-    known: true,
-    cachedAt: remembered.confirmedAt,
+    value: items[0] ?? null,
+    complete: exact && !doubtsViewed(changes, changes.question.collection, id),
   };
 }
 
 /** The value is `null` if there is no such record here; `known` then tells whether the server has none. */
 export function answerOne(question: Question, askedId: string): Answer<Dictionary | null> {
-  const { local, service, expand, fields } = question;
+  const { local, service, collection, expand } = question;
   const [row] = local.db.rows<[string, number | null]>(
     `SELECT data, max(confirmed_at, coalesce(
        (SELECT detail ->> 'confirmedAt' FROM mirrors WHERE service = ?2 AND filter = '' AND detail ->> 'complete'), 0))
@@ -130,17 +156,29 @@ export function answerOne(question: Question, askedId: string): Answer<Dictionar
   );
   const id = row ? askedId : currentId(local, askedId);
   if (id !== askedId) return answerOne(question, id);
-  const verbatim = expand || fields ? fromVerbatim(question, id) : undefined;
+  const deleted = !row && isKnownDeleted(local, service, id, question.isVariant);
+  const cachedAt = row?.[1] ? Math.max(row[1], local.confirmations.ofRecord(service, id)) : null;
+  const remembered = deleted ? undefined : recall(local, [question.family(id), 1, ALL]);
+  const item = remembered?.items[0];
+  // Of `fields` alone, the cached record may be the newer.
+  if (item && (expand || remembered.confirmedAt >= (cachedAt ?? 0) || question.isApart(collection))) {
+    const answer = bringUpToDate(new LaterChanges(question, remembered.askedAt), item);
+    if (answer.complete || expand || !row || question.isVariant)
+      return { ...answer, known: true, cachedAt: remembered.confirmedAt };
+  }
   if (!row) {
-    const deleted = isKnownDeleted(local, service, id);
-    const known = deleted || isMirrored(local.db, service);
-    return (!deleted && verbatim) || { value: null, complete: known, known, cachedAt: null };
+    const known = deleted || (isMirrored(local.db, service) && !question.isVariant);
+    return { value: null, complete: known, known, cachedAt: null };
   }
 
-  const cachedAt = row[1] === null ? null : Math.max(row[1], local.confirmations.ofRecord(service, id));
-  if (verbatim && (expand || (verbatim.cachedAt ?? 0) >= (cachedAt ?? 0))) return verbatim;
-  const record = parseRecord(row[0]);
-  const complete =
-    question.expandFully([record]) || recall(local, [question.family(id), 1, ALL]) !== undefined;
-  return { value: question.project(record), complete, known: complete || cachedAt === null, cachedAt };
+  const changes = new LaterChanges(question, cachedAt ?? 0);
+  const presenter = new Presenter(changes);
+  const [value = null] = presenter.added([parseRecord(row[0])]);
+  const isCovered = cachedAt === null || !question.isVariant;
+  return {
+    value,
+    complete: isCovered && presenter.exact && !doubtsViewed(changes, collection, id),
+    known: isCovered && (presenter.exact || cachedAt === null || !expand),
+    cachedAt,
+  };
 }

@@ -1,5 +1,6 @@
 import type { Collection, Field, Patch } from '../collections/index.js';
 import { belongsTo, column } from '../query/index.js';
+import { EACH } from '../store/connection.js';
 import { responseError } from '../support/errors.js';
 import { stringsOf } from '../support/values.js';
 import type { Local } from './local.js';
@@ -14,18 +15,22 @@ export interface Effects {
   unset(collection: Collection, id: string, patch: Patch): void;
 }
 
-function referrers(
+/** The cached records that point at any of the ids through a field. */
+export function referrers(
   { db }: Local,
   collection: Collection,
   field: Field,
-  id: string,
+  ids: readonly string[],
   amongLocal: boolean,
 ): string[] {
+  if (!ids.length) return [];
   const inCollection = belongsTo('r', collection);
   const value = column('r', field);
-  const refers = field.multiple ? `? IN (SELECT value FROM json_each(${value.sql}))` : `? = ${value.sql}`;
+  const refers = field.multiple
+    ? `EXISTS (SELECT 1 FROM json_each(${value.sql}) WHERE value IN ${EACH})`
+    : `${value.sql} IN ${EACH}`;
   const sql = `SELECT id FROM services r WHERE ${inCollection.sql} AND ${refers} AND +local = ?`;
-  return db.column(sql, [...inCollection.params, id, ...value.params, +amongLocal]);
+  return db.column(sql, [...inCollection.params, ...value.params, JSON.stringify(ids), +amongLocal]);
 }
 
 /** Does to the cached records what the server does when it deletes one. That record is gone already. */
@@ -36,7 +41,7 @@ export function cascade(local: Local, deleted: Collection, deletedId: string, ef
     for (const collection of local.schema.collections) {
       if (collection.type === 'view') continue;
       for (const field of collection.fields.filter((candidate) => candidate.target === target)) {
-        for (const childId of referrers(local, collection, field, id, effects.amongLocal)) {
+        for (const childId of referrers(local, collection, field, [id], effects.amongLocal)) {
           const wasLast =
             stringsOf(readRow(local.db, collection.name, childId)?.record[field.name]).length === 1;
           if (wasLast && field.cascadeDelete) {

@@ -9,6 +9,7 @@ import {
   validate,
 } from '../collections/index.js';
 import { belongsTo, column } from '../query/index.js';
+import { refuseDeep } from '../support/depth.js';
 import { notFound, responseError } from '../support/errors.js';
 import { isKnownDeleted } from './answers.js';
 import type { PreparedMutation } from './prepared-mutation.js';
@@ -65,11 +66,14 @@ export function preview(
   if (!creates && !followsUnstored && isAbsent()) throw notFound();
   if (action === 'delete') return { previous: existing, record: null };
 
+  refuseDeep(patch);
   const stub = { id: recordId, collectionId: collection.id, collectionName: collection.name };
   const previous = creates ? undefined : (existing ?? stub);
   const record = previous
     ? applyUpdate(collection, previous, patch, now)
     : applyCreate(collection, patch, now);
+  // JSON text in a form has become a value by now.
+  refuseDeep(record);
   // An upsert of a record that we have not seen may turn out to be an update, which needs fewer fields.
   const isDecidable = action !== 'upsert' || existing !== undefined || mutation.ownId || isAbsent();
   let errors =

@@ -32,7 +32,7 @@ function expireRecords({ db }: Local, cutoff: number): number {
     markIncomplete(db, service);
     db.run(
       `DELETE FROM remembered_queries WHERE service = ?
-       AND EXISTS (SELECT 1 FROM json_each(items) AS item WHERE item.atom IN ${EACH})`,
+       AND EXISTS (SELECT 1 FROM json_each(iif(json_valid(items), items, '[]')) AS item WHERE item.atom IN ${EACH})`,
       [service, JSON.stringify(ids)],
     );
   }

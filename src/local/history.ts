@@ -10,17 +10,30 @@ const START = 'history-start';
 export interface Change {
   at: number;
   gone: boolean;
-  /** The JSON that was replaced; `null` if the record did not exist. */
+  /** The JSON that was replaced, or as much of it as we knew; `null` if the record did not exist. */
   previous: string | null;
+  /** When this device sent the write, if the change is its own. */
+  sentAt?: number | undefined;
 }
 
-export function logChange(db: Connection, service: string, id: string, { at, gone, previous }: Change): void {
+export function logChange(db: Connection, service: string, id: string, change: Change): void {
+  const { at, gone, previous, sentAt = null } = change;
   const seq = db.value<number>(
-    'INSERT INTO record_history (service, id, at, gone, previous) VALUES (?, ?, ?, ?, ?) RETURNING seq',
-    [service, id, at, +gone, previous],
+    `INSERT INTO record_history (service, id, at, gone, previous, sent_at) VALUES (?, ?, ?, ?, ?, ?)
+     RETURNING seq`,
+    [service, id, at, +gone, previous, sentAt],
   ) as number;
   const fit = Math.ceil(TRIM_AFTER.bytes / (previous?.length || 1));
   if (seq % TRIM_AFTER.changes === 0 || seq % fit === 0) trim(db, seq);
+}
+
+/** For a write whose echo arrived first, and was logged as anyone's. */
+export function claimChanges(db: Connection, service: string, id: string, sentAt: number): void {
+  db.run(
+    `UPDATE record_history INDEXED BY record_history_record SET sent_at = ?1
+     WHERE id = ?2 AND service = ?3 AND at >= ?1 AND sent_at IS NULL`,
+    [sentAt, id, service],
+  );
 }
 
 function trim(db: Connection, newest: number): void {
@@ -44,10 +57,41 @@ export function historyStart(db: Connection): number {
   return readMeta<number>(db, START) ?? 0;
 }
 
-/** For each record that changed after a moment, what it was then. */
-export function versionsAt(db: Connection, service: string, moment: number): Map<string, string | null> {
-  const sql = 'SELECT id, previous FROM record_history WHERE service = ? AND at > ? ORDER BY seq DESC';
-  return new Map(db.rows<[string, string | null]>(sql, [service, moment]));
+/** What happened to one record after a moment. */
+export interface Past {
+  /** What it was at that moment. */
+  previous: string | null;
+  isGone: boolean;
+  /** When this device sent its first write, if it sent one. */
+  sentAt: number | null;
+}
+
+/** By id, for one record or all. With `ownOnly`, it leaves out the changes that this device only heard of. */
+export function historyAfter(
+  db: Connection,
+  service: string,
+  moment: number,
+  { ownOnly, only }: { ownOnly: boolean; only: string | undefined },
+): Map<string, Past> {
+  const rows = db.rows<[string, string | null, number, number | null]>(
+    `SELECT id, previous, gone, sent_at FROM record_history
+     WHERE service = ? AND at > ? AND (sent_at IS NOT NULL OR NOT ?) AND coalesce(id = ?, true) ORDER BY seq`,
+    [service, moment, +ownOnly, only ?? null],
+  );
+  const pasts = new Map<string, Past>();
+  for (const [id, previous, gone, sentAt] of rows) {
+    const first = pasts.get(id) ?? { previous, sentAt };
+    pasts.set(id, { previous: first.previous, isGone: gone === 1, sentAt: first.sentAt ?? sentAt });
+  }
+  return pasts;
+}
+
+/** Whether two answers from these moments may disagree about a collection. */
+export function hasChangedBetween(db: Connection, service: string, from: number, to: number): boolean {
+  return db.has(
+    'SELECT 1 FROM record_history WHERE at > ? AND at <= ? AND (service = ? OR sent_at IS NOT NULL)',
+    [from, to, service],
+  );
 }
 
 export function changedAfter(db: Connection, service: string, moment: number): Set<string> {
@@ -63,11 +107,11 @@ export function lastChange(
   service: string,
   id: string,
 ): Omit<Change, 'previous'> | undefined {
-  const [row] = db.rows<[number, number]>(
-    'SELECT at, gone FROM record_history INDEXED BY record_history_record WHERE id = ? AND service = ? ORDER BY seq DESC LIMIT 1',
+  const [row] = db.rows<[number, number, number | null]>(
+    'SELECT at, gone, sent_at FROM record_history INDEXED BY record_history_record WHERE id = ? AND service = ? ORDER BY seq DESC LIMIT 1',
     [id, service],
   );
-  return row && { at: row[0], gone: row[1] === 1 };
+  return row && { at: row[0], gone: row[1] === 1, sentAt: row[2] ?? undefined };
 }
 
 export function forgetHistoryBefore(db: Connection, moment: number): void {

@@ -1,16 +1,16 @@
-import type { Collection, RecordData } from '../collections/index.js';
+import { type Collection, type RecordData, isRecord } from '../collections/index.js';
 import type { ExpandNode } from '../query/index.js';
+import { moment } from '../support/time.js';
 import { type Dictionary, isObject } from '../support/values.js';
 import { type News, acceptRecords } from './accept.js';
 import { type Local, collectionOf } from './local.js';
-import type { Question } from './question.js';
+import { toItems } from './kept-items.js';
+import { readMirror } from './mirrors.js';
+import { Question } from './question.js';
 import { type Paging, toStretch } from './remembered-run.js';
 import { ALL, type AnswerKey, idsOf, recall, remember } from './remembered.js';
 import { believedOnServer, reorder } from './rows.js';
-import { isKeptVerbatim } from './verbatim.js';
-
-export const isRecord = (value: unknown): value is RecordData =>
-  isObject(value) && typeof value.id === 'string';
+import { serverIds } from './server-copies.js';
 
 export function withoutExpand(record: RecordData): RecordData {
   if (!('expand' in record)) return record;
@@ -37,8 +37,33 @@ function expandedIn(record: RecordData): [key: string, related: RecordData[]][] 
   return Object.entries(record.expand).map(([key, value]) => [key, [value].flat().filter(isRecord)]);
 }
 
+/** A mirror stands for its collection's plain list, until a variant's reply adds records that the list may lack. */
+function acceptBesideMirror(
+  local: Local,
+  collection: Collection,
+  records: readonly RecordData[],
+  news: News,
+): void {
+  const { name } = collection;
+  const mirror = news.isVariant ? readMirror(local.db, name) : undefined;
+  const items =
+    mirror?.complete && !mirror.mayHoldUnlisted && !mirror.unordered ? serverIds(local.db, name) : undefined;
+  acceptRecords(local, collection, records, news);
+  if (!items || !readMirror(local.db, name)?.mayHoldUnlisted) return;
+  remember(local, name, [new Question(local, name, {}).family(), 1, ALL], {
+    items,
+    total: -1,
+    askedAt: moment(),
+  });
+}
+
 /** Stores the records that a reply's records expand to, each in its own collection. */
-export function acceptExpanded(local: Local, records: readonly RecordData[], askedAt: number): void {
+export function acceptExpanded(
+  local: Local,
+  records: readonly RecordData[],
+  askedAt: number,
+  isVariant = false,
+): void {
   const found = new Map<Collection, RecordData[]>();
   const orders: [Collection, string[]][] = [];
   const visit = (record: RecordData): void => {
@@ -54,14 +79,15 @@ export function acceptExpanded(local: Local, records: readonly RecordData[], ask
   };
   records.forEach(visit);
   for (const [collection, related] of found)
-    acceptRecords(local, collection, related, { askedAt, isViewed: true });
+    acceptBesideMirror(local, collection, related, { askedAt, isViewed: true, isVariant });
   for (const [{ name }, ids] of orders) reorder(local.db, name, ids);
 }
 
 export function acceptReply(question: Question, records: readonly RecordData[], news: News): void {
   const whole = wholeness(question.fields);
-  if (whole.root) acceptRecords(question.local, question.collection, records.map(withoutExpand), news);
-  if (whole.expanded && question.expand) acceptExpanded(question.local, records, news.askedAt);
+  const { local, collection, expand, isVariant } = question;
+  if (whole.root) acceptBesideMirror(local, collection, records.map(withoutExpand), { ...news, isVariant });
+  if (whole.expanded && expand) acceptExpanded(local, records, news.askedAt, isVariant);
 }
 
 export interface Reply {
@@ -70,9 +96,11 @@ export interface Reply {
   askedAt: number;
 }
 
-export function rememberReply(question: Question, key: AnswerKey, { records, total, askedAt }: Reply): void {
-  const items = isKeptVerbatim(question) ? records : idsOf(records);
-  remember(question.local, question.service, key, { items, total, askedAt });
+/** `areCached`: the cache took all of the reply's records. */
+export function rememberReply(question: Question, key: AnswerKey, reply: Reply, areCached: boolean): void {
+  if (question.hasSecretHeaders) return;
+  const items = toItems(question, reply.records, areCached);
+  remember(question.local, question.service, key, { items, total: reply.total, askedAt: reply.askedAt });
 }
 
 /** Cached records, by collection, that a reply should have held and does not. They may be gone or changed. */
@@ -112,7 +140,8 @@ function addExpandSuspects(
 export function findSuspects(question: Question, reply: Reply, paging?: Paging): Suspects {
   const { local, service } = question;
   const suspects: Suspects = new Map();
-  if (wholeness(question.fields).expanded)
+  // A variant's reply speaks only against its own last one.
+  if (wholeness(question.fields).expanded && !question.isVariant)
     addExpandSuspects(question, suspects, reply.records, question.nodes);
   if (!paging) return suspects;
 
@@ -125,7 +154,7 @@ export function findSuspects(question: Question, reply: Reply, paging?: Paging):
   const expected = question.sort.includes('@random') ? [] : idsOf(previous?.items ?? []);
   const { start, atEnd } = toStretch({ ...reply, items: given, confirmedAt: 0 }, paging);
   // The last page tells how many match, so cached matches beyond it contradict the server.
-  if (atEnd) {
+  if (atEnd && question.canRun) {
     const window =
       paging.perPage === ALL || start === 0 ? {} : { offset: start + given.length, limit: paging.perPage };
     for (const id of question.matchingIds(window)) expected.push(id);

@@ -1,4 +1,4 @@
-import type { RecordData } from '../collections/index.js';
+import { type RecordData, creationField } from '../collections/index.js';
 import type { Question } from './question.js';
 import { UNSENT_POSITIONS, readPositions } from './rows.js';
 
@@ -6,6 +6,8 @@ import { UNSENT_POSITIONS, readPositions } from './rows.js';
 export class InsertionOrder {
   /** -1 if the list runs from the newest record to the oldest. */
   readonly direction: 1 | -1;
+  /** The sort has `@rowid` after other terms, so the list's order is not that of the rowids. */
+  readonly breaksTies: boolean;
   /** False once the order of the list hangs on a place that was guessed. */
   isSure = true;
   readonly #question: Question;
@@ -21,8 +23,9 @@ export class InsertionOrder {
     this.#listed = listed;
     this.#indexes = new Map(listed.map(({ id }, index) => [id, index]));
     this.direction = isSortable && question.sort.includes('-@rowid') ? -1 : 1;
+    this.breaksTies = /,\s*[+-]?@rowid/.test(question.sort);
     // Where the sort cannot be run, a descending one most often means newest first.
-    this.#newGoFirst = !isSortable && question.sort.startsWith('-');
+    this.#newGoFirst = !isSortable && question.sort.trimStart().startsWith('-');
   }
 
   /** `before` is the server's version of a record that is not listed; `null` for a new one. */
@@ -41,8 +44,8 @@ export class InsertionOrder {
 
   /** The time of creation shows the order, unless two records share it. */
   #nextByStamp(record: RecordData): number | undefined {
-    const field = this.#question.collection.fields.find(({ onCreate, onUpdate }) => onCreate && !onUpdate);
-    const stampOf = (one: RecordData): string => (field && (one[field.name] as string | undefined)) || '';
+    const field = creationField(this.#question.collection);
+    const stampOf = (one: RecordData): string => (field && (one[field] as string | undefined)) || '';
     const own = stampOf(record);
     const stamps = this.#listed.map(stampOf);
     if (!own || stamps.some((stamp) => !stamp || stamp === own)) return undefined;
@@ -59,7 +62,6 @@ export class InsertionOrder {
 
   /** Under any other sort, the server's order of ties is not defined either. */
   #guess(): void {
-    const { sort } = this.#question;
-    if (!sort || sort.includes('@rowid')) this.isSure = false;
+    if (/^\s*([+-]?@rowid|$)/.test(this.#question.sort)) this.isSure = false;
   }
 }

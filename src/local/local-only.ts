@@ -7,7 +7,7 @@ import { preview } from './check.js';
 import { insertUploads, trashFilesOf } from './file-rows.js';
 import { logChange } from './history.js';
 import type { PreparedMutation } from './prepared-mutation.js';
-import { type Local, collectionOf } from './local.js';
+import { type Local, collectionOf, keepSpelling } from './local.js';
 import { markIncomplete } from './mirrors.js';
 import { deleteRow, nextPosition, readRow, writeRow } from './rows.js';
 import { NeedsServer } from './secrets.js';
@@ -69,6 +69,7 @@ export function writeLocalOnly(
   const { record } = preview(local, collection, mutation, validates);
   if (record) {
     insertUploads(db, collection.name, recordId, mutation.uploads, 'local', now);
+    keepSpelling(local, collection.name);
     save(local, collection, record);
     return record;
   }

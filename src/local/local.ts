@@ -14,26 +14,17 @@ export interface Local {
   confirmations: Confirmations;
 }
 
+/** Without a schema, each name and id that has been used is noted with the name that its data is stored under. */
+export const aliasKey = (nameOrId: string): string => `collection:${nameOrId.toLowerCase()}`;
+
 /** The collection that a call means by a name in any case, or by an id. */
 export function collectionOf({ db, schema }: Local, asked: string): Collection {
-  return (
-    schema.find(asked) ?? schema.resolve(readMeta<string>(db, `collection:${asked.toLowerCase()}`) ?? asked)
-  );
+  return schema.find(asked) ?? schema.resolve(readMeta<string>(db, aliasKey(asked)) ?? asked);
 }
 
-/** Without a schema, only replies tell which names mean the same collection. */
-export function learnCollection(
-  local: Local,
-  asked: string,
-  sample: Record<string, unknown> | undefined,
-): Collection {
-  const { collectionName, collectionId } = sample ?? {};
-  if (!local.schema.find(asked) && typeof collectionName === 'string') {
-    for (const alias of [asked, collectionName, String(collectionId)]) {
-      writeMeta(local.db, `collection:${alias.toLowerCase()}`, collectionName);
-    }
-  }
-  return collectionOf(local, asked);
+/** For whoever stores something under a name: until a reply tells better, its other spellings lead there too. */
+export function keepSpelling({ db, schema }: Local, service: string): void {
+  if (!schema.find(service) && !readMeta(db, aliasKey(service))) writeMeta(db, aliasKey(service), service);
 }
 
 /** When the server last wrote a record, as text that sorts; empty if the collection does not say. */

@@ -1,13 +1,24 @@
-import type { RecordData } from '../collections/index.js';
-import { sameValue } from '../support/values.js';
-import { type LaterChange, changesSince } from './later-changes.js';
-import type { Question } from './question.js';
+import { type RecordData, creationField } from '../collections/index.js';
 import { InsertionOrder } from './insertion-order.js';
-import { type Candidate, type Verdict, canSort, judge, pathNodes, rank } from './scratch.js';
+import type { LaterChanges } from './later-changes.js';
+import { Matcher, Sorter, type Verdict, type Version } from './matcher.js';
+import type { RecordChange } from './record-change.js';
+import { affectedThrough } from './related-changes.js';
+import { readRecords } from './rows.js';
+
+/*
+ * Brings a stretch of the server's answer up to date, with no other record at hand.
+ *
+ * Say the server listed c, d, e as matches 3 to 5 of 9 under `sort: 'name'`. Since then d was deleted, and a was
+ * renamed to dd. The filter shows that d has left and that a is still in. The sort puts dd between c and e, and the
+ * old a before c, so one match fewer comes before the stretch: c, dd, e are matches 2 to 4 of 8.
+ *
+ * A change to nothing that the filter or the sort reads moves nothing, however little we know of the record.
+ */
 
 /** A stretch of a query's matches, in order. */
 export interface Run {
-  records: RecordData[];
+  ids: string[];
   /** How many matches come before it. */
   start: number;
   /** No match comes after it. */
@@ -18,135 +29,242 @@ export interface Run {
   exact: boolean;
 }
 
-export type Changes = Map<string, LaterChange & { isPart?: boolean }>;
+/** A record that may have entered or left the matches, or changed its place among them. */
+interface Move {
+  id: string;
+  change: RecordChange | undefined;
+  before: RecordData | null;
+  after: RecordData | null;
+  wasIn: boolean;
+  isIn: boolean;
+  /** What the sort reads of it may have changed. */
+  isResorted: boolean;
+}
 
-/** Adds the cached records whose filter or sort reads a related record that has changed. */
-export function addChangesThroughRelations(question: Question, askedAt: number, changes: Changes): void {
-  for (const path of question.compiledIfPossible?.paths ?? []) {
-    path.forEach((step, depth) => {
-      const changed = [...changesSince(question.local, step.to.name, askedAt).values()];
-      let records = changed
-        .flatMap(({ before, after }) => [before, after])
-        .filter((record) => record !== null);
-      for (const { from, to, field, back } of path.slice(0, depth + 1).reverse()) {
-        question.expandWith(records, pathNodes([{ from: to, to: from, field, back: !back }]));
-        records = records.flatMap(
-          ({ expand }) => (expand as { next?: RecordData[] } | undefined)?.next ?? [],
-        );
-      }
-      for (const record of records) {
-        const change = changes.get(record.id) ?? { before: record, after: record };
-        changes.set(record.id, { ...change, throughRelation: true });
-      }
+const NO_MATCH: Verdict = { matches: false, sure: true };
+
+class Merge {
+  readonly #changes: LaterChanges;
+  readonly #run: Run;
+  readonly #parts: ReadonlyMap<string, RecordData>;
+  readonly #listed: Set<string>;
+  readonly #isWhole: boolean;
+  readonly #matcher: Matcher;
+  readonly #sorter: Sorter;
+  #exact: boolean;
+
+  constructor(changes: LaterChanges, run: Run, parts: ReadonlyMap<string, RecordData>) {
+    const { context, filter, sort } = changes.question;
+    this.#changes = changes;
+    this.#run = run;
+    this.#parts = parts;
+    this.#listed = new Set(run.ids);
+    this.#isWhole = run.start === 0 && run.atEnd;
+    this.#matcher = new Matcher(changes, context, filter);
+    this.#sorter = new Sorter(changes, context, sort);
+    this.#exact = run.exact;
+  }
+
+  merge(arrivedAt: number): Run {
+    const run = this.#run;
+    const moves = this.#findMoves(arrivedAt);
+    const total =
+      run.total < 0 ? -1 : moves.reduce((sum, { wasIn, isIn }) => sum + +isIn - +wasIn, run.total);
+    const placed = moves.length ? this.#place(moves) : run;
+    return { ...run, ...placed, total, exact: this.#exact };
+  }
+
+  /** The best that we know of records that have not changed. */
+  #unchanged(ids: readonly string[]): RecordData[] {
+    const { local, service } = this.#changes.question;
+    const cached = readRecords(local.db, service, ids);
+    return ids.map((id) => ({ ...cached.get(id), ...this.#parts.get(id), id }));
+  }
+
+  /** The records whose own changes, or related records' changes, touch the filter or the sort. */
+  #findCandidates(): (Move & { isRefiltered: boolean; throughRelation: boolean })[] {
+    const changes = this.#changes;
+    const { collection } = changes.question;
+    const [filtered, sorted] = [
+      affectedThrough(changes, this.#matcher.reads),
+      affectedThrough(changes, this.#sorter.reads),
+    ];
+    // A relation is run as it is now, so it cannot tell whether or where a record was on another page.
+    for (const { isSure, isAny } of [filtered, sorted]) this.#exact &&= isSure && (this.#isWhole || !isAny);
+    if (this.#matcher.isOpaque || this.#sorter.isOpaque) this.#exact = false;
+
+    const others = [...new Set([...filtered.ids, ...sorted.ids])].filter(
+      (id) => !changes.has(collection, id),
+    );
+    const versions = [
+      ...changes.idsIn(collection).map((id) => {
+        const change = changes.of(collection, id, this.#parts.get(id)) as RecordChange;
+        return { id, change, before: change.before, after: change.after };
+      }),
+      ...this.#unchanged(others).map((record) => ({
+        id: record.id,
+        change: undefined,
+        before: record,
+        after: record,
+      })),
+    ];
+    return versions.flatMap((version) => {
+      const { id, change } = version;
+      const throughRelation = filtered.ids.has(id);
+      const isRefiltered = throughRelation || (change !== undefined && this.#matcher.isTouchedBy(change));
+      const isResorted = sorted.ids.has(id) || (change !== undefined && this.#sorter.isTouchedBy(change));
+      const wasIn = this.#listed.has(id);
+      return isRefiltered || isResorted
+        ? { ...version, wasIn, isIn: wasIn, isRefiltered, isResorted, throughRelation }
+        : [];
     });
+  }
+
+  #findMoves(arrivedAt: number): Move[] {
+    const candidates = this.#findCandidates();
+    const judgeAll = (versions: ((Version & { presumed?: boolean }) | null)[]): Verdict[] => {
+      const verdicts = this.#matcher.judge(versions.filter((version) => version !== null)).reverse();
+      return versions.map((version) => (version && verdicts.pop()) ?? NO_MATCH);
+    };
+    const earlier = judgeAll(
+      candidates.map(({ before, wasIn }) => (before && !wasIn ? { record: before } : null)),
+    );
+    const later = judgeAll(
+      candidates.map(({ after, change, wasIn, isRefiltered }) =>
+        after && isRefiltered ? { record: after, change, presumed: wasIn } : null,
+      ),
+    );
+    const { isVariant } = this.#changes.question;
+
+    return candidates.flatMap((candidate, at) => {
+      const { id, change, after, isRefiltered, isResorted, throughRelation } = candidate;
+      const [then, now] = [earlier[at] as Verdict, later[at] as Verdict];
+      const isListed = this.#listed.has(id);
+      const wasIn = isListed || (!this.#isWhole && then.matches && then.sure);
+      let isIn = isRefiltered ? now.matches : wasIn;
+      this.#exact &&= now.sure;
+      if (isListed) isIn ||= throughRelation && !now.sure && after !== null;
+      else if (!this.#isWhole)
+        this.#exact &&= then.sure && !((wasIn || isIn) && change?.mayPrecede(arrivedAt));
+      else if (isIn && then.matches && then.sure && !throughRelation) {
+        // The server left it out: it knew better than our copy, or its list rule hides the record.
+        isIn = this.#exact = false;
+      }
+      if (!isListed && (wasIn || isIn) && isVariant && !change?.isLocal) {
+        // Only the server knows which records its headers and parameters select.
+        this.#exact = false;
+        if (change && !this.#changes.question.couldShow(change.writes)) return [];
+      }
+      return wasIn !== isIn || (isIn && isResorted) ? { ...candidate, wasIn, isIn } : [];
+    });
+  }
+
+  #place(moves: readonly Move[]): Pick<Run, 'ids' | 'start'> {
+    const run = this.#run;
+    const byId = new Map(moves.map((move) => [move.id, move]));
+    const kept = run.ids.filter((id) => !byId.has(id));
+    const entering = moves.filter(({ isIn }) => isIn);
+    const leaving = moves.filter(({ id, wasIn }) => wasIn && !this.#listed.has(id));
+    // What was not on the first or the last page can only have been on one side of it.
+    const toRank = run.start > 0 && !run.atEnd ? leaving : [];
+    const leftFromLast = run.atEnd ? leaving.length : 0;
+    if (!entering.length && !toRank.length) return { ids: kept, start: run.start - leftFromLast };
+
+    const { keptPlaces, enteringPlaces, leavingPlaces, edges } = this.#rank(byId, entering, toRank);
+    const [first = Infinity, last = Infinity] = edges;
+    const isBefore = (at: number): boolean => run.start > 0 && at < first;
+    const inside = entering
+      .map(({ id }, index) => ({ id, at: enteringPlaces[index] as number }))
+      .filter(({ at }) => !isBefore(at) && (run.atEnd || at < last))
+      .sort((a, b) => b.at - a.at);
+    // The records that stay keep the server's order, whatever ours says.
+    const ids: string[] = [];
+    const takeUpTo = (limit: number): void => {
+      for (let next; (next = inside.at(-1)) && next.at < limit; inside.pop()) ids.push(next.id);
+    };
+    kept.forEach((id, index) => {
+      takeUpTo(keptPlaces[index] as number);
+      ids.push(id);
+    });
+    takeUpTo(Infinity);
+    const left = leftFromLast + leavingPlaces.filter(isBefore).length;
+    return { ids, start: run.start + enteringPlaces.filter(isBefore).length - left };
+  }
+
+  /** Sorts the records that stay, those that move, and the stretch's two ends as they were. */
+  #rank(
+    moves: ReadonlyMap<string, Move>,
+    entering: readonly Move[],
+    leaving: readonly Move[],
+  ): Record<'keptPlaces' | 'enteringPlaces' | 'leavingPlaces' | 'edges', number[]> {
+    const { question } = this.#changes;
+    const listed = this.#unchanged(this.#run.ids).map((record) => moves.get(record.id)?.before ?? record);
+    const kept = listed.filter(({ id }) => !moves.has(id));
+    const edges = this.#isWhole ? [] : [listed[0] ?? [], listed.at(-1) ?? []].flat();
+    const movers = [...entering, ...leaving];
+    const versions: Version[] = [
+      ...kept.map((record) => ({ record })),
+      ...entering.map(({ after, change }) => ({ record: after as RecordData, change })),
+      ...leaving.map(({ before }) => ({ record: before as RecordData })),
+      ...edges.map((record) => ({ record })),
+    ];
+    const isSortable = this.#sorter.canTry(versions);
+    const order = new InsertionOrder(question, listed, isSortable);
+    const positions = [
+      ...kept.map(({ id }) => order.of(id)),
+      ...movers.map(({ id, before, after }) => order.of(id, before && { ...after, ...before })),
+      ...edges.map(({ id }, last) => order.of(id) + (order.direction / 4) * (last ? 1 : -1)),
+    ];
+    const ranked = isSortable ? this.#sorter.rank(versions, positions) : positions;
+    const places = ranked.map((place) => place ?? Infinity);
+
+    if (!isSortable) this.#exact &&= this.#isPlacedWithoutSorting(movers, versions);
+    else {
+      const isOld = (index: number): boolean => Boolean(movers[index - kept.length]?.before);
+      this.#exact &&=
+        order.isSure &&
+        !ranked.includes(undefined) &&
+        this.#sorter.isSureOf(versions) &&
+        !(order.breaksTies && this.#hasTies(versions, positions, isOld));
+    }
+    return {
+      keptPlaces: places.splice(0, kept.length),
+      enteringPlaces: places.splice(0, entering.length),
+      leavingPlaces: places.splice(0, leaving.length),
+      edges: places,
+    };
+  }
+
+  /** Any order is a random one, and a new record is the last to be created. */
+  #isPlacedWithoutSorting(movers: readonly Move[], versions: readonly Version[]): boolean {
+    const { sort, collection } = this.#changes.question;
+    if (sort.includes('@random') || (this.#isWhole && versions.length === 1)) return true;
+    const first = sort.split(',')[0]?.replace(/^\s*[+-]?/, '');
+    return first === creationField(collection) && movers.every(({ before }) => !before);
+  }
+
+  /** Whether the place of a record that `isOld` hangs on its rowid, which a list in another order does not show. */
+  #hasTies(
+    versions: readonly Version[],
+    positions: readonly number[],
+    isOld: (index: number) => boolean,
+  ): boolean {
+    const [early, late] = [-1, 1].map((side) =>
+      this.#sorter.rank(
+        versions,
+        positions.map((position, index) => (isOld(index) ? side * (2 ** 45 + index) : position)),
+      ),
+    );
+    return String(early) !== String(late);
   }
 }
 
-interface Move extends LaterChange {
-  id: string;
-  wasIn: boolean;
-  isIn: boolean;
-}
-
-/** Works out, for each changed record, whether it was and whether it is among the matches. */
-function movesOf(question: Question, run: Run, changes: Changes): { moves: Move[]; exact: boolean } {
-  const listed = new Set(run.records.map(({ id }) => id));
-  const isWhole = run.start === 0 && run.atEnd;
-  const versions = [...changes.values()]
-    .flatMap(({ before, after }) => [before, after])
-    .filter((record) => record !== null);
-  const judged = judge(question, versions);
-  const verdicts = new Map(versions.map((record, index) => [record, judged[index] as Verdict]));
-  const verdictOf = (record: RecordData | null): Verdict =>
-    (record && verdicts.get(record)) ?? { matches: false, sure: true };
-  const links =
-    question.compiledIfPossible?.paths.flatMap(([first]) => (first && !first.back ? first.field.name : [])) ??
-    [];
-
-  let exact = true;
-  const moves = [...changes].map(([id, change]): Move => {
-    const { before, after, throughRelation, isPart } = change;
-    const [then, now] = [verdictOf(before), verdictOf(after)];
-    const matchedThen = then.matches && then.sure;
-    const wasIn = listed.has(id) || (!isWhole && matchedThen);
-    if (throughRelation && !isWhole && !listed.has(id)) exact = false;
-    // The server knew better than our copy, or its list rule hides the record.
-    const wasLeftOut = isWhole && !listed.has(id) && matchedThen && !throughRelation;
-    if (isPart || wasLeftOut) return { ...change, id, wasIn, isIn: wasIn && after !== null };
-    if (now.sure) {
-      exact &&= then.sure || isWhole || listed.has(id);
-      return { ...change, id, wasIn, isIn: now.matches };
-    }
-    const keepsLinks =
-      before && after && !throughRelation && links.every((link) => sameValue(before[link], after[link]));
-    exact &&= Boolean(keepsLinks) && (!then.sure || wasIn);
-    return {
-      ...change,
-      id,
-      wasIn,
-      isIn: keepsLinks || (throughRelation && listed.has(id)) ? wasIn : now.matches,
-    };
-  });
-  return { moves: moves.filter(({ wasIn, isIn }) => wasIn || isIn), exact };
-}
-
-/** Brings a stretch of the server's answer up to date. Records that did not change keep their order. */
-export function mergeRun(question: Question, run: Run, changes: Changes): Run {
-  if (!changes.size) return run;
-  const { moves, exact } = movesOf(question, run, changes);
-  const total = run.total < 0 ? -1 : moves.reduce((sum, { wasIn, isIn }) => sum + +isIn - +wasIn, run.total);
-  const listed = new Set(run.records.map(({ id }) => id));
-  const kept = run.records.filter(({ id }) => !changes.has(id));
-  // No edit changes a rowid, so under such an order a match on another page stays there.
-  const staysAway = ({ id, wasIn, isIn }: Move): boolean =>
-    wasIn && isIn && !listed.has(id) && /^\s*([+-]?@rowid|$)/.test(question.sort);
-  const entering = moves.filter((move) => move.isIn && !staysAway(move));
-  const leaving = moves.filter((move) => move.wasIn && !listed.has(move.id) && !staysAway(move));
-  const asItWas = (record: RecordData): RecordData => changes.get(record.id)?.before ?? record;
-  const edges = [run.records[0], run.records.at(-1)].filter((record) => record !== undefined);
-  const isSortable = canSort(question, [...kept, ...entering.map(({ after }) => after as RecordData)]);
-  const order = new InsertionOrder(question, run.records, isSortable);
-  const outwards = order.direction / 4;
-  // What was not on the first or the last page can only have been on one side of it.
-  const toRank = run.start > 0 && !run.atEnd ? leaving : [];
-
-  const candidates: Candidate[] = [
-    ...kept.map((record) => ({ record, position: order.of(record.id) })),
-    ...entering.map(({ id, before, after }) => ({
-      record: after as RecordData,
-      position: order.of(id, before),
-    })),
-    ...toRank.map(({ id, before }) => ({ record: before as RecordData, position: order.of(id, before) })),
-    ...edges.map((record, last) => ({
-      record: asItWas(record),
-      position: order.of(record.id) + (last ? outwards : -outwards),
-    })),
-  ];
-  const places = rank(question, isSortable ? question.sort : '', candidates);
-  const keptPlaces = places.splice(0, kept.length);
-  const enteringPlaces = places.splice(0, entering.length);
-  const leavingPlaces = places.splice(0, toRank.length);
-  const [first = Infinity, last = Infinity] = places;
-  const isBefore = (at: number): boolean => run.start > 0 && at < first;
-
-  const inside = entering
-    .map(({ after }, index) => ({ record: after as RecordData, at: enteringPlaces[index] as number }))
-    .filter(({ at }) => !isBefore(at) && (run.atEnd || at < last))
-    .sort((a, b) => b.at - a.at);
-  const records: RecordData[] = [];
-  const takeUpTo = (limit: number): void => {
-    for (let next; (next = inside.at(-1)) && next.at < limit; inside.pop()) records.push(next.record);
-  };
-  kept.forEach((record, index) => {
-    takeUpTo(keptPlaces[index] as number);
-    records.push(record);
-  });
-  takeUpTo(Infinity);
-
-  const isOrderKnown = isSortable
-    ? order.isSure
-    : question.sort.includes('@random') || [...entering, ...toRank].every(({ id }) => listed.has(id));
-  const leftBefore = run.atEnd && run.start > 0 ? leaving.length : leavingPlaces.filter(isBefore).length;
-  const start = run.start + enteringPlaces.filter(isBefore).length - leftBefore;
-  return { records, start, atEnd: run.atEnd, total, exact: run.exact && exact && isOrderKnown };
+/** `parts` is what the answer showed of its records, if it was kept as it came. `arrivedAt` is when it came. */
+export function mergeRun(
+  changes: LaterChanges,
+  run: Run,
+  parts: ReadonlyMap<string, RecordData>,
+  arrivedAt: number,
+): Run {
+  return new Merge(changes, run, parts).merge(arrivedAt);
 }

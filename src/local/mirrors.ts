@@ -23,6 +23,8 @@ export interface Mirror {
   unlisted?: number;
   /** Some may be such, so a query over the cache may find what the server would not list. */
   mayHoldUnlisted?: boolean;
+  /** Its records came in another order than the server's default one, which is therefore not known. */
+  unordered?: boolean;
   /** The records of a filtered part. */
   ids?: string[];
 }

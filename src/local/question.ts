@@ -1,19 +1,32 @@
-import type { Collection, RecordData } from '../collections/index.js';
+import { type Collection, type RecordData, fieldOf } from '../collections/index.js';
 import {
   type CompiledQuery,
   type ExpandNode,
+  type FieldRead,
   type QueryContext,
+  type RelationStep,
   type Sql,
   compileQuery,
   expandRecords,
+  firstFieldOf,
   parseExpand,
   pickFields,
+  readsOfSort,
+  splitBackRelation,
+  termsOf,
 } from '../query/index.js';
 import type { SqlValue } from '../store/connection.js';
-import { withoutTokens } from '../support/secrets.js';
-import { type Dictionary, canonicalJson, omit, textOf } from '../support/values.js';
+import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../remote/headers.js';
+import { holds, isPassword, withoutTokens } from '../support/secrets.js';
+import { type Dictionary, canonicalJson, filterKeys, memoize, omit, textOf } from '../support/values.js';
 import { type Local, collectionOf } from './local.js';
 import { isMirrored } from './mirrors.js';
+import type { Mutation } from './outbox.js';
+import { Shapes } from './shapes.js';
+
+/** They change neither which records match nor what those hold. */
+const PAGING = ['page', 'perPage', 'skipTotal', 'token'];
+const RUN_LOCALLY = ['filter', 'sort', 'expand', 'fields'];
 
 const flatten = (nodes: readonly ExpandNode[]): ExpandNode[] =>
   nodes.flatMap((node) => [node, ...flatten(node.children)]);
@@ -26,18 +39,38 @@ export class Question {
   readonly sort: string;
   readonly expand: string;
   readonly fields: string;
+  readonly shapes: Shapes;
+  /** The parameters that are the app's own. */
+  readonly customQuery: Dictionary;
+  /** It has headers or parameters of the app's own. Rules and hooks can read them, and we cannot tell to what end. */
+  readonly isVariant: boolean;
+  readonly isMirrored = memoize(({ name }: Collection) => isMirrored(this.local.db, name));
+  /**
+   * Whether its answer's rows of a collection may differ from the cached ones with the same ids, as a tenant's or a
+   * join view's do. They are then kept as they came, and only this device's writes change them.
+   */
+  readonly isApart = memoize(
+    (collection: Collection) =>
+      this.isVariant || (this.shapes.mayBeView(collection) && !this.isMirrored(collection)),
+  );
   readonly #query: Dictionary;
+  readonly #headers: HeaderMap | undefined;
+  #reads: FieldRead[] | undefined;
   #compiled: CompiledQuery | undefined;
   #nodes: ExpandNode[] | undefined;
 
-  constructor(local: Local, asked: string, query: Dictionary) {
+  constructor(local: Local, asked: string, query: Dictionary, headers?: HeaderMap) {
     this.local = local;
     this.collection = collectionOf(local, asked);
     this.filter = textOf(query.filter);
     this.sort = textOf(query.sort);
     this.expand = textOf(query.expand);
     this.fields = textOf(query.fields);
-    this.#query = query;
+    this.shapes = new Shapes(local.db);
+    this.#query = filterKeys(query, (key) => !PAGING.includes(key) && textOf(query[key]) !== '');
+    this.#headers = headers;
+    this.customQuery = omit(this.#query, RUN_LOCALLY);
+    this.isVariant = Object.keys(this.customQuery).length > 0 || headersKey(headers) !== undefined;
   }
 
   static ofFamily(local: Local, family: string): Question {
@@ -49,21 +82,39 @@ export class Question {
     return this.collection.name;
   }
 
-  /** Names the answers to this question. Parameters of the app's own count, since rules and hooks can read them. */
+  /** Names the answers to this question. */
   family(id = ''): string {
-    const params = Object.entries(omit(this.#query, ['page', 'perPage', 'skipTotal', 'token']));
-    const given = params.filter(([, value]) => textOf(value) !== '');
-    return withoutTokens(canonicalJson([this.service, id, Object.fromEntries(given)]), this.local.token);
+    const headers = headersKey(this.#headers, this.local.token);
+    const parts = [this.service, id, this.#query, ...(headers ? [headers] : [])];
+    return withoutTokens(canonicalJson(parts), this.local.token);
+  }
+
+  /** Whether it would be unsafe to store even a checksum of its headers. */
+  get hasSecretHeaders(): boolean {
+    return holds(isPassword, this.#headers);
+  }
+
+  /** False if one of the writes gives one of its headers or parameters another value. */
+  couldShow(writes: readonly Mutation[]): boolean {
+    const agrees = (ours: unknown, theirs: unknown): boolean =>
+      theirs === undefined || textOf(theirs) === textOf(ours);
+    return writes.every(
+      ({ headers, query }) =>
+        keyedHeaders(this.#headers).every(([name, value]) => agrees(value, headerOf(headers, name))) &&
+        Object.entries(this.customQuery).every(([name, value]) => agrees(value, query?.[name])),
+    );
   }
 
   get context(): QueryContext {
-    const { schema, now, superuser, db } = this.local;
+    const { schema, now, superuser } = this.local;
     return {
       schema,
       now,
       superuser,
       collection: this.collection,
-      isMirrored: ({ name }) => isMirrored(db, name),
+      isMirrored: this.isMirrored,
+      mayExpand: (collection, key) => this.mayExpand(collection, key),
+      guessField: (collection, name) => this.shapes.guessField(collection, name),
     };
   }
 
@@ -81,6 +132,15 @@ export class Question {
     }
   }
 
+  /** For a key of `expand` that the schema cannot follow: false if the server is sure to ignore it too. */
+  mayExpand(collection: Collection, key: string): boolean {
+    const back = splitBackRelation(key);
+    const [owner, name] = back ? [this.local.schema.find(back.collection), back.field] : [collection, key];
+    if (!owner?.known) return true;
+    const field = fieldOf(owner, name);
+    return field ? field.type === 'relation' && !field.target : this.shapes.mayHave(owner, name);
+  }
+
   get nodes(): ExpandNode[] {
     return (this.#nodes ??= this.expand ? parseExpand(this.context, this.expand) : []);
   }
@@ -89,10 +149,28 @@ export class Question {
     return flatten(this.nodes).map(({ step }) => step);
   }
 
-  /** Every collection that the answer depends on. */
-  get services(): string[] {
-    const steps = [...this.expandedSteps, ...(this.compiledIfPossible?.paths.flat() ?? [])];
-    return [...new Set([this.service, ...steps.map(({ to }) => to.name)])];
+  /** Every path that the filter and the sort read. None if they cannot be parsed. */
+  get reads(): FieldRead[] {
+    try {
+      const { context, filter, sort } = this;
+      return (this.#reads ??= [
+        ...termsOf(context, filter).flatMap(({ reads }) => reads),
+        ...readsOfSort(context, sort),
+      ]);
+    } catch {
+      return [];
+    }
+  }
+
+  readonly readsField = (field: string): boolean => this.reads.some((read) => firstFieldOf(read) === field);
+
+  /** Whether SQL over the cache gives what the server would, if the cache held all that the query reads. */
+  get canRun(): boolean {
+    return (
+      !this.isVariant &&
+      this.compiledIfPossible !== undefined &&
+      this.reads.every((read) => this.shapes.canRun(read))
+    );
   }
 
   run<T extends SqlValue = string>({ sql, params }: Sql): T[] {
@@ -110,15 +188,34 @@ export class Question {
     return !expandRecords(records, nodes, ({ sql, params }) => this.local.db.rows(sql, params)).missing;
   }
 
-  /** Expands in place, and tells whether the result is sure to be the server's. */
-  expandFully(records: RecordData[]): boolean {
-    if (!this.expand || !records.length) return true;
-    const found = this.expandWith(records, this.nodes);
-    const steps = this.expandedSteps.filter(({ back }) => back || !found);
-    return this.collection.known && steps.every(({ to }) => isMirrored(this.local.db, to.name));
+  /** Expands in place, as far as the cache goes. */
+  expandFully(records: RecordData[]): void {
+    this.expandWith(records, this.nodes);
+  }
+
+  /** The cached records that a step leads to. `found`: none that the records name is missing. */
+  follow(records: readonly RecordData[], step: RelationStep): { related: RecordData[]; found: boolean } {
+    const copies = records.map((record) => ({ ...record, expand: { next: [] as RecordData[] } }));
+    const found = this.expandWith(copies, [{ key: 'next', step, single: false, children: [] }]);
+    return { related: copies.flatMap(({ expand }) => expand.next), found };
   }
 
   project(record: RecordData): Dictionary {
     return this.fields ? pickFields(record, this.fields) : record;
   }
 }
+
+/** What a call asks of a collection, before a store has said which collection that is. */
+export interface Query {
+  /** The collection as the call named it. */
+  asked: string;
+  query: Dictionary;
+  headers?: HeaderMap | undefined;
+}
+
+export const questionOf = (local: Local, { asked, query, headers }: Query): Question =>
+  new Question(local, asked, query, headers);
+
+/** Equal for calls that ask the same. */
+export const identityOf = ({ asked, query, headers }: Query, ...more: unknown[]): string =>
+  canonicalJson([asked, query, headersKey(headers), ...more]);

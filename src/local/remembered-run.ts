@@ -1,14 +1,19 @@
 import type { RecordData } from '../collections/index.js';
+import { selectionOf } from '../query/index.js';
+import { readMeta, writeMeta } from '../store/meta.js';
 import type { Dictionary } from '../support/values.js';
-import { historyStart } from './history.js';
-import { changesSince, partNow } from './later-changes.js';
-import { type Changes, type Run, addChangesThroughRelations, mergeRun } from './merge-run.js';
+import { doubtsList } from './doubts.js';
+import { hasChangedBetween, historyStart } from './history.js';
+import { isOutline, knownPart, repeatsIds } from './kept-items.js';
+import { LaterChanges } from './later-changes.js';
+import { type Run, mergeRun } from './merge-run.js';
+import { Presenter } from './presenter.js';
 import type { Question } from './question.js';
+import { affectedThrough } from './related-changes.js';
 import { ALL, type Items, type Remembered, idsOf, recall } from './remembered.js';
 import { readRecords } from './rows.js';
-import { Verbatim } from './verbatim.js';
 
-const LARGEST_PAGE = 1000;
+export const LARGEST_PAGE = 1000;
 
 export interface Paging {
   page: number;
@@ -24,13 +29,25 @@ export interface Stretch extends Remembered {
 
 export const offsetOf = ({ page, perPage }: Paging): number => (page - 1) * perPage;
 
+const pageSizeKey = ({ service }: Question): string => `page-size:${service}`;
+
+/** The most that the server puts on a page, which middleware may have lowered. */
+export function largestPage(question: Question): number {
+  return readMeta<number>(question.local.db, pageSizeKey(question)) ?? LARGEST_PAGE;
+}
+
+/** Learns that limit from the size of page that was asked for, and the one that came. */
+export function notePageSize(question: Question, asked: number, served: number): void {
+  if (served < asked) writeMeta(question.local.db, pageSizeKey(question), served);
+  else if (served > largestPage(question)) writeMeta(question.local.db, pageSizeKey(question), LARGEST_PAGE);
+}
+
 export function toStretch(answer: Remembered, paging: Paging): Stretch {
   const start = offsetOf(paging);
   const end = start + answer.items.length;
-  const atEnd =
-    paging.perPage === ALL ||
-    answer.items.length < paging.perPage ||
-    (answer.total >= 0 && end >= answer.total);
+  // A hook may drop records from a page, and a view that repeats an id counts it once.
+  const isShort = answer.items.length < paging.perPage;
+  const atEnd = paging.perPage === ALL || (isShort ? end >= answer.total : end === answer.total);
   const total = answer.total < 0 && atEnd && (answer.items.length || !start) ? end : answer.total;
   return { ...answer, start, atEnd, total };
 }
@@ -46,18 +63,20 @@ export function recallStretch(question: Question, paging: Paging): Stretch | und
 }
 
 /** The smallest page that holds another, however far this device's changes can have moved it. */
-export function surroundingPage(question: Question, paging: Paging, askedAt: number): Paging {
-  const margin = allChanges(question, askedAt).size + 1;
+export function surroundingPage(changes: LaterChanges, paging: Paging): Paging {
+  const { collection, reads } = changes.question;
+  const margin = new Set([...changes.idsIn(collection), ...affectedThrough(changes, reads).ids]).size + 1;
+  const largest = largestPage(changes.question);
   const offset = offsetOf(paging);
   const first = Math.max(0, offset - margin);
   const last = offset + paging.perPage + margin - 1;
-  let perPage = Math.min(last - first + 1, LARGEST_PAGE);
-  while (perPage < LARGEST_PAGE && Math.floor(first / perPage) !== Math.floor(last / perPage)) perPage += 1;
+  let perPage = Math.min(last - first + 1, largest);
+  while (perPage < largest && Math.floor(first / perPage) !== Math.floor(last / perPage)) perPage += 1;
   return { page: Math.floor(offset / perPage) + 1, perPage };
 }
 
 /** The newest remembered page of a larger size that holds this one. */
-export function recallSurrounding(question: Question, paging: Paging): Stretch | undefined {
+function recallSurrounding(question: Question, paging: Paging): Stretch | undefined {
   const [[page, perPage] = []] = question.local.db.rows<[number, number]>(
     `SELECT page, per_page FROM remembered_queries WHERE family = ?1 AND per_page > ?2
      AND (page - 1) * per_page <= ?3 AND page * per_page >= ?2 + ?3 ORDER BY asked_at DESC LIMIT 1`,
@@ -76,38 +95,14 @@ function widen(question: Question, stretch: Stretch, { page, perPage }: Paging):
     const next = toStretch(answer, { page: page + side, perPage });
     const [first, second] = side < 0 ? [next, wide] : [wide, next];
     const items = [...first.items, ...second.items] as Items;
-    if (first.start + first.items.length !== second.start || new Set(idsOf(items)).size < items.length)
-      continue;
     const askedAt = Math.min(wide.askedAt, next.askedAt);
-    wide = { ...wide, items, askedAt, start: first.start, atEnd: second.atEnd };
+    const confirmedAt = Math.max(wide.confirmedAt, next.confirmedAt);
+    const latest = Math.max(stretch.askedAt, wide.askedAt, next.askedAt);
+    if (first.start + first.items.length !== second.start || repeatsIds(items)) continue;
+    if (hasChangedBetween(question.local.db, question.service, askedAt, latest)) continue;
+    wide = { ...wide, items, askedAt, confirmedAt, start: first.start, atEnd: second.atEnd };
   }
   return wide;
-}
-
-function allChanges(question: Question, askedAt: number): Changes {
-  const changes: Changes = changesSince(question.local, question.service, askedAt);
-  addChangesThroughRelations(question, askedAt, changes);
-  return changes;
-}
-
-function toRun(question: Question, stretch: Stretch, changes: Changes): Run {
-  const { local, service, collection } = question;
-  const ids = idsOf(stretch.items);
-  const cached = readRecords(local.db, service, ids);
-  let exact = stretch.askedAt >= historyStart(local.db);
-  const records = stretch.items.flatMap((item, index): RecordData | [] => {
-    const id = ids[index] as string;
-    const change = changes.get(id);
-    if (typeof item !== 'string') {
-      const part = change && !change.after ? partNow(local, collection, item) : null;
-      if (part) changes.set(id, { before: item, after: part, isPart: true });
-      return { ...cached.get(id), ...item };
-    }
-    const record = cached.get(id) ?? (change && (change.before ?? { id }));
-    exact &&= record !== undefined;
-    return record ?? [];
-  });
-  return { ...stretch, records, exact };
 }
 
 export interface Page {
@@ -118,53 +113,82 @@ export interface Page {
   isShort?: boolean;
 }
 
+/** The items of a page: those that the server gave as it gave them, and ids where it did not. */
+export function presentItems(
+  changes: LaterChanges,
+  items: readonly (string | RecordData)[],
+): Pick<Page, 'items' | 'exact'> {
+  const { question, askedAt } = changes;
+  const { db } = question.local;
+  const hasHistory = askedAt >= historyStart(db);
+  // Without the history, the cache is nearer to the truth than what the server once expanded.
+  const wanted = items.map((item) =>
+    typeof item !== 'string' && !hasHistory && isOutline(question, item) ? item.id : item,
+  );
+  const ids = wanted.filter((item) => typeof item === 'string');
+  const cached = readRecords(db, question.service, ids);
+  const presenter = new Presenter(changes);
+  const given = presenter.given(wanted.filter((item) => typeof item !== 'string')).reverse();
+  const added = presenter.added(ids.flatMap((id) => cached.get(id) ?? [])).reverse();
+  return {
+    items: wanted.flatMap((item): Dictionary[] => {
+      const shown = typeof item !== 'string' ? given.pop() : cached.has(item) && added.pop();
+      return shown ? [shown] : [];
+    }),
+    // An earlier release kept only the ids of an answer with `expand`, which is exact while nothing has changed.
+    exact:
+      hasHistory &&
+      (presenter.exact || (changes.isEmpty && ids.length > 0)) &&
+      ids.every((id) => cached.has(id)),
+  };
+}
+
+function toRun(changes: LaterChanges, stretch: Stretch): Run {
+  const { question } = changes;
+  const { collection, fields, shapes } = question;
+  const run = { ...stretch, ids: idsOf(stretch.items), exact: true };
+  if (changes.isEmpty) return run;
+  // Rows that share an id cannot be told apart, and nor can those whose ids `fields` has cut down.
+  if (repeatsIds(stretch.items)) return { ...run, exact: !changes.idsIn(collection).length };
+  const parts = new Map<string, RecordData>();
+  for (const item of stretch.items) {
+    if (typeof item === 'string' || isOutline(question, item)) continue;
+    const part = knownPart(item, selectionOf(fields));
+    parts.set(item.id, part);
+    shapes.addPart(collection, part);
+  }
+  return mergeRun(changes, run, parts, stretch.confirmedAt);
+}
+
 /** The page that the server gave, with all that has changed since. */
-export function pageFromStretch(question: Question, given: Stretch, paging: Paging): Page {
+export function mergePage(changes: LaterChanges, stretch: Stretch, paging: Paging): Page {
   const offset = offsetOf(paging);
   const size = paging.perPage || Infinity;
-  let changes = allChanges(question, given.askedAt);
-  let stretch = given;
-  if (changes.size) {
-    stretch = widen(question, given, paging);
-    if (stretch.askedAt !== given.askedAt) changes = allChanges(question, stretch.askedAt);
-  } else if (given.items.length > size || offset > given.start) {
-    const items = given.items.slice(offset - given.start, offset - given.start + size);
-    stretch = { ...given, items, start: offset, atEnd: given.atEnd && items.length < size };
-  }
-
-  const run = mergeRun(question, toRun(question, stretch, changes), changes);
+  const run = toRun(changes, stretch);
+  const given = new Map(stretch.items.map((item) => [typeof item === 'string' ? item : item.id, item]));
+  const isMoved =
+    run.start !== stretch.start ||
+    run.total !== stretch.total ||
+    String(run.ids) !== String(idsOf(stretch.items));
   const from = Math.max(0, offset - run.start);
-  const records = run.records.slice(from, from + size);
-  const isPastEnd = run.total >= 0 ? offset >= run.total : !stretch.items.length && !changes.size;
-  const isShort = !isPastEnd && (offset < run.start || (records.length < size && !run.atEnd));
-  let exact = run.exact && !isShort;
+  const items = (isMoved ? run.ids.map((id) => given.get(id) ?? id) : stretch.items).slice(from, from + size);
+  const isPastEnd = run.total >= 0 && offset >= run.total;
+  const isShort = isMoved && !isPastEnd && (offset < run.start || (items.length < size && !run.atEnd));
+  const page = presentItems(changes, items);
+  const holdsAll = run.start === 0 && run.atEnd && items.length === run.ids.length;
+  const exact = run.exact && page.exact && !isShort && !doubtsList(changes, holdsAll);
+  return { items: page.items, total: run.total, exact, isShort };
+}
 
-  const verbatim = stretch.items.filter((item) => typeof item !== 'string');
-  if (question.fields || verbatim.length) {
-    const items = new Map(verbatim.map((item) => [item.id, item]));
-    const updater = new Verbatim(question, stretch.askedAt);
-    const isChanged = ({ id }: RecordData): boolean => changes.has(id) || !items.has(id);
-    const presented = records.map((record) =>
-      updater.present(items.get(record.id), isChanged(record) ? record : undefined),
-    );
-    return { items: presented, total: run.total, exact: exact && updater.exact, isShort };
+/** `mergePage`, with the remembered pages around it where it needs them. */
+export function pageFromStretch(question: Question, stretch: Stretch, paging: Paging): Page {
+  const merge = (from: Stretch): Page => mergePage(new LaterChanges(question, from.askedAt), from, paging);
+  let page = merge(stretch);
+  const others = [() => widen(question, stretch, paging), () => recallSurrounding(question, paging)];
+  for (const recallOther of others) {
+    const wider = page.exact ? undefined : recallOther();
+    const other = wider && wider !== stretch ? merge(wider) : undefined;
+    if (other && (other.exact || (page.isShort && !other.isShort))) page = other;
   }
-  // What the server left out of an unchanged record's expand, it would leave out again.
-  const unchanged = records.filter(({ id }) => !changes.has(id));
-  question.expandWith(unchanged, question.nodes);
-  const listed = new Set(idsOf(stretch.items));
-  const changed = records.filter(({ id }) => changes.has(id));
-  exact =
-    question.expandWith(
-      changed.filter(({ id }) => listed.has(id)),
-      question.nodes,
-    ) && exact;
-  exact =
-    question.expandFully(changed.filter(({ id }) => !listed.has(id) && changes.get(id)?.before)) && exact;
-  exact =
-    question.expandWith(
-      changed.filter(({ id }) => !listed.has(id) && !changes.get(id)?.before),
-      question.nodes,
-    ) && exact;
-  return { items: records, total: run.total, exact, isShort };
+  return page;
 }

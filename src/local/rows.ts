@@ -34,16 +34,19 @@ export function readRow(db: Connection, service: string, id: string): Row | unde
   return row && { record: parseRecord(row[0]), position: row[1], isLocal: row[2] === 1, confirmedAt: row[3] };
 }
 
+/** The JSON of each record that is cached, by id. */
+export function readTexts(db: Connection, service: string, ids: readonly string[]): Map<string, string> {
+  return new Map(
+    db.rows<[string, string]>(`SELECT services.id, data FROM ${ROWS_BY_ID}`, [JSON.stringify(ids), service]),
+  );
+}
+
 export function readRecords(
   db: Connection,
   service: string,
   ids: readonly string[],
 ): Map<string, RecordData> {
-  const rows = db.rows<[string, string]>(`SELECT services.id, data FROM ${ROWS_BY_ID}`, [
-    JSON.stringify(ids),
-    service,
-  ]);
-  return new Map(rows.map(([id, data]) => [id, parseRecord(data)]));
+  return new Map([...readTexts(db, service, ids)].map(([id, data]) => [id, parseRecord(data)]));
 }
 
 /** In the order given. They leave SQLite and are parsed in groups, which is faster than one by one. */

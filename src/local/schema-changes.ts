@@ -5,9 +5,10 @@ import type { Connection } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
 import type { Store } from '../store/store.js';
 import { dropSearchIndex } from './clearing.js';
+import { moveService, unifyNames } from './collection-names.js';
 import { Conversion } from './conversion.js';
 import { asEntry, invalidate, revive } from './entry-state.js';
-import { type Local, collectionOf } from './local.js';
+import { type Local } from './local.js';
 import { markIncomplete } from './mirrors.js';
 import { placeInOrder } from './outbox-order.js';
 import { type Mutation, entryOf, readMutation, selectMutations, updateMutation } from './outbox.js';
@@ -15,19 +16,11 @@ import { fieldsOf } from './overlay.js';
 import { parseRecord } from './rows.js';
 
 const KEY = 'schema';
-const BY_SERVICE = ['services', 'server_copies', 'outbox', 'blob_files', 'mirrors'];
 
 /** Returns the entry, for the log. */
 function park(local: Local, { seq }: Mutation, message: string): Mutation {
   const write = readMutation(local.db, seq) as Mutation;
   return invalidate(local, asEntry(entryOf(local.db, write), local.now), message);
-}
-
-function moveService(db: Connection, from: string, to: string): void {
-  if (from === to) return;
-  // Rows may be under the new name already, cached while the schema lacked it.
-  for (const table of BY_SERVICE)
-    db.run(`UPDATE OR REPLACE ${table} SET service = ? WHERE service = ?`, [to, from]);
 }
 
 function convertData(local: Local, conversion: Conversion, service: string): Mutation[] {
@@ -85,10 +78,6 @@ function convertAll(local: Local, previous: Schema): Mutation[] {
     db.run('DELETE FROM record_history WHERE service = ?', [conversion.from.name]);
   }
   for (const conversion of changed) moveService(db, aside(conversion), conversion.to.name);
-  // What was stored with no schema may be under a collection's id, or its name in another case.
-  for (const service of db.column('SELECT service FROM outbox UNION SELECT service FROM services')) {
-    if (service) moveService(db, service, collectionOf(local, service).name);
-  }
   for (const row of selectMutations(db, 'parent IS NULL')) {
     const entry = asEntry(row, now);
     placeInOrder(local, entry.phase === 'failed' && entry.awaitsSchema ? revive(local, entry) : entry);
@@ -132,6 +121,7 @@ export function adoptSchema(store: Store, localOf: (db: Connection) => Local): P
       parked = convertAll(local, stored ? parseSchema(stored) : Schema.empty);
       writeMeta(db, KEY, JSON.stringify(local.schema));
     }
+    unifyNames(local);
     return { builtIndexes: fitIndexes(local), parked };
   });
 }

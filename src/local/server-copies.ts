@@ -1,6 +1,6 @@
 import type { Collection, RecordData } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
-import type { Local } from './local.js';
+import { type Local, keepSpelling } from './local.js';
 import { type Mutation, mutationsOf } from './outbox.js';
 import { overlay } from './overlay.js';
 import { deleteRow, nextPosition, parseRecord, readRow, writeRow } from './rows.js';
@@ -37,8 +37,10 @@ export function serverVersion(db: Connection, service: string, id: string): Reco
 }
 
 /** Sets the server's version aside before the first write is queued on a record. */
-export function keepCopy({ db }: Local, service: string, id: string): void {
+export function keepCopy(local: Local, service: string, id: string): void {
+  const { db } = local;
   if (readCopy(db, service, id)) return;
+  keepSpelling(local, service);
   const row = readRow(db, service, id);
   writeCopy(db, service, id, {
     data: row ? JSON.stringify(row.record) : null,
@@ -65,6 +67,37 @@ export function overlayLast({ db }: Local, collection: Collection, write: Mutati
   const record = overlay(collection, readRow(db, service, recordId)?.record ?? null, [write]);
   if (record) writeRow(db, service, { ...(readCopy(db, service, recordId) as Copy), record, isLocal: false });
   else deleteRow(db, service, recordId);
+}
+
+/** The ids of the records that we hold the server's version of, in the default order. */
+export function serverIds(db: Connection, service: string): string[] {
+  return db.column(
+    `SELECT id FROM (
+       SELECT id, position FROM services WHERE service = ?1 AND local = 0
+         AND id NOT IN (SELECT id FROM server_copies WHERE service = ?1)
+       UNION ALL SELECT id, position FROM server_copies WHERE service = ?1 AND data IS NOT NULL)
+     ORDER BY position`,
+    [service],
+  );
+}
+
+/** The id and the stamp of the last written of those records, among those that are not `excepted`. */
+export function newestStamped(
+  db: Connection,
+  service: string,
+  field: string,
+  excepted: readonly string[],
+): [id: string, stamp: string] | undefined {
+  // The column spares parsing each record.
+  const stamp = field === 'updated' ? 'updated' : 'data ->> ?2';
+  return db.rows<[string, string]>(
+    `SELECT id, stamp FROM (
+       SELECT id, ${stamp} AS stamp FROM services WHERE service = ?1 AND local = 0
+         AND id NOT IN (SELECT id FROM server_copies WHERE service = ?1)
+       UNION ALL SELECT id, data ->> ?2 FROM server_copies WHERE service = ?1)
+     WHERE stamp IS NOT NULL AND id NOT IN (SELECT value FROM json_each(?3)) ORDER BY stamp DESC LIMIT 1`,
+    [service, `$.${JSON.stringify(field)}`, JSON.stringify(excepted)],
+  )[0];
 }
 
 /** How many of the collection's records we hold the server's version of. */

@@ -1,4 +1,4 @@
-import type { Collection, Schema } from '../collections/index.js';
+import type { Collection, Field, Schema } from '../collections/index.js';
 
 export interface QueryContext {
   schema: Schema;
@@ -13,4 +13,8 @@ export interface QueryContext {
    * sort. Without this, a missing record reads as an empty relation.
    */
   isMirrored?: (collection: Collection) => boolean;
+  /** Whether the server may expand a key that the schema does not explain. */
+  mayExpand?: (collection: Collection, key: string) => boolean;
+  /** What the server's records show of a field that the schema lacks. */
+  guessField?: (collection: Collection, name: string) => Field | undefined;
 }

@@ -3,9 +3,24 @@ export { compileQuery, type CompiledQuery } from './compiler/compile-query.js';
 export { indexStatements } from './compiler/indexes.js';
 export type { SelectOptions } from './compiler/select.js';
 export type { QueryContext } from './context.js';
-export type { RelationStep } from './relations.js';
+export {
+  type FieldRead,
+  type Term,
+  fieldsAfterStep,
+  firstFieldOf,
+  readsOfSort,
+  termsOf,
+} from './footprint.js';
+export { type RelationStep, findStep, splitBackRelation } from './relations.js';
 export { expandRecords } from './results/expand-records.js';
 export { readPaging } from './results/paging.js';
-export { parseExpand, type ExpandNode } from './results/parse-expand.js';
-export { pickFields } from './results/pick-fields.js';
+export { expandPaths, parseExpand, type ExpandNode } from './results/parse-expand.js';
+export {
+  type Selection,
+  keepsIntact,
+  pick,
+  pickFields,
+  selectionAt,
+  selectionOf,
+} from './results/pick-fields.js';
 export type { Sql } from './sql.js';

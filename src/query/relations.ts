@@ -10,6 +10,12 @@ export interface RelationStep {
   back: boolean;
 }
 
+/** The parts of `children_via_parent`, or of `children(parent)`, which `expand` also takes. */
+export function splitBackRelation(name: string): { collection: string; field: string } | undefined {
+  const [, collection, field] = /^(\w+)_via_(\w+)$/.exec(name) ?? /^(\w+)\((\w+)\)$/.exec(name) ?? [];
+  return collection && field ? { collection, field } : undefined;
+}
+
 /** The hop that a name stands for: a relation field, or `children_via_parent`. */
 export function findStep(schema: Schema, from: Collection, name: string): RelationStep | undefined {
   const own = fieldOf(from, name);
@@ -17,9 +23,9 @@ export function findStep(schema: Schema, from: Collection, name: string): Relati
     if (own.type !== 'relation') return undefined;
     return { from, to: schema.resolve(own.collectionId ?? ''), field: own, back: false };
   }
-  const [, collectionName = '', fieldName = ''] = /^(\w+)_via_(\w+)$/.exec(name) ?? [];
-  const to = schema.find(collectionName);
-  const field = to && fieldOf(to, fieldName);
+  const back = splitBackRelation(name);
+  const to = back && schema.find(back.collection);
+  const field = to && fieldOf(to, back.field);
   return to && field?.target === from ? { from, to, field, back: true } : undefined;
 }
 

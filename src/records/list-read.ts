@@ -1,36 +1,31 @@
 import { ClientResponseError } from 'pocketbase';
-import type { RecordData } from '../collections/index.js';
+import { type RecordData, isRecord } from '../collections/index.js';
 import { type Answer, type ListPaging, type ListValue, answerList } from '../local/answers.js';
-import { isRecord } from '../local/ingest.js';
-import { differsFromServer } from '../local/later-changes.js';
-import { Question } from '../local/question.js';
-import { type Stretch, pageFromStretch, surroundingPage, toStretch } from '../local/remembered-run.js';
+import { withIdFields, withoutAddedFields } from '../local/kept-items.js';
+import {
+  LARGEST_PAGE,
+  type Page,
+  type Stretch,
+  largestPage,
+  mergePage,
+  pageFromStretch,
+  surroundingPage,
+  toStretch,
+} from '../local/remembered-run.js';
 import { ALL } from '../local/remembered.js';
-import { withoutAddedId } from '../local/verbatim.js';
 import { readPaging } from '../query/index.js';
 import type { Call } from '../remote/call-options.js';
+import type { Patience } from '../remote/exchange.js';
+import { type List, type ListPage, requestPage } from '../remote/list-page.js';
 import { recordsPath } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
 import { notFound } from '../support/errors.js';
 import { moment } from '../support/time.js';
-import { type Dictionary, canonicalJson, textOf } from '../support/values.js';
-import { cacheReply } from './caching.js';
+import { type Dictionary, textOf } from '../support/values.js';
+import { cacheReply, withLaterChanges } from './caching.js';
 import { fromNetwork, metaOf, withMeta } from './meta.js';
-import type { Read } from './read-policy.js';
-
-export interface List {
-  items: Dictionary[];
-  page: number;
-  perPage: number;
-  totalItems: number;
-  totalPages: number;
-}
-
-/** An answer can be matched with later writes only by its ids, so we always ask for them. */
-export function withIdField(query: Dictionary): Dictionary {
-  const fields = textOf(query.fields);
-  return 'id' in withoutAddedId({ id: '' }, fields) ? query : { ...query, fields: `${fields},id` };
-}
+import { type Query, identityOf, questionOf } from '../local/question.js';
+import { type Read, patienceFor } from './read-policy.js';
 
 function toList({ items, total }: ListValue, { page, perPage, skipTotal }: ListPaging): List {
   return {
@@ -42,114 +37,139 @@ function toList({ items, total }: ListValue, { page, perPage, skipTotal }: ListP
   };
 }
 
+/** A reply, and where it stands in its list unless a hook has made it into something else. */
+interface Fetched {
+  list: List;
+  paging: ListPaging;
+  stretch?: Stretch;
+}
+
 /** A page of a list or, given a batch size, all of it. */
 export class ListRead implements Read<List> {
   readonly cancelKey: string;
-  readonly #asked: string;
-  readonly #query: Dictionary;
+  readonly #query: Query;
   readonly #batch: number | undefined;
 
-  constructor(asked: string, query: Dictionary, batch?: number) {
-    this.cancelKey = `GET${recordsPath(asked)}`;
-    this.#asked = asked;
+  constructor(query: Query, batch?: number) {
+    this.cancelKey = `GET${recordsPath(query.asked)}`;
     this.#query = query;
     this.#batch = batch;
   }
 
   get identity(): string {
-    return canonicalJson([this.#asked, this.#query, this.#batch]);
+    return identityOf(this.#query, this.#batch);
   }
 
   cached(session: Session): Promise<Answer<List>> {
     return session.read((local) => {
-      const question = new Question(local, this.#asked, this.#query);
+      const question = questionOf(local, this.#query);
       session.warnIfUnknown(question.collection);
-      const paging = this.#paging;
+      const asked = this.#paging;
+      const paging = { ...asked, perPage: Math.min(asked.perPage, largestPage(question)) };
       const answer = answerList(question, paging);
       return { ...answer, value: toList(answer.value, paging) };
     });
   }
 
-  ask(session: Session, options: Call['options']): Promise<List> {
-    return this.#request(session, options, this.#query);
+  async ask(session: Session, options: Call['options']): Promise<List> {
+    return (await this.#request(session, options, this.#query.query, patienceFor(session))).result;
   }
 
   async fetch(session: Session, options: Call['options']): Promise<List> {
-    const { list, stretch } = await this.#fetchAndCache(session, options);
-    if (!stretch) return list;
-    const paging = this.#paging;
-    const inQuestion = <T>(work: (question: Question) => T): Promise<T | undefined> =>
-      session.read((local) => work(new Question(local, this.#asked, this.#query))).catch(() => undefined);
-
-    let merged = await inQuestion((question) =>
-      differsFromServer(question, stretch.askedAt) ? pageFromStretch(question, stretch, paging) : undefined,
-    );
-    // Unsent writes have moved records in from the pages on either side.
-    const around =
-      merged?.isShort && (await inQuestion((question) => surroundingPage(question, paging, stretch.askedAt)));
-    if (around) {
-      const wider = await new ListRead(this.#asked, { ...this.#query, ...around }).#fetchAndCache(
-        session,
-        options,
-      );
-      merged =
-        (await inQuestion((question) => wider.stretch && pageFromStretch(question, wider.stretch, paging))) ??
-        merged;
-    }
-    if (merged)
-      return withMeta({ ...list, ...toList(merged, paging) }, { ...fromNetwork(), complete: merged.exact });
-    const fields = textOf(this.#query.fields);
-    return fields ? { ...list, items: list.items.map((item) => withoutAddedId(item, fields)) } : list;
+    const { list, paging, stretch } = await this.#fetchAndCache(session, options);
+    const page = stretch && (await this.#merge(session, options, stretch, paging));
+    if (page)
+      return withMeta({ ...list, ...toList(page, paging) }, { ...fromNetwork(), complete: page.exact });
+    const fields = textOf(this.#query.query.fields);
+    return fields && stretch
+      ? { ...list, items: list.items.map((item) => withoutAddedFields(item, fields)) }
+      : list;
   }
 
-  async #fetchAndCache(
+  /** The page with the user's own writes, if there are any. */
+  async #merge(
     session: Session,
     options: Call['options'],
-  ): Promise<{ list: List; stretch?: Stretch }> {
-    const query = this.#query;
+    stretch: Stretch,
+    paging: ListPaging,
+  ): Promise<Page | undefined> {
+    const merged = await withLaterChanges(session, this.#query, stretch.askedAt, (changes) => {
+      const page = pageFromStretch(changes.question, stretch, paging);
+      return { page, around: page.isShort && surroundingPage(changes, paging) };
+    });
+    if (!merged?.around || merged.around.perPage <= paging.perPage) return merged?.page;
+    // Unsent writes have moved records in from the pages on either side.
+    const query = { ...this.#query, query: { ...this.#query.query, ...merged.around } };
+    const { stretch: wider } = await new ListRead(query).#fetchAndCache(session, options);
+    const page =
+      wider &&
+      (await withLaterChanges(session, query, wider.askedAt, (changes) => mergePage(changes, wider, paging)));
+    return page && !page.isShort ? page : merged.page;
+  }
+
+  async #fetchAndCache(session: Session, options: Call['options']): Promise<Fetched> {
     const { token } = session.remote;
     const askedAt = moment();
-    const list = await this.#request(session, options, withIdField(query)).catch(async (error: unknown) => {
-      await session.remote.verifyRefusal(error, token);
-      throw error;
-    });
+    const query = withIdFields(this.#query.query);
+    const served = await this.#request(session, options, query, patienceFor(session, this)).catch(
+      async (error: unknown) => {
+        await session.remote.verifyRefusal(error, token);
+        throw error;
+      },
+    );
+    const { result: list, isIntact, perPage } = served;
+    const asked = this.#paging;
+    const paging = asked.perPage === ALL ? asked : { ...asked, perPage: perPage || asked.perPage };
     // A hook, the app's or the server's, may have made the reply into something else.
-    if (!list?.items?.every?.(isRecord)) return { list };
+    if (!list?.items?.every?.(isRecord)) return { list, paging };
 
-    const paging = this.#paging;
-    const reply = {
-      records: list.items as RecordData[],
-      total: paging.skipTotal ? -1 : list.totalItems,
-      askedAt,
-    };
+    const records = list.items as RecordData[];
+    const reply = { records, total: paging.skipTotal ? -1 : (list.totalItems ?? served.total), askedAt };
+    const stretch = toStretch({ ...reply, items: records, confirmedAt: Date.now() }, paging);
     await cacheReply(session, {
-      asked: this.#asked,
-      query,
+      ...this.#query,
       reply,
       token,
       target: paging,
+      isAltered: !isIntact,
+      pageSize: { asked: Math.min(this.#batch ?? asked.perPage, LARGEST_PAGE), served: perPage },
       signal: options.signal,
     });
-    return { list, stretch: toStretch({ ...reply, items: reply.records, confirmedAt: 0 }, paging) };
+    return { list, paging, stretch };
   }
 
   get #paging(): ListPaging {
-    return this.#batch === undefined ? readPaging(this.#query) : { page: 1, perPage: ALL, skipTotal: true };
+    return this.#batch === undefined
+      ? readPaging(this.#query.query)
+      : { page: 1, perPage: ALL, skipTotal: true };
   }
 
-  async #request({ remote }: Session, options: Call['options'], query: Dictionary): Promise<List> {
-    const ask = (paging: Dictionary): Promise<List> =>
-      remote.request(
-        recordsPath(this.#asked),
+  async #request(
+    { remote }: Session,
+    options: Call['options'],
+    query: Dictionary,
+    patience: Partial<Patience>,
+  ): Promise<ListPage> {
+    const ask = (paging: Dictionary): Promise<ListPage> =>
+      requestPage(
+        remote,
+        this.#query.asked,
         { method: 'GET', ...options, query: { ...paging, ...query } },
-        { expects: 'list' },
+        patience,
       );
     if (this.#batch === undefined) return ask({});
     const items: Dictionary[] = [];
+    let isIntact = true;
     for (let page = 1; ; page++) {
-      const list = await ask({ page, perPage: this.#batch, skipTotal: 1 });
-      for (const item of list.items ?? []) items.push(item);
-      if (list.items?.length !== list.perPage) return { ...list, items };
+      const served = await ask({ page, perPage: this.#batch, skipTotal: 1 });
+      const { result } = served;
+      // Without `items`, the SDK gives an empty list. That is no answer to remember.
+      if (!result?.items) return { ...served, isIntact: false };
+      for (const item of result.items) items.push(item);
+      isIntact &&= served.isIntact;
+      // The SDK's own test for a last page, which goes by what `afterSend` returned.
+      if (!result.items.length || result.items.length !== result.perPage)
+        return { ...served, result: { ...result, items }, isIntact: isIntact && !served.isFull };
     }
   }
 }
@@ -169,7 +189,7 @@ export function firstOf(list: ListRead): Read<Dictionary> {
       const answer = await list.cached(session);
       return { ...answer, value: answer.value.items[0] ?? null };
     },
-    ask: async (session, options) => (await list.ask(session, options)).items[0] ?? null,
+    ask: async (session, options) => (await list.ask(session, options))?.items?.[0] ?? null,
     async fetch(session, options) {
       const page = await list.fetch(session, options);
       return withMeta(page?.items?.[0] ?? null, metaOf(page) ?? fromNetwork());

@@ -1,67 +1,64 @@
+import { isRecord } from '../collections/index.js';
 import { acceptDeletions } from '../local/accept.js';
-import { type Answer, answerOne } from '../local/answers.js';
-import { isRecord } from '../local/ingest.js';
-import { differsFromServer } from '../local/later-changes.js';
+import { type Answer, answerOne, bringUpToDate } from '../local/answers.js';
+import { withIdFields, withoutAddedFields } from '../local/kept-items.js';
 import { currentId } from '../local/local.js';
-import { Question } from '../local/question.js';
 import { forget } from '../local/remembered.js';
-import { bringUpToDate, withoutAddedId } from '../local/verbatim.js';
 import { believedOnServer, readRow } from '../local/rows.js';
 import type { Call } from '../remote/call-options.js';
+import type { Patience } from '../remote/exchange.js';
 import { isOutOfReach, isRefusal } from '../remote/failure.js';
 import { recordsPath } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
 import { ignore } from '../support/errors.js';
 import { moment } from '../support/time.js';
-import { type Dictionary, canonicalJson, textOf } from '../support/values.js';
-import { cacheReply } from './caching.js';
-import { withIdField } from './list-read.js';
-import type { Read } from './read-policy.js';
+import { type Dictionary, textOf } from '../support/values.js';
+import { cacheReply, withLaterChanges } from './caching.js';
+import { fromNetwork, withMeta } from './meta.js';
+import { type Query, identityOf, questionOf } from '../local/question.js';
+import { type Read, patienceFor } from './read-policy.js';
 
 /** One record, by its id. */
 export class OneRead implements Read<Dictionary> {
-  readonly #asked: string;
+  readonly #query: Query;
   readonly #id: string;
-  readonly #query: Dictionary;
 
-  constructor(asked: string, id: string, query: Dictionary) {
-    this.#asked = asked;
-    this.#id = id;
+  constructor(query: Query, id: string) {
     this.#query = query;
+    this.#id = id;
   }
 
   get cancelKey(): string {
-    return `GET${recordsPath(this.#asked, this.#id)}`;
+    return `GET${recordsPath(this.#query.asked, this.#id)}`;
   }
 
   get identity(): string {
-    return canonicalJson([this.#asked, this.#id, this.#query]);
+    return identityOf(this.#query, this.#id);
   }
 
   cached(session: Session): Promise<Answer<Dictionary | null>> {
     return session.read((local) => {
-      const question = new Question(local, this.#asked, this.#query);
+      const question = questionOf(local, this.#query);
       session.warnIfUnknown(question.collection);
       return answerOne(question, this.#id);
     });
   }
 
-  ask({ remote }: Session, options: Call['options'], query = this.#query): Promise<Dictionary> {
-    return remote.request(
-      recordsPath(this.#asked, this.#id),
-      { method: 'GET', ...options, query },
-      { expects: 'record' },
-    );
+  ask(session: Session, options: Call['options']): Promise<Dictionary> {
+    return this.#request(session, options, patienceFor(session));
   }
 
   async fetch(session: Session, options: Call['options']): Promise<Dictionary | null> {
-    const asked = this.#asked;
-    const query = this.#query;
+    const { query } = this.#query;
     const { token } = session.remote;
     const askedAt = moment();
     let record: Dictionary;
     try {
-      record = await this.ask(session, options, withIdField(query));
+      record = await this.#request(
+        session,
+        { ...options, query: withIdFields(query) },
+        patienceFor(session, this),
+      );
     } catch (error) {
       if (isRefusal(error, 404) && isOutOfReach(error))
         return this.#afterNotFound(session, error, token, askedAt);
@@ -72,20 +69,22 @@ export class OneRead implements Read<Dictionary> {
 
     const item = record;
     await cacheReply(session, {
-      asked,
-      query,
+      ...this.#query,
       reply: { records: [item], total: 1, askedAt },
       token,
       target: this.#id,
       signal: options.signal,
     });
-    const merged = await session
-      .read((local) => {
-        const question = new Question(local, asked, query);
-        return differsFromServer(question, askedAt) ? bringUpToDate(question, item, askedAt) : undefined;
-      })
-      .catch(ignore);
-    return merged ? merged.value : withoutAddedId(item, textOf(query.fields));
+    const merged = await withLaterChanges(session, this.#query, askedAt, (changes) =>
+      bringUpToDate(changes, item),
+    );
+    if (merged) return withMeta(merged.value, { ...fromNetwork(), complete: merged.complete });
+    return withoutAddedFields(item, textOf(query.fields));
+  }
+
+  #request({ remote }: Session, options: Call['options'], patience: Partial<Patience>): Promise<Dictionary> {
+    const path = recordsPath(this.#query.asked, this.#id);
+    return remote.request(path, { method: 'GET', ...options }, { ...patience, expects: 'record' });
   }
 
   /** The server has never heard of a local-only record or a queued create. */
@@ -98,7 +97,7 @@ export class OneRead implements Read<Dictionary> {
     const id = this.#id;
     const believed = await session
       .read((local) => {
-        const question = new Question(local, this.#asked, this.#query);
+        const question = questionOf(local, this.#query);
         const isHere = answerOne(question, id).value !== null && currentId(local, id) === id;
         return { isHere, onServer: believedOnServer(local.db, question.service, [id]).length > 0 };
       })
@@ -107,16 +106,17 @@ export class OneRead implements Read<Dictionary> {
     // With nothing to contradict, the token is not checked, and so the 404 is not kept for a user.
     if (believed?.onServer && (believed.isHere || !token)) {
       await session.cache((local) => {
-        const question = new Question(local, this.#asked, this.#query);
-        acceptDeletions(local, question.collection, [id], { askedAt });
+        const question = questionOf(local, this.#query);
+        // Other headers may yet reach it.
+        if (!question.isVariant) acceptDeletions(local, question.collection, [id], { askedAt });
         forget(local, question.family(id));
       });
     }
     const own = await session
       .read((local) => {
-        const question = new Question(local, this.#asked, this.#query);
+        const question = questionOf(local, this.#query);
         const row = readRow(local.db, question.service, currentId(local, id));
-        return row && answerOne(question, id).value;
+        return row && !(question.isVariant && believed?.onServer) && answerOne(question, id).value;
       })
       .catch(ignore);
     if (!own) throw error;

@@ -1,6 +1,7 @@
 import { ClientResponseError } from 'pocketbase';
 import type { Answer } from '../local/answers.js';
 import { type Call, detached } from '../remote/call-options.js';
+import type { Patience } from '../remote/exchange.js';
 import { isRetryable } from '../remote/failure.js';
 import { type Session, perSession } from '../session/session.js';
 import { ignore, notFound, rethrowAsResponseError } from '../support/errors.js';
@@ -35,6 +36,19 @@ export function freshFor(answer: { known: boolean; cachedAt: number | null }, ma
   return answer.known && age >= 0 ? Math.max(0, maxAge - age) : 0;
 }
 
+/** A slow reply beats no answer, so a read that the cache cannot answer waits for as long as the server is there. */
+export function patienceFor(
+  session: Session,
+  read?: Pick<Read<unknown>, 'cached'>,
+): Pick<Patience, 'isWorthWaiting'> {
+  return {
+    async isWorthWaiting() {
+      const answer = await read?.cached(session).catch(ignore);
+      return !answer?.known && session.remote.network.connectivity.probe();
+    },
+  };
+}
+
 function refreshInBackground<T>(session: Session, read: Read<T>, { options }: Call): void {
   const underWay = refreshing(session);
   if (underWay.has(read.identity)) return;
@@ -55,7 +69,8 @@ async function fallBack<T>(session: Session, read: Read<T>, networkError: unknow
     // A bad query is the caller's to hear of. With a broken store, the network's failure is the cause.
     throw error instanceof ClientResponseError ? error : networkError;
   });
-  if (answer.value === null && !answer.complete) throw networkError;
+  // With no storage, as on a server, the caller may keep what it gets, and nothing will come to correct it.
+  if ((answer.value === null && !answer.complete) || (!answer.known && !session.storage)) throw networkError;
   return found(read, answer.value, fromCache(answer));
 }
 

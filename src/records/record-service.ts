@@ -10,8 +10,11 @@ import {
 } from 'pocketbase';
 import type Client from 'pocketbase';
 import type { Live } from '../live/live.js';
+import type { Form } from '../live/viewer.js';
+import type { Watched } from '../live/watcher.js';
 import type { Watchers } from '../live/watchers.js';
 import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
+import type { List } from '../remote/list-page.js';
 import type { SearchOptions, Search } from '../search/search.js';
 import type { Sessions } from '../session/sessions.js';
 import { responseError } from '../support/errors.js';
@@ -20,10 +23,11 @@ import { type Dictionary, keepFromProxies } from '../support/values.js';
 import type { Engine } from '../sync/engine.js';
 import { METHODS } from '../sync/push/push-request.js';
 import { refreshAuth } from './auth-refresh.js';
-import { type List, ListRead, firstOf } from './list-read.js';
+import { ListRead, firstOf } from './list-read.js';
 import { fromNetwork, withMeta } from './meta.js';
 import { type MutationInput, decodeBody, snapshotBody } from './mutation-input.js';
 import { OneRead } from './one-read.js';
+import type { Query } from '../local/question.js';
 import { type Outcome, type Read, readWithPolicy } from './read-policy.js';
 import type { Writes } from './writes.js';
 
@@ -89,17 +93,14 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     if (call.policy === 'networkOnly')
       return this.#uncached(this.#sdk.getFirstListItem<T>(filter, call.options));
     const query = { page: 1, perPage: 1, filter, skipTotal: 1, ...call.options.query };
-    const { value, meta } = await this.#read(firstOf(new ListRead(this.collectionIdOrName, query)), call);
+    const { value, meta } = await this.#read(firstOf(new ListRead(this.#query(call, query))), call);
     return withMeta(this.decode<T>(value), meta);
   }
 
   override async getOne<T = M>(id: string, options?: WithPolicy<RecordOptions>): Promise<T> {
     const call = this.#call(options);
     if (call.policy === 'networkOnly' || !id) return this.#uncached(this.#sdk.getOne<T>(id, call.options));
-    const { value, meta } = await this.#read(
-      new OneRead(this.collectionIdOrName, id, call.options.query),
-      call,
-    );
+    const { value, meta } = await this.#read(new OneRead(this.#query(call), id), call);
     return withMeta(this.decode<T>(value), meta);
   }
 
@@ -151,26 +152,16 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   /** Every match, now and after each change. */
   watchRecords<T = M>(options?: WithPolicy<RecordFullListOptions>): Live<T[]> {
     const { batch, ...rest } = options ?? {};
-    return this.#watch(
-      rest,
-      '*',
-      (call) => this.#fullList(call, batch),
-      (list) => this.#decodeAll<T>(list as List),
-    );
+    return this.#watch(rest, '*', 'records', (call) => this.#fullList(call, batch));
   }
 
   watchList<T = M>(page = 1, perPage = 30, options?: WithPolicy<RecordListOptions>): Live<ListResult<T>> {
-    const present = (list: List | null): ListResult<T> => ({
-      ...(list as List),
-      items: this.#decodeAll<T>(list as List),
-    });
-    return this.#watch(options, '*', (call) => this.#page(call, page, perPage), present);
+    return this.#watch(options, '*', 'page', (call) => this.#page(call, page, perPage));
   }
 
   /** Emits `null` while there is no such record. */
   watchRecord<T = M>(id: string, options?: WithPolicy<RecordOptions>): Live<T | null> {
-    const read = (call: Call): OneRead => new OneRead(this.collectionIdOrName, id, call.options.query);
-    return this.#watch(options, id, read, (record) => record && this.decode<T>(record));
+    return this.#watch(options, id, 'record', (call) => new OneRead(this.#query(call), id));
   }
 
   /** Searches the cached and queued records, best match first. */
@@ -200,33 +191,32 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     return readCall(options, this.#parts.defaultPolicy());
   }
 
+  #query({ options }: Call, query: Dictionary = options.query): Query {
+    return { asked: this.collectionIdOrName, query, headers: options.headers };
+  }
+
   #fullList(call: Call, batch: number | undefined): ListRead {
     const { page: _page, perPage, ...query } = call.options.query;
-    return new ListRead(this.collectionIdOrName, query, Number(perPage) || batch || DEFAULT_BATCH);
+    return new ListRead(this.#query(call, query), Number(perPage) || batch || DEFAULT_BATCH);
   }
 
   #page(call: Call, page: number, perPage: number): ListRead {
-    return new ListRead(this.collectionIdOrName, { page, perPage, ...call.options.query });
+    return new ListRead(this.#query(call, { page, perPage, ...call.options.query }));
   }
 
   #read<T>(read: Read<T>, call: Call): Promise<Outcome<T>> {
     return readWithPolicy(this.#parts.sessions.current, read, call);
   }
 
-  #watch<V, T>(
+  #watch<T>(
     options: WithPolicy<CommonOptions> | undefined,
     topic: string,
-    read: (call: Call) => Read<V>,
-    present: (value: V | null) => T,
+    form: Form,
+    read: (call: Call) => Watched['read'],
   ): Live<T> {
     const call = this.#call(options);
-    return this.#parts.watchers.watch({
-      asked: this.collectionIdOrName,
-      topic,
-      call,
-      read: read(call),
-      present,
-    });
+    const watched = { query: this.#query(call), topic, form, call, read: read(call) };
+    return this.#parts.watchers.watch(watched, (record) => this.decode(record));
   }
 
   async #uncached<T>(result: Promise<T>): Promise<T> {

@@ -16,6 +16,8 @@ export interface Patience {
   timeout: number;
   /** Multiplies every wait, for a repeat of a request that timed out. */
   stretch?: number;
+  /** Asked half-way through a silence. If it says yes, the request gets as long again. Must not reject. */
+  isWorthWaiting?: (() => Promise<boolean>) | undefined;
   /** Reads a successful reply as a Blob, and reports on the way. */
   download?: (progress: DownloadProgress) => void;
 }
@@ -74,7 +76,7 @@ export function exchange(
   send: Fetch,
   url: RequestInfo | URL,
   init: RequestInit,
-  { timeout, stretch = 1, download }: Patience,
+  { timeout, stretch = 1, download, isWorthWaiting }: Patience,
   uplink: Uplink,
 ): Promise<Reply> {
   const upload = uplink.begin(sizeOf(init.body));
@@ -87,12 +89,27 @@ export function exchange(
       reject(reason);
       controller.abort();
     };
-    const wait = (allowance: () => number = () => 0, waited = 0): void => {
+    const wait = (allowance: () => number = () => 0): void => {
       cancelTimer();
-      const limit = (timeout + allowance()) * stretch;
-      if (limit <= waited) return stop(new Silence(`The server was silent for ${Math.round(waited)} ms.`));
-      // The allowance grows when other uploads begin to share the link.
-      cancelTimer = later(limit - waited, () => wait(allowance, limit));
+      let isOver = false;
+      let verdict: Promise<boolean> | undefined;
+      const cancelAsking =
+        isWorthWaiting && later((timeout * stretch) / 2, () => (verdict = isWorthWaiting()));
+      let cancelCheck = ignore;
+      const check = (waited: number): void => {
+        const limit = (timeout + allowance()) * stretch;
+        // The allowance grows when other uploads begin to share the link.
+        if (limit > waited) return void (cancelCheck = later(limit - waited, () => check(limit)));
+        const giveUp = (): void => stop(new Silence(`The server was silent for ${Math.round(waited)} ms.`));
+        if (!verdict) return giveUp();
+        void verdict.then((goesOn) => isOver || (goesOn ? wait(allowance) : giveUp()));
+      };
+      cancelTimer = () => {
+        isOver = true;
+        cancelAsking?.();
+        cancelCheck();
+      };
+      check(0);
     };
     abort = () => stop(new DOMException('The operation was aborted.', 'AbortError'));
     if (init.signal?.aborted) return abort();

@@ -1,6 +1,9 @@
-import type { RecordData } from '../collections/index.js';
-import { byteLength, chunks } from '../support/values.js';
+import { type RecordData, isRecord } from '../collections/index.js';
+import { type Dictionary, byteLength, chunks } from '../support/values.js';
+import type { Reply } from './exchange.js';
 import { isMissingCollection, isOutOfReach, isRefusal } from './failure.js';
+import type { HeaderMap } from './headers.js';
+import { requestPage } from './list-page.js';
 import { PAST_HTTP_CACHE, type Remote, recordsPath } from './remote.js';
 
 // The server allows 200 comparisons and 3,500 bytes in a filter.
@@ -40,6 +43,9 @@ export interface InquiryOptions {
   thorough?: boolean;
   signal?: AbortSignal | null;
   stretch?: number;
+  /** The app's own, for records that only they let it see. */
+  headers?: HeaderMap | undefined;
+  query?: Dictionary;
 }
 
 /** Asks the server for records by id. */
@@ -47,25 +53,26 @@ export async function fetchByIds(
   remote: Asking,
   collection: string,
   ids: readonly string[],
-  { thorough = false, signal, stretch }: InquiryOptions = {},
+  { thorough = false, signal, stretch, headers, query }: InquiryOptions = {},
 ): Promise<Inquiry> {
   const withheld = new Set<string>();
   const found = new Map<string, RecordData>();
   const missing = (): string[] => ids.filter((id) => !found.has(id) && !withheld.has(id));
   const token = remote.token;
-  const fresh = { signal, ...PAST_HTTP_CACHE };
+  const fresh = { signal, headers, query, ...PAST_HTTP_CACHE };
   // With a dead token every one of them would be missing.
   if (ids.length > MOST_IDS) await remote.verifyToken();
 
   let listed = ids.length > 1;
   try {
     for (const filter of listed ? idFilters(ids) : []) {
-      const options = { ...fresh, query: { filter, perPage: MOST_IDS, skipTotal: 1 } };
-      const { items } = await remote.request<{ items: RecordData[] }>(recordsPath(collection), options, {
-        expects: 'list',
-        stretch,
-      });
-      for (const record of items ?? []) found.set(record.id, record);
+      for (let page = 1, isFull = true, count = 0; isFull && count < MOST_IDS; page++) {
+        const options = { ...fresh, query: { ...query, filter, page, perPage: MOST_IDS, skipTotal: 1 } };
+        const reply = await requestPage(remote, collection, options, { stretch });
+        for (const record of reply.records) found.set(record.id, record);
+        count += reply.records.length;
+        isFull = reply.isFull;
+      }
     }
   } catch (error) {
     if (!isRefusal(error)) throw error;
@@ -74,7 +81,11 @@ export async function fetchByIds(
 
   const view = async (id: string): Promise<void> => {
     try {
-      found.set(id, await remote.request(recordsPath(collection, id), fresh, { expects: 'record', stretch }));
+      let sent: unknown;
+      const how = { expects: 'record', stretch, onReply: ({ body }: Reply) => (sent = body) } as const;
+      const result = await remote.request(recordsPath(collection, id), fresh, how);
+      // `afterSend` may have wrapped it.
+      found.set(id, (isRecord(result) ? result : sent) as RecordData);
     } catch (error) {
       if (isOutOfReach(error)) return;
       if (!thorough || !isRefusal(error) || isMissingCollection(error)) throw error;

@@ -1,6 +1,7 @@
 import { serializeQueryParams } from 'pocketbase';
 import { checksum } from '../collections/index.js';
-import { isCredential, isPassword, withoutTokens } from '../support/secrets.js';
+import { type HeaderMap, headersKey } from '../remote/headers.js';
+import { holds, isCredential, isPassword, withoutTokens } from '../support/secrets.js';
 import type { Dictionary } from '../support/values.js';
 
 const AUTH_ROUTE =
@@ -11,9 +12,11 @@ export interface Address {
   path: string;
   /** The same for the same parameters in any order. It holds no token; with a password, it is never stored. */
   key: string;
+  /** The key without its headers, if it has any. */
+  plainKey?: string;
 }
 
-export function addressOf(given: string, query: Dictionary): Address {
+export function addressOf(given: string, query: Dictionary, headers?: HeaderMap): Address {
   const [bare = '', ...search] = given.split('?');
   const path = withoutTokens(bare.startsWith('/') ? bare : `/${bare}`);
   const parameters = new URLSearchParams(withoutTokens(`${search.join('?')}&${serializeQueryParams(query)}`));
@@ -24,7 +27,12 @@ export function addressOf(given: string, query: Dictionary): Address {
   for (const [name, value] of tokens) if (value) parameters.set(name, String(checksum(value)));
   parameters.sort();
   const sorted = parameters.toString();
-  return { path, key: sorted ? `${path}?${sorted}` : path };
+  const key = sorted ? `${path}?${sorted}` : path;
+  const ofHeaders = headersKey(headers);
+  if (!ofHeaders) return { path, key };
+  // Under this name the store refuses it, since a password can be guessed from its checksum.
+  const name = holds(isPassword, headers) ? '@password' : '@headers';
+  return { path, key: `${key}${sorted ? '&' : '?'}${name}=${ofHeaders}`, plainKey: key };
 }
 
 export function isAuthRoute({ path }: Address): boolean {

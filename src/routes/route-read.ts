@@ -7,7 +7,7 @@ import {
   readResponse,
   writeResponse,
 } from '../local/responses.js';
-import type { Read } from '../records/read-policy.js';
+import { type Read, patienceFor } from '../records/read-policy.js';
 import type { Call } from '../remote/call-options.js';
 import type { Reply } from '../remote/exchange.js';
 import { isRefusal } from '../remote/failure.js';
@@ -36,6 +36,7 @@ export class RouteRead implements Read<RouteReply> {
   readonly cancelKey: string;
   readonly identity: string;
   readonly #path: string;
+  readonly #plainKey: string | undefined;
   readonly #labels: Labels;
   readonly #keeping: Keeping;
 
@@ -43,25 +44,35 @@ export class RouteRead implements Read<RouteReply> {
     this.cancelKey = cancelKey;
     this.identity = address.key;
     this.#path = path;
+    this.#plainKey = address.plainKey;
     this.#labels = { ...address, tags: keeping.tags };
     this.#keeping = keeping;
   }
 
   async cached(session: Session): Promise<Answer<RouteReply | null> & { expiresAt?: number | null }> {
-    const stored = await session.read(({ db }) => readResponse(db, this.#labels.key));
+    const [own, plain] = await session.read(({ db }) =>
+      [this.#labels.key, this.#plainKey].map((key) => (key ? readResponse(db, key) : undefined)),
+    );
+    // A header may make no difference, so the reply to no headers is better than none.
+    const stored = own ?? plain;
     if (!stored || (stored.expiresAt ?? Infinity) <= Date.now())
       return { value: null, complete: false, known: false, cachedAt: null };
     return {
       value: { data: JSON.parse(stored.data) },
-      complete: true,
-      known: true,
+      complete: stored === own,
+      known: stored === own,
       cachedAt: stored.confirmedAt,
       expiresAt: stored.expiresAt,
     };
   }
 
-  async ask({ remote }: Session, options: Call['options']): Promise<RouteReply> {
-    return { data: await remote.request(this.#path, options, { expects: 'anything' }) };
+  async ask(session: Session, options: Call['options']): Promise<RouteReply> {
+    return {
+      data: await session.remote.request(this.#path, options, {
+        ...patienceFor(session),
+        expects: 'anything',
+      }),
+    };
   }
 
   /** Identical requests share one, which no single caller can cancel for the others. */
@@ -100,7 +111,7 @@ export class RouteRead implements Read<RouteReply> {
       .request(
         this.#path,
         { ...options, headers },
-        { expects: 'anything', onReply: (reply) => (seen = reply) },
+        { ...patienceFor(session, this), expects: 'anything', onReply: (reply) => (seen = reply) },
       )
       .catch(async (error: unknown) => {
         await remote.verifyRefusal(error, token);

@@ -97,7 +97,7 @@ export class Routes {
     if (ttl !== undefined && !(ttl >= 0))
       throw responseError(400, `ttl must be a number of milliseconds, not "${ttl}".`);
     const call = readCall(rest, 'cacheAndNetwork');
-    const address = addressOf(path, call.options.query);
+    const address = addressOf(path, call.options.query, call.options.headers);
     const read = new RouteRead(path, address, { ttl, tags: stringsOf(tags) }, unsharedKey(`GET${path}`));
     return { call, address, read };
   }

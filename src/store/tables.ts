@@ -154,6 +154,8 @@ export const recordHistory = sqliteTable(
     at: real('at').notNull(),
     gone: integer('gone').notNull(),
     previous: text('previous'),
+    /** When this device sent the write that made the change. Null for a change that it only heard of. */
+    sentAt: real('sent_at'),
   },
   (table) => [
     index('record_history_record').on(table.id, table.service),

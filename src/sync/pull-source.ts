@@ -1,15 +1,15 @@
 import { type Collection, type RecordData, stampField } from '../collections/index.js';
-import { failureOf, isRefusal } from '../remote/failure.js';
+import { isRefusal } from '../remote/failure.js';
 import { type Asking, type Inquiry, fetchByIds } from '../remote/fetch-by-ids.js';
-import { type Remote, recordsPath } from '../remote/remote.js';
+import { type ListPage, requestPage } from '../remote/list-page.js';
+import { patiently } from '../remote/rate-limit.js';
+import type { Remote } from '../remote/remote.js';
 import { ignore } from '../support/errors.js';
-import { backOff, sleep } from '../support/time.js';
 import type { Dictionary } from '../support/values.js';
 
 export const PAGE = 1000;
 /** The newest records are compared on every pull, since a write may be committed after a later stamp was. */
 const OVERLAP = 50;
-const RATE_LIMIT_TRIES = 8;
 
 export interface Head {
   total: number;
@@ -19,29 +19,15 @@ export interface Head {
   newest: string;
 }
 
-interface Page {
-  items: RecordData[];
-  totalItems: number;
-}
-
 const quote = (value: unknown): string => JSON.stringify(String(value));
 
-async function patiently<T>(request: () => Promise<T>): Promise<T> {
-  for (let tries = 1; ; tries++) {
-    try {
-      return await request();
-    } catch (error) {
-      if (failureOf(error)?.kind !== 'busy' || tries === RATE_LIMIT_TRIES) throw error;
-      await sleep(backOff(250, tries, 5000));
-    }
-  }
-}
-
-/** Each single request waits out a rate limit, so that none that succeeded is sent again. */
+/** Each single request waits out a rate limit, so that none that succeeded is sent again, and a slow server. */
 function patient(remote: Remote): Asking {
+  const isWorthWaiting = (): Promise<boolean> => remote.network.connectivity.probe();
   return {
     token: remote.token,
-    request: (...args) => patiently(() => remote.request(...args)),
+    request: (path, options, how) =>
+      patiently(() => remote.request(path, options, { ...how, isWorthWaiting })),
     verifyToken: (token) => patiently(() => remote.verifyToken(token)),
   };
 }
@@ -69,8 +55,8 @@ export class PullSource {
     const { stamp } = this;
     const query = stamp ? { sort: `-${stamp}`, perPage: OVERLAP } : { perPage: 1 };
     try {
-      const { items, totalItems } = await this.#list({ ...query, fields: this.#keyFields });
-      return { total: totalItems, keys: items, newest: String((stamp && items[0]?.[stamp]) ?? '') };
+      const { records, total } = await this.#list({ ...query, fields: this.#keyFields });
+      return { total, keys: records, newest: String((stamp && records[0]?.[stamp]) ?? '') };
     } catch (error) {
       // Without a schema, the field was a guess.
       if (!stamp || !isRefusal(error, 400)) throw error;
@@ -80,44 +66,50 @@ export class PullSource {
   }
 
   /** Unsorted, because that is the only way to learn the server's default order. It reads one page ahead. */
-  async *pages(first: number): AsyncGenerator<RecordData[]> {
-    const ask = (page: number): Promise<Page> => this.#list({ page, perPage: PAGE, skipTotal: 1 });
-    for (let page = first, next: Promise<Page> | undefined = ask(page); next;) {
-      const { items }: Page = await next;
-      next = items.length === PAGE ? ask(++page) : undefined;
+  async *pages(first: number, total: number, fields?: string): AsyncGenerator<ListPage> {
+    const ask = (page: number): Promise<ListPage> =>
+      this.#list({ page, perPage: PAGE, skipTotal: 1, fields });
+    for (let page = first, next: Promise<ListPage> | undefined = ask(page); next;) {
+      const reply: ListPage = await next;
+      // A hook may drop records from a page that is not the last.
+      next = reply.isFull || page * reply.perPage < total ? ask(++page) : undefined;
       next?.catch(ignore);
-      yield items;
+      yield reply;
     }
   }
 
   /** By stamp and id, so that paging gets through any number of records with one stamp. */
-  async *changesAfter(cursor: string): AsyncGenerator<RecordData[]> {
+  changesAfter(cursor: string): AsyncGenerator<RecordData[]> {
     const stamp = this.stamp as string;
-    for (let after: string | undefined = `${stamp}>${quote(cursor)}`; after;) {
-      const { items }: Page = await this.#list({ sort: `${stamp},id`, perPage: PAGE, skipTotal: 1 }, after);
-      const last = items[PAGE - 1];
-      after =
-        last && `(${stamp}>${quote(last[stamp])}||${stamp}=${quote(last[stamp])}&&id>${quote(last.id)})`;
-      yield items;
-    }
+    return this.#follow(
+      { sort: `${stamp},id` },
+      (last) => `(${stamp}>${quote(last[stamp])}||${stamp}=${quote(last[stamp])}&&id>${quote(last.id)})`,
+      `${stamp}>${quote(cursor)}`,
+    );
   }
 
   /** Every id and stamp. Paging by id skips none, whatever changes meanwhile. */
-  async *keys(): AsyncGenerator<RecordData[]> {
-    const query = { sort: 'id', perPage: PAGE, skipTotal: 1, fields: this.#keyFields };
-    let after: string | undefined;
-    do {
-      const { items }: Page = await this.#list(query, after);
-      const last = items[PAGE - 1];
-      after = last && `id>${quote(last.id)}`;
-      yield items;
-    } while (after);
+  keys(): AsyncGenerator<RecordData[]> {
+    return this.#follow({ sort: 'id', fields: this.#keyFields }, (last) => `id>${quote(last.id)}`);
   }
 
-  /** Every id and stamp in the server's default order, if they fit on a page. */
-  async keysInOrder(): Promise<RecordData[] | undefined> {
-    const { items } = await this.#list({ perPage: PAGE, skipTotal: 1, fields: this.#keyFields });
-    return items.length < PAGE ? items : undefined;
+  /** Every id and stamp of a small collection, in the server's default order. */
+  async keysInOrder(total: number): Promise<RecordData[]> {
+    const keys: RecordData[] = [];
+    for await (const { records } of this.pages(1, total, this.#keyFields)) keys.push(...records);
+    return keys;
+  }
+
+  /** The stamp that the server has on one record now, whether or not it matches the filter. */
+  async stampOf(id: string): Promise<unknown> {
+    const query = { filter: `id=${quote(id)}`, fields: this.#keyFields, skipTotal: 1 };
+    const { records } = await requestPage(
+      this.#remote,
+      this.#name,
+      { query, signal: this.#signal },
+      { internal: true },
+    );
+    return records[0]?.[this.stamp as string];
   }
 
   byIds(ids: readonly string[]): Promise<Inquiry> {
@@ -129,15 +121,31 @@ export class PullSource {
     return this.#remote.verifyToken(this.#remote.token);
   }
 
-  #list(query: Dictionary, condition?: string): Promise<Page> {
+  /** Pages through a sorted list, each page by a condition on the last record of the one before. */
+  async *#follow(
+    query: Dictionary,
+    after: (last: RecordData) => string,
+    first?: string,
+  ): AsyncGenerator<RecordData[]> {
+    let condition = first;
+    do {
+      const { records, isFull }: ListPage = await this.#list(
+        { ...query, perPage: PAGE, skipTotal: 1 },
+        condition,
+      );
+      condition = isFull ? after(records.at(-1) as RecordData) : undefined;
+      yield records;
+    } while (condition);
+  }
+
+  #list(query: Dictionary, condition?: string): Promise<ListPage> {
     // The line break ends a comment in the app's filter.
     const filter =
       this.#filter && condition
         ? `(${this.#filter}\n)&&${condition}`
         : (condition ?? (this.#filter || undefined));
     const options = { query: { ...query, filter }, signal: this.#signal };
-    const how = { expects: 'list', internal: query.fields !== undefined } as const;
-    return this.#remote.request<Page>(recordsPath(this.#name), options, how);
+    return requestPage(this.#remote, this.#name, options, { internal: query.fields !== undefined });
   }
 
   get #keyFields(): string {

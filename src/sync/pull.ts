@@ -1,13 +1,18 @@
 import type { Collection, RecordData } from '../collections/index.js';
 import { acceptDeletions, acceptRecords } from '../local/accept.js';
 import { noteSync } from '../local/acknowledge.js';
-import { type Local, learnCollection } from '../local/local.js';
-import { type Mirror, hidesFromLists, readMirror, updateMirror } from '../local/mirrors.js';
+import { learnCollection } from '../local/collection-names.js';
+import { hasChangedAfter } from '../local/history.js';
+import { repeatsIds } from '../local/kept-items.js';
+import type { Local } from '../local/local.js';
+import { type Mirror, hidesFromLists, markIncomplete, readMirror, updateMirror } from '../local/mirrors.js';
 import { Question } from '../local/question.js';
+import { notePageSize } from '../local/remembered-run.js';
 import { type Place, STORED_AT_ONCE, believedOnServer, idsInOrder, reorder } from '../local/rows.js';
-import { countServerRecords, serverStamps } from '../local/server-copies.js';
+import { countServerRecords, newestStamped, serverStamps } from '../local/server-copies.js';
 import type { Session } from '../session/session.js';
-import { aborted } from '../support/errors.js';
+import { MOST_DEPTH, nestsTooDeep } from '../support/depth.js';
+import { aborted, responseError } from '../support/errors.js';
 import { moment, nextTask } from '../support/time.js';
 import { chunks } from '../support/values.js';
 import { type Head, PAGE, PullSource } from './pull-source.js';
@@ -46,6 +51,8 @@ export class Pull {
   #deleted = 0;
   #done = 0;
   #total = 0;
+  /** Why the cache cannot stand for the collection, if it cannot. */
+  #obstacle: string | undefined;
 
   constructor(
     session: Session,
@@ -73,9 +80,14 @@ export class Pull {
     const found = isCurrent ? await this.#catchUp(mirror, head) : await this.#fetchAll(mirror, head);
 
     await this.#source.vouch();
+    if (this.#obstacle) {
+      await this.#store(({ db }) => markIncomplete(db, this.#collection.name));
+      throw responseError(400, `"${this.#collection.name}" cannot be mirrored: ${this.#obstacle}.`);
+    }
     // With no comparison, only the count of a whole collection shows that no others have come.
     const unlisted = found.unlisted ?? (this.#filter ? mirror.mayHoldUnlisted : mirror.unlisted);
     await this.#store((local) => {
+      this.#collection = learnCollection(local, this.#collection.name, undefined);
       updateMirror(local.db, this.#collection.name, this.#filter, {
         complete: true,
         askedAt: this.#askedAt,
@@ -103,13 +115,17 @@ export class Pull {
     const first = mirror.nextPage ?? 1;
     const cursor = (first > 1 && mirror.cursor) || head.newest;
     const ids: string[] = [];
-    this.#report((first - 1) * PAGE);
     let pages = 0;
-    for await (const records of this.#source.pages(first)) {
-      pages += 1;
+    for await (const { records, perPage, isFull } of this.#source.pages(first, head.total)) {
+      if (++pages === 1) {
+        this.#report((first - 1) * perPage);
+        await this.#store((local) =>
+          notePageSize(new Question(local, this.#collection.name, {}), PAGE, perPage),
+        );
+      }
       for (const { id } of records) ids.push(id);
       await this.#accept(records);
-      if (records.length === PAGE && !mirror.complete) {
+      if (isFull && !mirror.complete) {
         const progress = { nextPage: first + pages, cursor };
         await this.#store(({ db }) => updateMirror(db, this.#collection.name, this.#filter, progress));
       }
@@ -123,14 +139,30 @@ export class Pull {
     const found =
       first === 1 && (pages === 1 || wasStill) ? await this.#dropAllBut(ids) : await this.#compare();
     await this.#reorder(ids);
-    return { ...found, cursor };
+    // The server counts each id once. Pages that shift repeat records too, but then the count has moved.
+    const repeatsRows =
+      repeatsIds(ids) && (pages === 1 || (head.total === after.total && !this.#source.stamp));
+    if (repeatsRows) {
+      const message = `"${this.#collection.name}" repeats an id, and the cache keeps one row for each. Only past reads of it are complete offline.`;
+      this.#session.log.warnOnce('pull.repeated-ids', message);
+    }
+    return { ...found, ...this.#inOrder, cursor, complete: !repeatsRows };
+  }
+
+  /** What to note once the cache has been put in the server's order. */
+  get #inOrder(): Mirror {
+    return this.#filter ? {} : { unordered: undefined };
   }
 
   async #catchUp(mirror: Mirror, head: Head): Promise<Mirror> {
     const { cursor = '', unlisted = 0, comparedAt = 0, comparedUpTo } = mirror;
     if (head.total <= SMALL) return this.#compare();
-    for await (const records of head.newest > cursor ? this.#source.changesAfter(cursor) : [])
+    const fetched: string[] = [];
+    for await (const records of head.newest > cursor ? this.#source.changesAfter(cursor) : []) {
+      for (const { id } of records) fetched.push(id);
       await this.#accept(records.sort((a, b) => String(a.created).localeCompare(String(b.created))));
+    }
+    if (await this.#wasRolledBack(mirror, head, fetched)) return this.#compare();
     const wereMissed = await this.#refreshStale(head.keys);
     const held = this.#filter
       ? this.#members.size
@@ -143,16 +175,42 @@ export class Pull {
     return wereMissed || held !== head.total || isDue ? this.#compare() : {};
   }
 
+  /**
+   * Whether the server has lost writes, as after a restore from a backup. It loses the newest ones first, so if it
+   * has lost any, it has lost the newest that we hold and that has not been written again since.
+   */
+  async #wasRolledBack(
+    { cursor = '', askedAt = 0 }: Mirror,
+    head: Head,
+    fetched: string[],
+  ): Promise<boolean> {
+    if (head.newest < cursor) return true;
+    const { name } = this.#collection;
+    const field = this.#source.stamp as string;
+    const witness = await this.#session.read(({ db }) =>
+      head.newest > cursor || hasChangedAfter(db, name, askedAt)
+        ? newestStamped(db, name, field, fetched)
+        : undefined,
+    );
+    if (!witness) return false;
+    const [id, stamp] = witness;
+    if (stamp === (head.keys.find((key) => key.id === id)?.[field] ?? (await this.#source.stampOf(id))))
+      return false;
+    // It may lie outside a filtered part, where a comparison would not look.
+    await this.#verify([id]);
+    return true;
+  }
+
   /** Compares every id and stamp, which finds deletions with no help from the server. */
   async #compare(): Promise<Mirror> {
-    const inOrder = this.#total <= SMALL ? await this.#source.keysInOrder() : undefined;
+    const inOrder = this.#total <= SMALL ? await this.#source.keysInOrder(this.#total) : undefined;
     const ids: string[] = [];
     for await (const keys of inOrder ? [inOrder] : this.#source.keys()) {
       for (const { id } of keys) ids.push(id);
       await this.#refreshStale(keys);
     }
     if (inOrder) await this.#reorder(ids);
-    return this.#dropAllBut(ids);
+    return { ...(await this.#dropAllBut(ids)), ...(inOrder && this.#inOrder) };
   }
 
   /** Returns whether any of the records was stale or missing. */
@@ -215,6 +273,8 @@ export class Pull {
         this.#collection = learnCollection(local, this.#collection.name, group[0]);
         acceptRecords(local, this.#collection, group, { askedAt, wholesale: true });
       });
+      const deep = group.find(nestsTooDeep);
+      if (deep) this.#obstacle = `its record "${deep.id}" nests JSON more than ${MOST_DEPTH} levels deep`;
       if (this.#filter) for (const { id } of group) this.#members.add(id);
       this.#fetched += group.length;
       this.#report(this.#done + group.length);

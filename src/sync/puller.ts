@@ -1,5 +1,5 @@
 import type { Collection, Schema } from '../collections/index.js';
-import { collectionOf } from '../local/local.js';
+import { collectionOf, keepSpelling } from '../local/local.js';
 import { allMirrors, updateMirror } from '../local/mirrors.js';
 import { holdsSecret } from '../local/secrets.js';
 import { isRetryable } from '../remote/failure.js';
@@ -124,6 +124,7 @@ export class Puller {
     return this.#session.write((local) => {
       for (const { collection, filter, files } of targets) {
         const { name } = collectionOf(local, collection);
+        keepSpelling(local, name);
         const parts =
           pulled || filter ? [{ filter }] : allMirrors(local.db).filter(({ service }) => service === name);
         for (const part of parts) updateMirror(local.db, name, part.filter, { pulled, files });

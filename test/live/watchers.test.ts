@@ -95,7 +95,7 @@ describe('a watcher follows', () => {
     await seen.shows(['b']);
     await onServer().delete(post.id);
     await seen.shows([]);
-    expect(seen.values.map(titles)).toEqual([[], ['a'], ['b'], []]);
+    expect(seen.values.map(titles)).toEqual([[], [], ['a'], ['b'], []]);
   });
 
   it('a write made offline, and what the sync makes of it', async () => {

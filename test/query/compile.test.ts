@@ -8,8 +8,8 @@ import { Table } from './table.js';
 const table = smallShop();
 const items = contextFor('items');
 
-function ids(filter: string, context: QueryContext = items, assumeRelations?: boolean): unknown[] {
-  return table.run(compileQuery(context, { filter }, assumeRelations).select({ columns: 'id' })).flat();
+function ids(filter: string, context: QueryContext = items, assumed?: Map<number, boolean>): unknown[] {
+  return table.run(compileQuery(context, { filter }, assumed).select({ columns: 'id' })).flat();
 }
 
 describe('a compiled query', () => {
@@ -52,13 +52,12 @@ describe('a compiled query', () => {
         ['items', true],
       ],
     ]);
-    expect(query.sortsThroughRelations).toBe(false);
-    expect(compileQuery(items, { sort: 'shop.name' }).sortsThroughRelations).toBe(true);
+    expect(compileQuery(items, { sort: 'shop.name' }).paths).toHaveLength(1);
   });
 
-  test('can assume the outcome of comparisons through relations', () => {
-    expect(ids('price = 2 && shop.name = "Other"', items, true)).toEqual(['pen', 'cap']);
-    expect(ids('price = 9 || shop.name = "Corner"', items, false)).toEqual(['ink']);
+  test('can assume the outcome of a comparison, by its place', () => {
+    expect(ids('price = 2 && shop.name = "Other"', items, new Map([[13, true]]))).toEqual(['pen', 'cap']);
+    expect(ids('price = 9 || shop.name = "Corner"', items, new Map([[13, false]]))).toEqual(['ink']);
   });
 
   test('drops rows that reach a hidden record only where the collection is mirrored', () => {

@@ -21,7 +21,12 @@ export const superuser = { email: 'admin@example.com', password: 'admin-password
 const testHooks = fileURLToPath(new URL('hooks', import.meta.url));
 
 /** A real PocketBase on loopback. Without `dir`, its data lasts until `stop`. */
-export async function startServer({ schema: collections = schema, batch = false, dir } = {}) {
+export async function startServer({
+  schema: collections = schema,
+  batch = false,
+  dir,
+  hooks = testHooks,
+} = {}) {
   const binary = await provideBinary();
   const home = dir ?? (await mkdtemp(join(tmpdir(), 'pocketbase-')));
   const flags = [`--dir=${join(home, 'pb_data')}`, '--automigrate=false', '--dev=false'];
@@ -30,7 +35,7 @@ export async function startServer({ schema: collections = schema, batch = false,
   const url = await freeAddress();
   const child = spawn(
     binary,
-    ['serve', `--http=${new URL(url).host}`, `--hooksDir=${testHooks}`, '--hooksWatch=false', ...flags],
+    ['serve', `--http=${new URL(url).host}`, `--hooksDir=${hooks}`, '--hooksWatch=false', ...flags],
     { stdio: ['ignore', 'pipe', 'pipe'] },
   );
   const exited = once(child, 'close');

@@ -10,12 +10,20 @@ import { withSystemFields } from './system-fields.js';
 /** Reads a collections export: an array, its JSON text, a JSON module or a list response. */
 export function parseSchema(input: unknown): Schema {
   if (input instanceof Schema) return input;
-  const collections = unwrap(input).map(parseCollection);
+  const entries = unwrap(input);
+  const collections = entries.map(parseCollection);
   const names = new Set<string>();
   for (const { name } of collections) {
     if (names.has(name.toLowerCase())) throw notAnExport(`it has two collections named "${name}"`);
     names.add(name.toLowerCase());
   }
+  collections.forEach((collection, at) => {
+    const { viewQuery } = entries[at] as { viewQuery?: unknown };
+    if (collection.type === 'view' && typeof viewQuery === 'string')
+      collection.sources = [...new Set(viewQuery.toLowerCase().match(/\w+/g))].filter((word) =>
+        names.has(word),
+      );
+  });
   const schema = new Schema(collections);
   // A mangled select value or pattern would refuse valid writes.
   if (JSON.stringify(schema).includes('\uFFFD')) throw notAnExport('it has bytes that are not UTF-8');

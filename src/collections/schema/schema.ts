@@ -19,8 +19,7 @@ export class Schema {
 
   /** Like `find`, but a name that the schema lacks gives a loose collection, the same one each time. */
   resolve(nameOrId: string): Collection {
-    const key = nameOrId.toLowerCase();
-    let collection = this.find(nameOrId) ?? this.loose.get(key);
+    let collection = this.find(nameOrId) ?? this.loose.get(nameOrId);
     if (!collection) {
       collection = {
         id: '',
@@ -32,22 +31,25 @@ export class Schema {
         viewRule: '',
         known: false,
       };
-      this.loose.set(key, collection);
+      this.loose.set(nameOrId, collection);
     }
     return collection;
   }
 
   /** An export that `parseSchema` reads back. It holds only what was parsed, so none of the auth secrets. */
   toJSON(): unknown {
-    return this.collections.map(({ id, name, type, fields, indexes, listRule, viewRule, ruleReadsId }) => ({
-      id,
-      name,
-      type,
-      listRule,
-      viewRule,
-      createRule: ruleReadsId && '@request.body.id:isset = false',
-      fields,
-      indexes: indexes.map((index) => index.sql),
-    }));
+    return this.collections.map(
+      ({ id, name, type, fields, indexes, listRule, viewRule, ruleReadsId, sources }) => ({
+        id,
+        name,
+        type,
+        listRule,
+        viewRule,
+        createRule: ruleReadsId && '@request.body.id:isset = false',
+        viewQuery: sources?.join(' '),
+        fields,
+        indexes: indexes.map((index) => index.sql),
+      }),
+    );
   }
 }

@@ -17,27 +17,25 @@ import { buildSelect, type SelectOptions } from './select.js';
 export interface CompiledQuery {
   /** Every relation path in the filter or the sort. */
   paths: RelationStep[][];
-  sortsThroughRelations: boolean;
   /** A statement with one result column, and no record twice. */
   select(options: SelectOptions): Sql;
 }
 
 /**
  * Compiles a list's filter and sort, or throws the error that the server would answer with.
- * `assumeRelations` replaces every comparison that goes through a relation with that constant.
+ * `assumed` puts a constant in the place of some comparisons, by where in the filter they begin.
  */
 export function compileQuery(
   context: QueryContext,
   { filter, sort }: { filter?: string | undefined; sort?: string | undefined },
-  assumeRelations?: boolean,
+  assumed?: ReadonlyMap<number, boolean>,
 ): CompiledQuery {
   if (!context.superuser) {
     refuseRuleFields('filter', filter);
     refuseRuleFields('sort', sort);
   }
-  const compiler = new QueryCompiler(context, assumeRelations);
+  const compiler = new QueryCompiler(context, assumed);
   const where = filter ? [compiler.condition(parseFilter(filter))] : [];
-  const pathsInFilter = compiler.paths.length;
   const terms = sort ? parseSort(sort) : [];
   const order = terms.map((term) => compiler.orderTerm(term));
   where.push(...compiler.listRuleGuards());
@@ -48,7 +46,6 @@ export function compileQuery(
     !compiler.looksUpId && firstSorted !== undefined && leadsAnIndex(collection, firstSorted);
   return {
     paths,
-    sortsThroughRelations: paths.length > pathsInFilter,
     select: (options) => buildSelect({ collection, joins, where, order, isOrderIndexed }, options),
   };
 }
@@ -67,7 +64,7 @@ class QueryCompiler {
 
   constructor(
     private readonly context: QueryContext,
-    private readonly assumeRelations: boolean | undefined,
+    private readonly assumed: ReadonlyMap<number, boolean> | undefined,
   ) {}
 
   condition(node: FilterNode): Sql {
@@ -100,6 +97,8 @@ class QueryCompiler {
   }
 
   private comparison(node: ComparisonNode): Sql {
+    const assumed = this.assumed?.get(node.left.at);
+    if (assumed !== undefined) return raw(assumed ? '1' : '0');
     const left = resolveOperand(this.context, node.left, false);
     let right = resolveOperand(this.context, node.right, false);
     // Against all of many values, the server leaves a function's arguments as they are.
@@ -107,12 +106,8 @@ class QueryCompiler {
       right = resolveOperand(this.context, node.right, true);
     }
     this.looksUpId ||= node.operator === '=' && node.left.kind === 'name' && node.left.text === 'id';
-    const pathsBefore = this.paths.length;
     for (const path of left.paths) this.notePath(path, { parameter: 'filter', at: node.left.at });
     for (const path of right.paths) this.notePath(path, { parameter: 'filter', at: node.right.at });
-    if (this.assumeRelations !== undefined && this.paths.length > pathsBefore) {
-      return raw(this.assumeRelations ? '1' : '0');
-    }
     const guards = this.context.superuser ? [] : emailGuards(node, [left, right], this.joins);
     return joinSql([compileComparison(node, [left, right], this.joins), ...guards], ' AND ');
   }
@@ -120,7 +115,7 @@ class QueryCompiler {
   private notePath({ steps }: FieldPath, place: Place): void {
     if (!steps.length) return;
     const locked = steps.find((step) => step.to.listRule === null);
-    if (locked && !this.context.superuser && this.assumeRelations === undefined) {
+    if (locked && !this.context.superuser) {
       throw invalidAt(place, `only superusers can list "${locked.to.name}"`);
     }
     this.paths.push(steps);

@@ -17,6 +17,11 @@ export interface FieldPath {
 /** The server accepts these on any field, and ignores them where they mean nothing. */
 const MODIFIERS = new Set(['each', 'length', 'lower', 'isset', 'changed']);
 
+/** `shop.id` is `shop` itself, and needs no related record. Without a schema, a relation looks like text. */
+export function isLinkItself({ id, type, multiple }: Field, rest: readonly string[]): boolean {
+  return rest.join() === 'id' && !multiple && (type === 'relation' || (type === 'text' && !id));
+}
+
 export function resolvePath(context: QueryContext, name: string, place: Place): FieldPath {
   const fail = (cause: string): Error => invalidAt(place, cause);
   if (/^@(?:request|collection)\./.test(name)) throw fail(`"${name}" can be answered only by the server`);
@@ -30,10 +35,16 @@ export function resolvePath(context: QueryContext, name: string, place: Place): 
   let { collection } = context;
   let [segment = '', ...rest] = name.split('.');
   const lookUp = (fieldName: string): Field | undefined =>
-    collection.known ? fieldOf(collection, fieldName) : looseField(fieldName);
+    fieldOf(collection, fieldName) ??
+    context.guessField?.(collection, fieldName) ??
+    (collection.known ? undefined : looseField(fieldName));
 
   while (rest.length) {
     const field = lookUp(segment);
+    if (field && isLinkItself(field, rest)) {
+      visible(field);
+      break;
+    }
     if (field && (!collection.known || field.type === 'json' || field.type === 'geoPoint')) {
       return { steps, collection, field: visible(field), inside: toJsonPath(rest), modifier: undefined };
     }
@@ -41,8 +52,6 @@ export function resolvePath(context: QueryContext, name: string, place: Place): 
     if (!step) throw fail(`"${segment}" is not a relation of "${collection.name}"`);
     if (steps.length === MAX_HOPS) throw fail(`"${name}" goes through more than ${MAX_HOPS} relations`);
     visible(step.field);
-    // `shop.id` is `shop` itself, and needs no related record.
-    if (!step.back && !step.field.multiple && rest.join() === 'id') break;
     steps.push(step);
     collection = step.to;
     [segment = '', ...rest] = rest;

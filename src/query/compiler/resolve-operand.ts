@@ -15,6 +15,11 @@ const KEYWORDS = new Map([
   ['false', '0'],
 ]);
 
+/** Whether a name in a filter stands for a value of its own, and not for a field. */
+export function isConstantName(name: string): boolean {
+  return KEYWORDS.has(name.toLowerCase()) || macroValue(name, 0) !== undefined;
+}
+
 /** `asPattern` is for the right of `~`, where every literal becomes a `LIKE` pattern. */
 export function resolveOperand(context: QueryContext, node: OperandNode, asPattern: boolean): Operand {
   if (node.kind !== 'call') return resolveValue(context, node, asPattern);

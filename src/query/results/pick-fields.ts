@@ -3,33 +3,58 @@ import { isObject } from '../../support/values.js';
 import { refusal } from '../errors.js';
 import { excerpt } from './excerpt.js';
 
-/** What to keep of one value. */
-interface Selection {
-  /** Set if the value itself is named, which keeps all of it whatever else is named inside. */
-  whole?: (value: unknown) => unknown;
+/** What a `fields` parameter keeps of one value. */
+export interface Selection {
+  /** The value itself is named, which keeps all of it whatever else is named inside. */
+  isWhole?: boolean;
+  modifier?: ((value: unknown) => unknown) | undefined;
   keys: Map<string, Selection>;
 }
 
+const EVERYTHING: Selection = { isWhole: true, keys: new Map() };
+
 let last: { fields: string; selection: Selection } | undefined;
+
+/** Throws what the server would for a bad parameter. */
+export function selectionOf(fields: string | undefined): Selection {
+  if (!fields) return EVERYTHING;
+  // A list asks for each of its records.
+  if (last?.fields !== fields) last = { fields, selection: parseFields(fields) };
+  return last.selection;
+}
+
+/** What is kept under a path of keys, if anything. */
+export function selectionAt(selection: Selection | undefined, ...path: string[]): Selection | undefined {
+  return path.reduce((outer, key) => {
+    if (!outer) return undefined;
+    if (outer.isWhole || !outer.keys.size) return EVERYTHING;
+    const wildcard = outer.keys.get('*');
+    return outer.keys.get(key) ?? (wildcard?.isWhole ? wildcard : undefined);
+  }, selection);
+}
+
+/** Whether a field comes through as the server holds it, rather than cut down or not at all. */
+export function keepsIntact(selection: Selection, field: string): boolean {
+  const kept = selectionAt(selection, field);
+  return kept?.isWhole === true && !kept.modifier;
+}
 
 /** The part of a record that a `fields` parameter asks for. The record itself is not changed. */
 export function pickFields(record: object, fields: string | undefined): Record<string, unknown> {
-  if (!fields) return record as Record<string, unknown>;
-  // A list calls this for each of its records.
-  if (last?.fields !== fields) last = { fields, selection: parseFields(fields) };
-  return pick(record, last.selection) as Record<string, unknown>;
+  return pick(record, selectionOf(fields)) as Record<string, unknown>;
 }
 
-function pick(value: unknown, selection: Selection): unknown {
-  const { whole, keys } = selection;
-  if (whole) return whole(value);
-  if (Array.isArray(value)) return isObject(value[0]) ? value.map((item) => pick(item, selection)) : value;
+/** `modifies` is off for a value that has been through the modifiers already. */
+export function pick(value: unknown, selection: Selection, modifies = true): unknown {
+  const { isWhole, modifier, keys } = selection;
+  if (isWhole) return modifier && modifies ? modifier(value) : value;
+  if (Array.isArray(value))
+    return isObject(value[0]) ? value.map((item) => pick(item, selection, modifies)) : value;
   if (!isObject(value) || !keys.size) return value;
-  const wildcard = keys.get('*')?.whole;
   return Object.fromEntries(
     Object.entries(value).flatMap(([key, item]) => {
-      const named = keys.get(key);
-      return named ? [[key, pick(item, named)]] : wildcard ? [[key, wildcard(item)]] : [];
+      const kept = selectionAt(selection, key);
+      return kept ? [[key, pick(item, kept, modifies)]] : [];
     }),
   );
 }
@@ -47,7 +72,8 @@ function parseFields(fields: string): Selection {
       selection.keys.set(key, inner);
       selection = inner;
     }
-    selection.whole = modifier === undefined ? (value) => value : parseModifier(modifier);
+    selection.isWhole = true;
+    selection.modifier = modifier === undefined ? undefined : parseModifier(modifier);
   }
   return root;
 }

@@ -1,6 +1,5 @@
 import type { SendOptions } from 'pocketbase';
-import { type RecordData, hasShortIds, isPublic } from '../../collections/index.js';
-import { isRecord } from '../../local/ingest.js';
+import { type RecordData, hasShortIds, isPublic, isRecord } from '../../collections/index.js';
 import { evidenceIn } from '../../local/overlay.js';
 import type { Reply } from '../../remote/exchange.js';
 import { failureOf, isRefusal } from '../../remote/failure.js';

@@ -1,5 +1,4 @@
-import { type RecordData, formatDate } from '../../collections/index.js';
-import { isRecord } from '../../local/ingest.js';
+import { type RecordData, formatDate, isRecord } from '../../collections/index.js';
 import { stampTimeOf } from '../../local/local.js';
 import { evidenceIn } from '../../local/overlay.js';
 import { readRow } from '../../local/rows.js';

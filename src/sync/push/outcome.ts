@@ -1,5 +1,4 @@
-import { type RecordData, type Schema, fieldOf } from '../../collections/index.js';
-import { isRecord } from '../../local/ingest.js';
+import { type RecordData, type Schema, fieldOf, isRecord } from '../../collections/index.js';
 import { fieldsOf } from '../../local/overlay.js';
 import { type StepError, stepErrorOf } from '../../remote/classify-response.js';
 import { failureOf } from '../../remote/failure.js';

@@ -1,0 +1,145 @@
+import {
+  type Collection,
+  type Field,
+  RESERVED,
+  type RecordData,
+  coerce,
+  fieldOf,
+  isListType,
+  isWritable,
+  looseField,
+  normalizeDate,
+} from '../collections/index.js';
+import type { FieldRead } from '../query/index.js';
+import type { Connection } from '../store/connection.js';
+import { getOwn, memoize, sameValue } from '../support/values.js';
+import { UNSENT_POSITIONS, parseRecord } from './rows.js';
+
+const SAMPLE_SIZE = 20;
+
+const SERVER_VERSIONS = `
+  SELECT data FROM (
+    SELECT data FROM services AS shown WHERE service = +?1 AND position < ${UNSENT_POSITIONS} AND +local = 0
+    AND NOT EXISTS (SELECT 1 FROM server_copies WHERE service = ?1 AND id = shown.id)
+    ORDER BY position DESC LIMIT ?2 + 0)
+  UNION ALL SELECT data FROM server_copies WHERE service = ?1 AND data IS NOT NULL LIMIT ?2 + 0`;
+
+const isText = (value: unknown): value is string => typeof value === 'string';
+
+function typeOf(values: readonly unknown[]): string {
+  if (values.every((value) => typeof value === 'number')) return 'number';
+  if (values.every((value) => typeof value === 'boolean')) return 'bool';
+  if (values.every((value) => Array.isArray(value) && value.every(isText))) return 'select';
+  if (!values.every(isText)) return 'json';
+  return values.some(Boolean) && values.every((value) => normalizeDate(value) === value) ? 'date' : 'text';
+}
+
+function fits(field: Field, record: RecordData): boolean {
+  const value = getOwn(record, field.name);
+  // An auth record shows its address only to some.
+  if (value === undefined) return field.hidden || field.name === 'email';
+  return !isListType(field.type) || Array.isArray(value) === field.multiple;
+}
+
+/** What a few of the server's own records show of each collection, where the schema is missing or out of date. */
+export class Shapes {
+  readonly #db: Connection;
+  readonly #parts = memoize((_collection: Collection): RecordData[] => []);
+
+  /** One record is enough to show that the schema is right. */
+  readonly #wholes = memoize((collection: Collection): RecordData[] => {
+    const read = (limit: number): RecordData[] =>
+      this.#db.column(SERVER_VERSIONS, [collection.name, limit]).map(parseRecord);
+    const first = collection.known ? read(1) : undefined;
+    const isDescribed = (record: RecordData): boolean =>
+      Object.keys(record).every((key) => RESERVED.has(key) || fieldOf(collection, key));
+    return first?.every(isDescribed) ? first : read(SAMPLE_SIZE);
+  });
+
+  constructor(db: Connection) {
+    this.#db = db;
+  }
+
+  /** Adds what a `fields` reply showed of a record. */
+  addPart(collection: Collection, part: RecordData): void {
+    const parts = this.#parts(collection);
+    if (parts.length < SAMPLE_SIZE) parts.push(part);
+  }
+
+  /** Whether a whole record has been seen, so that `extraFields` is all that the schema lacks. */
+  hasWholeRecord(collection: Collection): boolean {
+    return this.#wholes(collection).length > 0;
+  }
+
+  /** The fields that records have and the schema lacks. */
+  extraFields(collection: Collection): string[] {
+    const keys = new Set(this.#records(collection).flatMap((record) => Object.keys(record)));
+    return [...keys].filter((key) => !RESERVED.has(key) && !fieldOf(collection, key));
+  }
+
+  valuesOf(collection: Collection, name: string): unknown[] {
+    return this.#records(collection)
+      .map((record) => getOwn(record, name))
+      .filter((value) => value !== undefined);
+  }
+
+  /** A stand-in for a field that the schema lacks, typed by its values. */
+  guessField(collection: Collection, name: string): Field | undefined {
+    if (name === 'id') return looseField(name, 'text');
+    const values = RESERVED.has(name) ? [] : this.valuesOf(collection, name);
+    return values.length ? looseField(name, typeOf(values)) : undefined;
+  }
+
+  /** Whether the server has since removed a field of the schema, or changed whether it is a list. */
+  isMisdescribed(collection: Collection, field: Field): boolean {
+    return Boolean(field.id) && !this.#wholes(collection).every((record) => fits(field, record));
+  }
+
+  /** Whether the server may have a field of this name. */
+  mayHave(collection: Collection, name: string): boolean {
+    if (fieldOf(collection, name) || !this.hasWholeRecord(collection)) return true;
+    return this.valuesOf(collection, name).length > 0;
+  }
+
+  /** Whether no record speaks against the schema, so that a write's preview is what the server will store. */
+  matchesSchema(collection: Collection): boolean {
+    return (
+      collection.known &&
+      this.hasWholeRecord(collection) &&
+      !this.extraFields(collection).length &&
+      !collection.fields.some((field) => this.isMisdescribed(collection, field))
+    );
+  }
+
+  /** Whether the server will keep a previewed value as it is. */
+  keepsValue(collection: Collection, name: string, value: unknown): boolean {
+    const described = fieldOf(collection, name);
+    if (described) return !this.isMisdescribed(collection, described);
+    const field = this.guessField(collection, name);
+    if (!field || !isWritable(collection, name) || !sameValue(coerce(field, value), value)) return false;
+    // A date field that is empty in every record looks like text.
+    return !isText(value) || !/^\d{4}-\d\d-\d\d/.test(value) || normalizeDate(value) === value;
+  }
+
+  /** Whether SQL over the cache reads a path as the server does. */
+  canRun({ steps, collection, field, unfollowed }: FieldRead): boolean {
+    if (!field || unfollowed) return false;
+    if (isListType(field.type) && this.isMisdescribed(collection, field)) return false;
+    return !steps.some((step) => this.isMisdescribed(step.back ? step.to : step.from, step.field));
+  }
+
+  /** Without a schema, a collection counts as a view unless it has the usual stamps or has been written to. */
+  mayBeView(collection: Collection): boolean {
+    if (collection.known) return collection.type === 'view';
+    if (['created', 'updated'].every((name) => this.valuesOf(collection, name).length)) return false;
+    return !this.#db.has(
+      `SELECT 1 FROM server_copies WHERE service = ?1
+       UNION ALL SELECT 1 FROM record_history WHERE service = ?1 AND sent_at IS NOT NULL`,
+      [collection.name],
+    );
+  }
+
+  #records(collection: Collection): RecordData[] {
+    return [...this.#wholes(collection), ...this.#parts(collection)];
+  }
+}
