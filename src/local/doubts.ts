@@ -3,7 +3,7 @@ import type { Collection } from '../collections/index.js';
 import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../query/index.js';
 import { EACH } from '../store/connection.js';
 import type { LaterChanges } from './later-changes.js';
-import { Matcher } from './matcher.js';
+import { Matcher, type Version } from './matcher.js';
 import { affectedThrough } from './related-changes.js';
 
 // The ways in which this device's writes can change an answer that running the query over the cache does not show.
@@ -34,7 +34,7 @@ function mayBeBehind(changes: LaterChanges, view: Collection, passed: readonly C
     );
 }
 
-/** The usual case, a rule over plain fields that every written record still meets, told with one statement. */
+/** The usual case in a mirror, a rule over plain fields that every written record still meets, told with one statement. */
 function allWrittenMatch(
   { question, askedAt }: LaterChanges,
   context: QueryContext,
@@ -71,12 +71,26 @@ function mayChangeAccess(
   if (!readsRecords || !changes.written.includes(collection)) return false;
 
   const isPlain = matcher.isRunnable && reads.every(({ steps, field }) => !steps.length && !field?.hidden);
-  if (!id && isPlain && shapes.matchesSchema(collection) && allWrittenMatch(changes, context, filter))
-    return false;
-  const versions = (id ? [changes.of(collection, id)] : changes.in(collection)).flatMap((change) =>
-    change?.isOwn && change.after && matcher.isTouchedBy(change) ? { record: change.after, change } : [],
+  const isCovered = !id && changes.question.isMirrored(collection) && shapes.matchesSchema(collection);
+  if (isPlain && isCovered && allWrittenMatch(changes, context, filter)) return false;
+
+  const written = (id ? [changes.of(collection, id) ?? []].flat() : changes.in(collection)).filter(
+    ({ isOwn }) => isOwn,
   );
-  return matcher.judge(versions).some(({ matches, sure }) => !matches || !sure);
+  const touched: Version[] = [];
+  const untouched: Version[] = [];
+  for (const change of written) {
+    const { before, after } = change;
+    if (!after) continue;
+    if (!matcher.isTouchedBy(change)) untouched.push({ record: after });
+    // It must have been visible before too, or answers from then lack it.
+    else touched.push({ record: after, change }, ...(before && !id ? [{ record: before }] : []));
+  }
+  return (
+    matcher.judge(touched).some(({ matches, sure }) => !matches || !sure) ||
+    // The reply to a write may bring in a record that no read would.
+    matcher.judge(untouched).some(({ matches, sure }) => !matches && sure)
+  );
 }
 
 /** Whether a path passes records that a delete may take along unseen, or whose new values are guesses. */

@@ -145,7 +145,7 @@ class Merge {
       this.#exact &&= now.sure;
       if (isListed) isIn ||= throughRelation && !now.sure && after !== null;
       else if (!this.#isWhole)
-        this.#exact &&= then.sure && !((wasIn || isIn) && change?.mayPrecede(arrivedAt));
+        this.#exact &&= then.sure && (!(wasIn || isIn) || this.#isCountable(change, arrivedAt));
       else if (isIn && then.matches && then.sure && !throughRelation) {
         // The server left it out: it knew better than our copy, or its list rule hides the record.
         isIn = this.#exact = false;
@@ -157,6 +157,14 @@ class Merge {
       }
       return wasIn !== isIn || (isIn && isResorted) ? { ...candidate, wasIn, isIn } : [];
     });
+  }
+
+  /** Whether we can tell if the server's total had a record that is not listed. */
+  #isCountable(change: RecordChange | undefined, arrivedAt: number): boolean {
+    const { collection, local } = this.#changes.question;
+    const mayBeHidden =
+      collection.listRule !== '' && !local.superuser && Object.keys(change?.before ?? {}).length === 1;
+    return !mayBeHidden && !change?.mayPrecede(arrivedAt);
   }
 
   #place(moves: readonly Move[]): Pick<Run, 'ids' | 'start'> {

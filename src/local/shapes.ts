@@ -15,6 +15,7 @@ import type { Connection } from '../store/connection.js';
 import { getOwn, memoize, sameValue } from '../support/values.js';
 import { UNSENT_POSITIONS, parseRecord } from './rows.js';
 
+const FIRST_LOOK = 3;
 const SAMPLE_SIZE = 20;
 
 const SERVER_VERSIONS = `
@@ -46,11 +47,11 @@ export class Shapes {
   readonly #db: Connection;
   readonly #parts = memoize((_collection: Collection): RecordData[] => []);
 
-  /** One record is enough to show that the schema is right. */
+  /** A few records are enough to show that the schema is right. */
   readonly #wholes = memoize((collection: Collection): RecordData[] => {
     const read = (limit: number): RecordData[] =>
       this.#db.column(SERVER_VERSIONS, [collection.name, limit]).map(parseRecord);
-    const first = collection.known ? read(1) : undefined;
+    const first = collection.known ? read(FIRST_LOOK) : undefined;
     const isDescribed = (record: RecordData): boolean =>
       Object.keys(record).every((key) => RESERVED.has(key) || fieldOf(collection, key));
     return first?.every(isDescribed) ? first : read(SAMPLE_SIZE);

@@ -114,6 +114,7 @@ export class UnseenEffects {
     const local = this.#local;
     const described = collection.fields.find(({ name }) => name === field);
     if (!target || !described || described.hidden || !isMirrored(local.db, collection.name)) return false;
+    if (this.#shapes.isMisdescribed(collection, described)) return false;
     // A record that came into the cache after a delete was queued has been left as it came.
     const queued = [...this.#deleted].filter(([, all]) =>
       all.some((one) => one.isQueued && one.collection === target),
