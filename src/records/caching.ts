@@ -4,7 +4,6 @@ import { failureOf } from '../remote/failure.js';
 import { fetchByIds } from '../remote/fetch-by-ids.js';
 import type { Session } from '../session/session.js';
 import { MOST_DEPTH } from '../support/depth.js';
-import { ignore } from '../support/errors.js';
 import { nextTask } from '../support/time.js';
 import { type Query, questionOf } from '../local/question.js';
 
@@ -39,9 +38,20 @@ async function investigate(
   }
 }
 
+/** For a store that opens later, when there is no request to ask about a reply's doubts. */
+function cacheUnchecked(session: Session, exchange: Exchange): Promise<void> {
+  return session.cacheWhenOpen(exchange.reply, (local, reply) => {
+    const received = { ...exchange, reply };
+    const plan = planIntake(local, received);
+    const isDoubted = plan.suspects.size > 0 || (plan.needsProof && exchange.token !== '');
+    for (const step of intakeSteps(received, plan, isDoubted ? undefined : [])) step(local);
+  });
+}
+
 /** Stores a reply. Throws, with a failure that means "later", if it turns out to be the answer to a dead token. */
 export async function cacheReply(session: Session, exchange: Exchange): Promise<void> {
-  const plan = await session.read((local) => planIntake(local, exchange)).catch(ignore);
+  if (session.isDormant) return cacheUnchecked(session, exchange);
+  const plan = await session.peek((local) => planIntake(local, exchange));
   if (!plan) return;
   session.warnIfUnknown(plan.collection);
   if (plan.isTooDeep) {
@@ -62,10 +72,8 @@ export function withLaterChanges<T>(
   askedAt: number,
   work: (changes: LaterChanges) => T,
 ): Promise<T | undefined> {
-  return session
-    .read((local) => {
-      const changes = new LaterChanges(questionOf(local, query), askedAt);
-      return changes.isEmpty ? undefined : work(changes);
-    })
-    .catch(() => undefined);
+  return session.peek((local) => {
+    const changes = new LaterChanges(questionOf(local, query), askedAt);
+    return changes.isEmpty ? undefined : work(changes);
+  });
 }

@@ -2,7 +2,7 @@ import { isRecord } from '../collections/index.js';
 import { acceptDeletions } from '../local/accept.js';
 import { type Answer, answerOne, bringUpToDate } from '../local/answers.js';
 import { withIdFields, withoutAddedFields } from '../local/kept-items.js';
-import { currentId } from '../local/local.js';
+import { type Local, currentId } from '../local/local.js';
 import { forget } from '../local/remembered.js';
 import { believedOnServer, readRow } from '../local/rows.js';
 import type { Call } from '../remote/call-options.js';
@@ -10,7 +10,6 @@ import type { Patience } from '../remote/exchange.js';
 import { isOutOfReach, isRefusal } from '../remote/failure.js';
 import { recordsPath } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
-import { ignore } from '../support/errors.js';
 import { moment } from '../support/time.js';
 import { type Dictionary, textOf } from '../support/values.js';
 import { cacheReply, withLaterChanges } from './caching.js';
@@ -95,30 +94,29 @@ export class OneRead implements Read<Dictionary> {
     askedAt: number,
   ): Promise<Dictionary> {
     const id = this.#id;
-    const believed = await session
-      .read((local) => {
-        const question = questionOf(local, this.#query);
-        const isHere = answerOne(question, id).value !== null && currentId(local, id) === id;
-        return { isHere, onServer: believedOnServer(local.db, question.service, [id]).length > 0 };
-      })
-      .catch(ignore);
+    const forgetIt = (local: Local): void => {
+      const question = questionOf(local, this.#query);
+      // Other headers may yet reach it.
+      if (!question.isVariant) acceptDeletions(local, question.collection, [id], { askedAt });
+      forget(local, question.family(id));
+    };
+    if (session.isDormant) {
+      await session.cacheWhenOpen(null, forgetIt);
+      throw error;
+    }
+    const believed = await session.peek((local) => {
+      const question = questionOf(local, this.#query);
+      const isHere = answerOne(question, id).value !== null && currentId(local, id) === id;
+      return { isHere, onServer: believedOnServer(local.db, question.service, [id]).length > 0 };
+    });
     if (believed?.isHere && believed.onServer) await session.remote.verifyToken(token);
     // With nothing to contradict, the token is not checked, and so the 404 is not kept for a user.
-    if (believed?.onServer && (believed.isHere || !token)) {
-      await session.cache((local) => {
-        const question = questionOf(local, this.#query);
-        // Other headers may yet reach it.
-        if (!question.isVariant) acceptDeletions(local, question.collection, [id], { askedAt });
-        forget(local, question.family(id));
-      });
-    }
-    const own = await session
-      .read((local) => {
-        const question = questionOf(local, this.#query);
-        const row = readRow(local.db, question.service, currentId(local, id));
-        return row && !(question.isVariant && believed?.onServer) && answerOne(question, id).value;
-      })
-      .catch(ignore);
+    if (believed?.onServer && (believed.isHere || !token)) await session.cache(forgetIt);
+    const own = await session.peek((local) => {
+      const question = questionOf(local, this.#query);
+      const row = readRow(local.db, question.service, currentId(local, id));
+      return row && !(question.isVariant && believed?.onServer) && answerOne(question, id).value;
+    });
     if (!own) throw error;
     return own;
   }

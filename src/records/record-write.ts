@@ -165,7 +165,8 @@ export class RecordWrite implements Writable {
   }
 
   /** If the store cannot be read, the write can still go to the server. */
-  #staysLocal(): Promise<boolean> {
+  async #staysLocal(): Promise<boolean> {
+    if (this.#session.isDormant) return false;
     return this.#session
       .read((local) => this.#isLocalOnly(local))
       .catch((error: unknown) => {

@@ -44,6 +44,7 @@ export async function findEntriesAhead(
   session: Session,
   mutations: readonly PreparedMutation[],
 ): Promise<number[]> {
+  if (session.isDormant) return [];
   // Word of what another tab has just queued may still be on its way.
   await session.store.refresh().catch(ignore);
   return session
@@ -121,8 +122,10 @@ export async function sendUnstored(
   });
   const outcome = await turn.during(session.remote.network.timeout + uploadTime(bytes), attempt.send());
   if (outcome.kind !== 'applied') throw outcome.error;
-  await session.cache((local) => {
-    mutations.forEach((mutation, index) => cacheResult(local, mutation, outcome.records[index], askedAt));
+  await session.cacheWhenOpen(outcome.records, (local, records) => {
+    mutations.forEach((mutation, index) =>
+      cacheResult(local, mutation, records[index] ?? undefined, askedAt),
+    );
     deleteTagged(local.db, invalidate);
   });
   if ('error' in outcome) throw outcome.error;

@@ -14,7 +14,6 @@ import { isRefusal } from '../remote/failure.js';
 import { headerOf } from '../remote/headers.js';
 import { SharedRequests } from '../remote/shared-requests.js';
 import { type Session, perSession } from '../session/session.js';
-import { ignore } from '../support/errors.js';
 import { moment } from '../support/time.js';
 import { canonicalJson } from '../support/values.js';
 import type { Address } from './address.js';
@@ -79,12 +78,10 @@ export class RouteRead implements Read<RouteReply> {
   async fetch(session: Session, options: Call['options']): Promise<RouteReply> {
     const { key } = this.#labels;
     const { stored, invalidated } =
-      (await session
-        .read(({ db }) => ({
-          stored: readResponse(db, key),
-          invalidated: lastInvalidation(db, this.#labels),
-        }))
-        .catch(ignore)) ?? {};
+      (await session.peek(({ db }) => ({
+        stored: readResponse(db, key),
+        invalidated: lastInvalidation(db, this.#labels),
+      }))) ?? {};
     const sameness = canonicalJson([key, options.headers, this.#keeping, invalidated]);
     const reply = await inFlight(session).join(sameness, options.signal, (signal) =>
       session.hold(this.#refresh(session, { ...options, signal }, stored, moment(invalidated))),
@@ -130,7 +127,7 @@ export class RouteRead implements Read<RouteReply> {
 
     const { ttl } = this.#keeping;
     const etag = seen?.response.headers?.get('ETag') ?? kept?.etag ?? null;
-    await session.cache((local) => {
+    await session.cacheWhenOpen(text, (local) => {
       const { db, now } = local;
       if (lastInvalidation(db, this.#labels) > askedAt) return;
       const expiresAt = ttl === undefined || ttl === Infinity ? null : Math.round(now + ttl);

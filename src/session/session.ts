@@ -19,6 +19,9 @@ import type { Schemas } from './schemas.js';
 /** How long it may go unrecorded that the server confirmed unchanged records. */
 const CONFIRMATION_DELAY = 5000;
 
+/** A client that goes on reading is no client for one request, and opens its store after this much. */
+const MOST_DEFERRED = { replies: 100, characters: 4_000_000 };
+
 export interface SessionOptions {
   name: string;
   storage: OfflineStorage | undefined;
@@ -45,6 +48,8 @@ export class Session {
   readonly #schemas: Schemas;
   readonly #after: Promise<unknown>;
   readonly #holds = new Set<Promise<unknown>>();
+  readonly #deferred: ((local: Local) => void)[] = [];
+  #deferredCharacters = 0;
   #opening: Promise<void> | undefined;
   #schema: Schema | undefined;
   #cancelConfirmation: Cancel | undefined;
@@ -63,6 +68,14 @@ export class Session {
     return this.#schema ?? this.#schemas.current;
   }
 
+  /**
+   * It has no storage, and nothing has read its cache, as in a client made for one server-side request. Starting
+   * SQLite would cost many times the request, and so the store stays closed and empty.
+   */
+  get isDormant(): boolean {
+    return !this.storage && !this.#schema && !this.#opening;
+  }
+
   /** Opens the store and fits it to the schema. A failure is tried again by the next call. */
   open(): Promise<void> {
     return (this.#opening ??= this.#open().then(
@@ -78,6 +91,11 @@ export class Session {
   async read<T>(work: (local: Local) => T): Promise<T> {
     if (this.#schema !== this.#schemas.current) await this.open();
     return this.store.read((db) => work(this.#local(db)));
+  }
+
+  /** `read` for what can be skipped: it gives nothing if the store is dormant or cannot be read. */
+  async peek<T>(work: (local: Local) => T): Promise<T | undefined> {
+    return this.isDormant ? undefined : this.read(work).catch(() => undefined);
   }
 
   /** Transactions run in the order of the calls, also while the store is opening. */
@@ -103,6 +121,17 @@ export class Session {
         this.#cancelConfirmation ??= later(CONFIRMATION_DELAY, () => void this.storeConfirmations());
       }
     }
+  }
+
+  /** `cache` that leaves a dormant store closed. `work` then runs when it opens, on a copy of the reply as it is now. */
+  async cacheWhenOpen<T>(reply: T, work: (local: Local, reply: T) => void): Promise<void> {
+    if (!this.isDormant) return this.cache((local) => work(local, reply));
+    const text = JSON.stringify(reply);
+    const now = Date.now();
+    this.#deferred.push((local) => work({ ...local, now }, JSON.parse(text) as T));
+    this.#deferredCharacters += text.length;
+    if (this.#deferred.length > MOST_DEFERRED.replies || this.#deferredCharacters > MOST_DEFERRED.characters)
+      await this.cache(ignore);
   }
 
   async storeConfirmations(): Promise<void> {
@@ -169,6 +198,9 @@ export class Session {
         ...this.#local(db),
         schema,
       }));
+      const report = this.log.failure('cache.write', 'A reply could not be cached');
+      for (const work of this.#deferred.splice(0))
+        await this.store.write((db) => work(this.#local(db))).catch(report);
       this.#schema = schema;
       for (const entry of parked) this.warnOfParked(entry);
       if (builtIndexes) this.store.snapshotSoon();

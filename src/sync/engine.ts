@@ -62,12 +62,10 @@ export class Engine {
     const { collectionId, recordId } = session.remote.identity;
     const { authStore } = this.#network.client;
     if (!recordId || (change?.recordId && change.recordId !== recordId)) return;
-    const record = await session
-      .read((local) => {
-        const { name } = collectionOf(local, authStore.record?.collectionName ?? collectionId);
-        return change || hasOwnChanges(local, [name]) ? readRow(local.db, name, recordId)?.record : undefined;
-      })
-      .catch(ignore);
+    const record = await session.peek((local) => {
+      const { name } = collectionOf(local, authStore.record?.collectionName ?? collectionId);
+      return change || hasOwnChanges(local, [name]) ? readRow(local.db, name, recordId)?.record : undefined;
+    });
     if (!record || !this.#isCurrent(session) || !authStore.record) return;
     const merged = { ...authStore.record, ...record };
     if (!sameValue(merged, authStore.record)) authStore.save(authStore.token, merged);
