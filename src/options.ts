@@ -3,6 +3,7 @@ import { type RequestPolicy, checkPolicy } from './support/policy.js';
 import type { SearchSettings } from './search/settings.js';
 import type { ClearOnLogout } from './session/sessions.js';
 import { browserStorage } from './store/browser-storage.js';
+import { failingFast } from './store/failing-fast.js';
 import type { OfflineStorage } from './store/storage.js';
 import type { Logger } from './support/logger.js';
 import { type ConflictSettings, checkConflictSettings } from './sync/strategies.js';
@@ -79,9 +80,10 @@ export function resolveOptions(options: OfflineOptions): Settings {
       `The option clearOnLogout must be true, false or 'all', not "${String(clearOnLogout)}".`,
     );
   }
+  const storage = chooseStorage(options.storage);
   return {
     requestPolicy: checkPolicy(options.requestPolicy ?? 'cacheAndNetwork'),
-    storage: chooseStorage(options.storage),
+    storage: storage && failingFast(storage),
     timeout: number('timeout', options.timeout, 10_000, 1),
     cacheTtl: options.cacheTtl === null ? null : number('cacheTtl', options.cacheTtl, 60 * DAY, 0),
     fileCacheSize: number('fileCacheSize', options.fileCacheSize, 500 * 1024 * 1024, 0),

@@ -33,10 +33,11 @@ export class FileCache {
     return this.limit - (await this.#session.read(({ db }) => cachedBytes(db)));
   }
 
+  /** Rejects if the storage cannot tell. */
   async get(address: FileAddress): Promise<Held | undefined> {
     const session = this.#session;
-    const row = await session.read(({ db }) => findFile(db, address)).catch(ignore);
-    const blob = row && (await loadBytes(session, row.blob).catch(ignore));
+    const row = await session.read(({ db }) => findFile(db, address));
+    const blob = row && (await loadBytes(session, row.blob));
     if (!row || !blob) return undefined;
     const usedAt = moment();
     void session.cache(({ db }) =>

@@ -33,10 +33,13 @@ export class FileReader {
       return withMeta(blob.slice(0, blob.size, blob.type), fromCache({ cachedAt, complete }));
     };
     if (options.signal?.aborted) throw aborted();
-    const exact = await this.#cache.get(address);
+    // The server can stand in for a failing storage. Without it, a 404 would claim that the file is not here.
+    const find = (wanted: FileAddress): Promise<Held | undefined> =>
+      policy === 'cacheOnly' ? this.#cache.get(wanted) : this.#cache.get(wanted).catch(() => undefined);
+    const exact = await find(address);
     // A name's bytes never change, so only `networkFirst` asks again for what is here.
     if (exact && (exact.isOwn || policy !== 'networkFirst')) return serve(exact, true);
-    const original = address.thumb && !exact ? await this.#cache.get({ ...address, thumb: '' }) : undefined;
+    const original = address.thumb && !exact ? await find({ ...address, thumb: '' }) : undefined;
     if (original && (original.isOwn || policy === 'cacheOnly')) return serve(original, false);
     if (policy === 'cacheOnly') throw notFound();
     try {

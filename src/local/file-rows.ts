@@ -34,6 +34,11 @@ export function findFile(
   return row && { blob: row[0], state: row[1], confirmedAt: row[2] };
 }
 
+/** How many bytes belong under a storage key. */
+export function sizeOfFile(db: Connection, blob: string): number | undefined {
+  return db.value<number>('SELECT size FROM blob_files WHERE blob = ?', [blob]);
+}
+
 export function trashFiles(db: Connection, blobs: readonly string[]): void {
   if (blobs.length)
     db.run(`UPDATE blob_files SET state = 'trash' WHERE blob IN ${EACH}`, [JSON.stringify(blobs)]);

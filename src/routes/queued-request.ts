@@ -1,3 +1,4 @@
+import type { ClientResponseError } from 'pocketbase';
 import { toParts } from '../collections/index.js';
 import { addRequest } from '../local/enqueue.js';
 import { type QueuedRequest, publicId } from '../local/outbox.js';
@@ -7,9 +8,11 @@ import { isBinary, isUrlEncoded, snapshotBody } from '../records/mutation-input.
 import { sendPlain } from '../records/writes.js';
 import type { Call } from '../remote/call-options.js';
 import { newBytesKey } from '../session/file-bytes.js';
-import { asResponseError, responseError } from '../support/errors.js';
+import { isReadable, unreadable } from '../support/blobs.js';
+import { asResponseError, ignore, responseError } from '../support/errors.js';
 import { PRIORITIES } from '../support/policy.js';
-import { routePayload } from '../sync/push/push-request.js';
+import { randomKey } from '../support/values.js';
+import { routePayload, withIdempotencyKey } from '../sync/push/push-request.js';
 import { type CallContext, NotStored, WriteCall } from '../sync/push/write-call.js';
 
 /** A call to a route, in the form in which it is stored. */
@@ -70,9 +73,22 @@ export async function queueRequest(
     return applied ? applied.reply : { queued };
   } catch (error) {
     if (!(error instanceof NotStored)) throw error;
-    context.turn.end();
-    if (error.cause instanceof NeedsServer)
-      return sendPlain(context, request.path, { ...options, body }, invalidate);
-    throw asResponseError(error.cause);
+    const send = (headers = options.headers): Promise<unknown> =>
+      sendPlain(context, request.path, { ...options, headers, body }, invalidate);
+    try {
+      for (const { blob } of uploads) if (!(await isReadable(blob))) throw unreadable(blob);
+      if (error.cause instanceof NeedsServer) return send();
+      await checkMayBypass(context, asResponseError(error.cause));
+      return send(withIdempotencyKey(options.headers, randomKey()));
+    } finally {
+      context.turn.end();
+    }
   }
+}
+
+/** A failing storage stops no request while the server can be reached, unless queued writes may have to go first. */
+async function checkMayBypass({ session }: CallContext, cause: ClientResponseError): Promise<void> {
+  const isStorageFault = !cause.status && !cause.isAbort;
+  if (!isStorageFault || (await session.remote.offlineReason())) throw cause;
+  if (await session.read(({ db }) => db.has('SELECT 1 FROM outbox')).catch(ignore)) throw cause;
 }

@@ -1,6 +1,9 @@
+import { sizeOfFile } from '../local/file-rows.js';
 import { EACH } from '../store/connection.js';
+import { FileParts, fileKeyOf } from '../store/file-parts.js';
 import { memoryStorage } from '../store/memory-storage.js';
 import type { OfflineStorage } from '../store/storage.js';
+import { ignore } from '../support/errors.js';
 import { randomKey } from '../support/values.js';
 import { type Session, perSession } from './session.js';
 
@@ -9,31 +12,35 @@ const PREFIX = 'file/';
 const STRAY_AGE = 60 * 60 * 1000;
 
 const storageOf = perSession((session): OfflineStorage => session.storage ?? memoryStorage());
+const partsOf = perSession((session) => new FileParts(storageOf(session)));
 
 /** Bytes that a row describes already, while they are on their way into the storage. */
-const arriving = perSession(() => new Map<string, Blob>());
+const arriving = perSession(() => new Map<string, { blob: Blob; stored: Promise<void> }>());
 
 /** A key under which `blob_files` can describe some bytes. */
 export const newBytesKey = (): string => `${PREFIX}${Date.now()}-${randomKey()}`;
 
-/** Returns the key. The bytes can be loaded from this moment on. */
+/** Stores a copy, and returns its key. The bytes can be loaded from the moment of the call. */
 export async function storeBytes(session: Session, blob: Blob, key = newBytesKey()): Promise<string> {
-  arriving(session).set(key, blob);
-  try {
-    await storageOf(session).setItem(key, blob);
-  } finally {
-    arriving(session).delete(key);
-  }
+  const stored = partsOf(session).write(key, blob);
+  arriving(session).set(key, { blob, stored });
+  await stored.finally(() => arriving(session).delete(key));
   return key;
 }
 
+/** Nothing unless all the bytes that the row describes are there. */
 export async function loadBytes(session: Session, key: string): Promise<Blob | undefined> {
-  const blob = arriving(session).get(key) ?? (await storageOf(session).getItem(key));
-  return blob instanceof Blob ? blob : undefined;
+  const size = await session.read(({ db }) => sizeOfFile(db, key));
+  if (size === undefined) return undefined;
+  return arriving(session).get(key)?.blob ?? partsOf(session).read(key, size);
 }
 
+/** Also removes bytes that are still being stored. */
 export async function removeBytes(session: Session, keys: readonly string[]): Promise<void> {
-  for (const key of keys) await storageOf(session).removeItem(key);
+  for (const key of keys) {
+    await arriving(session).get(key)?.stored.catch(ignore);
+    await partsOf(session).remove(key);
+  }
 }
 
 /** A transaction cannot remove bytes, because it may be rolled back. It marks their rows for this. */
@@ -53,8 +60,5 @@ export async function removeStrayBytes(session: Session): Promise<void> {
   );
   await session.store.refresh();
   const described = new Set(await session.read(({ db }) => db.column('SELECT blob FROM blob_files')));
-  await removeBytes(
-    session,
-    stored.filter((key) => !described.has(key)),
-  );
+  for (const key of stored) if (!described.has(fileKeyOf(key))) await storageOf(session).removeItem(key);
 }

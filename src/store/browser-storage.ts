@@ -1,34 +1,31 @@
 import { ignore } from '../support/errors.js';
+import { ConnectionClosed, DatabaseLink, ITEMS } from './indexed-db.js';
 import type { OfflineStorage } from './storage.js';
 
-const DATABASE = 'pocketbase-offline';
-const OBJECT_STORE = 'items';
-const LOST_CONNECTION: unknown[] = ['InvalidStateError', 'AbortError', 'UnknownError'];
+const DRIVER = 'pocketbase-offline';
 
-async function openForage(): Promise<LocalForage> {
+/**
+ * localforage, with a driver that is its IndexedDB driver on a connection of ours. Its own way of connecting
+ * remembers a failed or unanswered `open` for the life of the page, and cannot open from a frame.
+ */
+async function loadForage(): Promise<LocalForage> {
   const { default: localforage } = await import('localforage');
-  // Pinned to IndexedDB: a silent fall-back to another driver would hide what is already stored.
-  const forage = localforage.createInstance({
-    name: DATABASE,
-    storeName: OBJECT_STORE,
-    driver: localforage.INDEXEDDB,
+  if (localforage.supports(DRIVER)) return localforage;
+  await localforage.defineDriver({
+    ...(await localforage.getDriver(localforage.INDEXEDDB)),
+    _driver: DRIVER,
+    _support: true,
+    _initStorage(options) {
+      Object.assign(this, { _dbInfo: options });
+    },
   });
-  await forage.ready();
-  // After one failed reconnection localforage's `ready` rejects for good, and it would never try again.
-  const ready = forage.ready.bind(forage);
-  forage.ready = () => ready().catch(ignore);
-  return forage;
+  return localforage;
 }
 
-function appendIn(
-  database: IDBDatabase,
-  key: string,
-  value: string,
-  afterKey: string | null,
-): Promise<boolean> {
+function appendIn(link: DatabaseLink, key: string, value: string, afterKey: string | null): Promise<boolean> {
   return new Promise((resolve, reject) => {
-    const transaction = database.transaction(OBJECT_STORE, 'readwrite');
-    const items = transaction.objectStore(OBJECT_STORE);
+    const transaction = link.transaction(ITEMS, 'readwrite');
+    const items = transaction.objectStore(ITEMS);
     let follows = true;
     if (afterKey !== null) {
       const before = items.getKey(afterKey);
@@ -48,85 +45,57 @@ function appendIn(
 }
 
 /** In one request, where localforage makes one for each key. */
-function keysIn(database: IDBDatabase): Promise<string[]> {
+function keysIn(link: DatabaseLink): Promise<string[]> {
   return new Promise((resolve, reject) => {
-    const request = database.transaction(OBJECT_STORE).objectStore(OBJECT_STORE).getAllKeys();
+    const request = link.transaction(ITEMS).objectStore(ITEMS).getAllKeys();
     request.addEventListener('success', () => resolve(request.result as string[]));
     request.addEventListener('error', () => reject(request.error));
   });
 }
 
-interface Link {
+interface Connected {
+  link: DatabaseLink;
   forage: LocalForage;
-  database: IDBDatabase;
-  /** Fails the calls under way. */
-  waiting: Set<(error: unknown) => void>;
 }
 
-function openDatabase(): Promise<IDBDatabase> {
-  return new Promise((resolve, reject) => {
-    const request = indexedDB.open(DATABASE);
-    request.addEventListener('error', () => reject(request.error));
-    // The database was deleted under us, and creating it is localforage's job.
-    request.addEventListener('upgradeneeded', () => request.transaction?.abort());
-    request.addEventListener('success', () => resolve(request.result));
-  });
+async function connect(): Promise<Connected> {
+  const localforage = await loadForage();
+  const link = await DatabaseLink.open();
+  // One driver only: a silent fall-back to another would hide what is already stored.
+  const options = { driver: DRIVER, storeName: ITEMS, db: link };
+  return { link, forage: localforage.createInstance(options) };
 }
 
 /** IndexedDB through localforage, plus the conditional write that localforage cannot express. */
 function createBrowserStorage(): OfflineStorage {
-  let forage: LocalForage | undefined;
-  let linking: Promise<Link> | undefined;
+  let connected: Connected | undefined;
+  let connecting: Promise<Connected> | undefined;
 
-  async function connect(): Promise<Link> {
-    // A call makes localforage connect again, and create the database if the site's data was cleared.
-    if (forage) await forage.getItem('');
-    forage ??= await openForage();
-    const link: Link = { forage, database: await openDatabase(), waiting: new Set() };
-    link.database.addEventListener('versionchange', () => {
-      link.database.close();
-      linking = undefined;
-    });
-    // A call that was under way when the browser closed the connection may never be answered.
-    link.database.addEventListener('close', () => {
-      linking = undefined;
-      for (const fail of link.waiting) fail(new Error('The browser closed the IndexedDB connection.'));
-    });
-    return link;
+  async function attempt<T>(call: (connected: Connected) => Promise<T>): Promise<T> {
+    if (!connected || connected.link.isClosed)
+      connected = await (connecting ??= connect().finally(() => (connecting = undefined)));
+    return connected.link.answerTo(call(connected));
   }
 
-  async function use<T>(call: (link: Link) => Promise<T>): Promise<T> {
-    const attempt = (linking ??= connect());
-    let link: Link | undefined;
-    try {
-      const open = (link = await attempt);
-      return await new Promise((resolve, reject) => {
-        open.waiting.add(reject);
-        void call(open)
-          .then(resolve, reject)
-          .finally(() => open.waiting.delete(reject));
-      });
-    } catch (error) {
-      // A connection can also die with no event to say so.
-      if (linking === attempt && (!link || LOST_CONNECTION.includes((error as Error | null)?.name))) {
-        link?.database.close();
-        linking = undefined;
-      }
+  function use<T>(call: (connected: Connected) => Promise<T>): Promise<T> {
+    return attempt(call).catch((error: unknown) => {
+      if (error instanceof ConnectionClosed) return attempt(call);
       throw error;
-    }
+    });
   }
 
   return {
-    getItem: (key) => use((link) => link.forage.getItem(key)),
-    setItem: (key, value) => use((link) => link.forage.setItem(key, value)),
-    removeItem: (key) => use((link) => link.forage.removeItem(key)),
-    keys: () => use(({ database }) => keysIn(database)),
-    appendItem: (key, value, afterKey) => use(({ database }) => appendIn(database, key, value, afterKey)),
+    getItem: (key) => use(({ forage }) => forage.getItem(key)),
+    setItem: (key, value) => use(({ forage }) => forage.setItem(key, value).then(ignore)),
+    removeItem: (key) => use(({ forage }) => forage.removeItem(key)),
+    keys: () => use(({ link }) => keysIn(link)),
+    appendItem: (key, value, afterKey) => use(({ link }) => appendIn(link, key, value, afterKey)),
   };
 }
 
 let shared: OfflineStorage | undefined;
 
+/** The default storage in a page or a worker. All its clients share one connection. */
 export function browserStorage(): OfflineStorage {
   return (shared ??= createBrowserStorage());
 }

@@ -6,7 +6,7 @@ import { type Journal, journalSeqs } from './journal.js';
 import { Replica } from './replica.js';
 import { listSnapshots, readOwnData, readSnapshot } from './snapshots.js';
 import type { OfflineStorage } from './storage.js';
-import { StoreError, damaged } from './store-error.js';
+import { StoreError, damaged, hasCode } from './store-error.js';
 
 const READ_AHEAD = 32;
 const LONGEST_TASK = 30;
@@ -85,7 +85,7 @@ export async function load(source: Source): Promise<Replica> {
       outcome = await closingOnFailure(replica, () => replay(source, replica, seqs));
       if (!replica.recovered) return replica;
     } catch (error) {
-      if (!(error instanceof StoreError) || error.code !== 'damaged') throw error;
+      if (!hasCode(error, 'damaged')) throw error;
       outcome = error;
     }
     // What looks like damage may be another tab replacing its snapshot as we read.

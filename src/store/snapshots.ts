@@ -1,7 +1,7 @@
 import { randomKey, tryParseJson } from '../support/values.js';
 import { allocateFile } from './database-file.js';
 import { refuseNewer } from './replica.js';
-import type { OfflineStorage } from './storage.js';
+import { type OfflineStorage, nullIfUnreadable } from './storage.js';
 
 /** Small enough that storing one does not hold up the page. */
 export const PART_SIZE = 1024 * 1024;
@@ -77,7 +77,7 @@ export async function readSnapshot(
   const unread = checksums.entries();
   const readOn = async (): Promise<boolean> => {
     for (const [index, expected] of unread) {
-      const part = await storage.getItem(`${prefix}/${index}`).catch(asDamage);
+      const part = await storage.getItem(`${prefix}/${index}`).catch(nullIfUnreadable);
       if (!(part instanceof Uint8Array) || checksum(part) !== expected) return false;
       if (part.length !== Math.min(PART_SIZE, size - index * PART_SIZE)) return false;
       bytes.set(part, index * PART_SIZE);
@@ -87,12 +87,6 @@ export async function readSnapshot(
   // A few at a time, so that the memory of one part serves for the next.
   const sound = await Promise.all(Array.from({ length: READERS }, readOn));
   return sound.every(Boolean) ? bytes : undefined;
-}
-
-/** IndexedDB keeps a large value in a file, and reports the loss of that file so. Other faults may pass. */
-function asDamage(error: unknown): null {
-  if (error instanceof DOMException && error.name === 'NotReadableError') return null;
-  throw error;
 }
 
 export function readOwnData(storage: OfflineStorage, { prefix }: Snapshot): Promise<unknown> {

@@ -29,3 +29,9 @@ export function within(storage: OfflineStorage, prefix: string): OfflineStorage 
       append && ((key, value, afterKey) => append(prefix + key, value, afterKey && prefix + afterKey)),
   };
 }
+
+/** IndexedDB keeps a large value in a file, and reports the loss of that file so. Other faults may pass. */
+export function nullIfUnreadable(error: unknown): null {
+  if ((error as Error | null)?.name === 'NotReadableError') return null;
+  throw error;
+}

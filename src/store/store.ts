@@ -12,7 +12,7 @@ import { Replica } from './replica.js';
 import { PART_SIZE, removeSnapshots, writeSnapshot } from './snapshots.js';
 import { loadSqlite } from './sqlite.js';
 import type { OfflineStorage } from './storage.js';
-import { StoreError } from './store-error.js';
+import { StoreError, hasCode } from './store-error.js';
 import { type Job, type Work, runTogether, transact } from './transactions.js';
 
 export { EVERYTHING };
@@ -143,7 +143,7 @@ export class Store {
         return await task(this.#replica ?? (await this.#open()));
       } catch (error) {
         // Other failures, such as a full disk, may pass, so the next call tries again.
-        if (error instanceof StoreError) this.#fault ??= error;
+        if (hasCode(error, 'newer-format', 'damaged')) this.#fault ??= error;
         throw error;
       } finally {
         this.#turns -= 1;

@@ -1,5 +1,5 @@
 import type { SendOptions } from 'pocketbase';
-import { type RecordData, hasShortIds, isPublic } from '../../collections/index.js';
+import { type RecordData, hasShortIds, isPublic, toParts } from '../../collections/index.js';
 import { isRecord } from '../../local/ingest.js';
 import { evidenceIn } from '../../local/overlay.js';
 import type { Reply } from '../../remote/exchange.js';
@@ -7,6 +7,7 @@ import { failureOf, isRefusal } from '../../remote/failure.js';
 import { fetchByIds } from '../../remote/fetch-by-ids.js';
 import type { RequestOptions } from '../../remote/network.js';
 import type { Session } from '../../session/session.js';
+import { isReadable, unreadable } from '../../support/blobs.js';
 import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
 import { type Payload, type Step, toRequest } from './push-request.js';
@@ -89,6 +90,11 @@ export class Attempt {
     const { remote, schema } = this.#session;
     const { sendOptions, timeout, stretch } = this.#options;
     const { path, options, expects } = toRequest(this.#payload, withoutIds);
+    // WebKit would send a file that has gone from the disk as an empty one.
+    for (const [, part] of toParts(options.body) ?? []) {
+      if (typeof part !== 'string' && !(await isReadable(part)))
+        return { kind: 'not-applied', error: unreadable(part) };
+    }
     const headers = { ...sendOptions.headers, ...options.headers };
     const query = options.query ?? sendOptions.query;
     const { token } = remote;

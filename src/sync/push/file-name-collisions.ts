@@ -1,8 +1,8 @@
 import type { RecordData } from '../../collections/index.js';
 import { sizeOnServer } from '../../files/download.js';
+import { sizeOfFile } from '../../local/file-rows.js';
 import type { Mutation } from '../../local/outbox.js';
 import { uploadedNames } from '../../local/overlay.js';
-import { loadBytes } from '../../session/file-bytes.js';
 import type { Session } from '../../session/session.js';
 import { stringsOf } from '../../support/values.js';
 
@@ -21,7 +21,7 @@ export async function withCollidingFiles(
   for (const { field, name, blob } of uploads) {
     const given = names.get(name);
     const size = given && (await sizeOnServer(session, { service, recordId, name: given, thumb: '' }));
-    if (typeof size !== 'number' || size === (await loadBytes(session, blob))?.size) continue;
+    if (typeof size !== 'number' || size === (await session.read(({ db }) => sizeOfFile(db, blob)))) continue;
     const widened = { ...sentOn, [field]: [...stringsOf(sentOn[field]), given] };
     return withCollidingFiles(session, { ...write, sentOn: widened }, server);
   }

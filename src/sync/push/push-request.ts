@@ -3,7 +3,7 @@ import { type Upload, JSON_PAYLOAD, writeBody } from '../../collections/index.js
 import type { Local } from '../../local/local.js';
 import { type Mutation, stepsOf } from '../../local/outbox.js';
 import type { Expected } from '../../remote/classify-response.js';
-import { headerOf } from '../../remote/headers.js';
+import { type HeaderMap, headerOf } from '../../remote/headers.js';
 import { recordsPath } from '../../remote/remote.js';
 import { loadBytes } from '../../session/file-bytes.js';
 import type { Session } from '../../session/session.js';
@@ -104,10 +104,18 @@ function loadUploads(session: Session, { uploads }: Mutation): Promise<Upload[]>
     uploads.map(async (upload) => {
       const blob = await loadBytes(session, upload.blob);
       if (!blob)
-        throw responseError(400, `The bytes of "${upload.originalName}" are missing from the storage.`);
+        throw responseError(
+          400,
+          `The bytes of "${upload.originalName}" are missing from the storage, in whole or in part.`,
+        );
       return { ...upload, blob };
     }),
   );
+}
+
+/** The app's own key stands, if it has set one. */
+export function withIdempotencyKey(headers: HeaderMap | undefined, key: string): HeaderMap | undefined {
+  return headerOf(headers, 'Idempotency-Key') ? headers : { ...headers, 'Idempotency-Key': key };
 }
 
 /** The key is the same on every try, so that a route can tell a repeat. */
@@ -127,7 +135,7 @@ export function routePayload(
     }
     body = rebuilt;
   }
-  const keyed = headerOf(headers, 'Idempotency-Key') ? headers : { ...headers, 'Idempotency-Key': key };
+  const keyed = withIdempotencyKey(headers, key);
   const route = { path, options: { method, body, query, headers: keyed }, expects: 'anything' } as const;
   return { steps: [], isBatch: false, route };
 }
