@@ -18,11 +18,15 @@ export interface Keys {
   needs: Set<string>;
 }
 
-const DEFAULT_ID = /(?<![a-z0-9])[a-z0-9]{15}(?![a-z0-9])/g;
+const DEFAULT_ID_LENGTH = 15;
+const ID_OR_LONGER = /[a-z0-9]{15,}/g;
 const LONGEST_ID = 255;
 
 /** What has the form of a default id, anywhere in a value. */
-export const defaultIdsIn = (value: unknown): string[] => JSON.stringify(value)?.match(DEFAULT_ID) ?? [];
+export const defaultIdsIn = (value: unknown): string[] =>
+  JSON.stringify(value)
+    ?.match(ID_OR_LONGER)
+    ?.filter(({ length }) => length === DEFAULT_ID_LENGTH) ?? [];
 
 function decodeSegment(segment: string): string {
   try {

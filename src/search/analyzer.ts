@@ -16,8 +16,9 @@ const WORD = new RegExp(
   String.raw`(?=[\p{L}\p{N}])[${UNSPACED}][\p{M}\uff9e\uff9f]*|(?:(?![${UNSPACED}])[\p{L}\p{N}]\p{M}*)+`,
   'gu',
 );
-// Latin and Greek accents, and Hebrew and Arabic vowel signs. In other scripts a mark makes another letter.
-const ACCENTS = /(?<!и)\u0306|\u0640|[\u0300-\u0305\u0307-\u036f\u0591-\u05c7\u064b-\u065f\u0670]/g;
+// Latin and Greek accents, and Hebrew and Arabic vowel signs. In other scripts a mark makes another letter,
+// as in й, which is captured to be kept.
+const ACCENTS = /(и\u0306)|\u0640|[\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u0670]/g;
 const LIGATURES: Record<string, string> = {
   ß: 'ss',
   æ: 'ae',
@@ -36,7 +37,7 @@ function fold(word: string): string {
   const bare = word
     .normalize('NFKD')
     .toLowerCase()
-    .replace(ACCENTS, '')
+    .replace(ACCENTS, '$1')
     .replace(/[ßæœøłđðıς]/g, (letter) => LIGATURES[letter] as string);
   // Compatibility forms such as ½ come apart into punctuation, which the index would split on.
   return bare.replace(/[^\p{L}\p{N}\p{M}]/gu, '').normalize('NFC');

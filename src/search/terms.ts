@@ -3,7 +3,8 @@ import type { Analyzer, Word } from './analyzer.js';
 /** Sets a stem apart from a word as written. The index takes any non-ASCII character for a letter. */
 export const STEM_MARK = '§';
 const MOST_TERMS = 32;
-const PART = /(?<=^|\s)(-?)["“”]([^"“”]*)(["“”]?)|(-?)(\S+)/g;
+/** A quote opens a phrase only at the start or after a space. */
+const PART = /(?:^|\s)(-?)["“”]([^"“”]*)(["“”]?)|(-?)(\S+)/g;
 
 /** One word, or several that must stand together. */
 export interface Term {

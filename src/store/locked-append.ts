@@ -1,5 +1,5 @@
 import { KeyedQueue } from '../support/keyed-queue.js';
-import { sleep, waitAtMost } from '../support/time.js';
+import { later, sleep, waitAtMost } from '../support/time.js';
 import { isObject, randomKey } from '../support/values.js';
 import type { OfflineStorage } from './storage.js';
 
@@ -15,13 +15,17 @@ async function underWebLock(name: string, work: Guarded): Promise<boolean> {
   let started: Promise<boolean> | undefined;
   let held = true;
   const run = (): Promise<boolean> => (started = work(() => held));
+  const waiting = new AbortController();
+  const cancelTimer = later(PATIENCE, () => waiting.abort());
   try {
-    return await navigator.locks.request(name, { signal: AbortSignal.timeout(PATIENCE) }, run);
+    return await navigator.locks.request(name, { signal: waiting.signal }, run);
   } catch {
     // Either the wait ran out, or the work began and then failed or had its lock stolen.
     if (!started) return navigator.locks.request(name, { steal: true }, run);
     held = false;
     return started;
+  } finally {
+    cancelTimer();
   }
 }
 

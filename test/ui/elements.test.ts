@@ -41,6 +41,17 @@ describeBrowser('custom elements', () => {
     expect(await ui.serverPosts.getFullList()).toHaveLength(2);
   });
 
+  it('is styled where a sheet cannot be constructed, as in Safari 15', async () => {
+    await ui.page.evaluate(() => {
+      delete ShadowRoot.prototype.adoptedStyleSheets;
+      window.CSSStyleSheet = undefined;
+    });
+    await show('<pb-sync-status></pb-sync-status>');
+    await status().toEqual(['Up to date']);
+    const display = () => getComputedStyle(document.querySelector('pb-sync-status')).display;
+    expect(await ui.page.evaluate(display)).toBe('inline-flex');
+  });
+
   it('reports a write that the server refused', async () => {
     await show('<pb-sync-status></pb-sync-status>');
     ui.proxy.once(({ method, url }) => method === 'POST' && url.includes('/posts/'), { status: 403 });

@@ -11,7 +11,7 @@ export function duplicatedFields(
   isTaken: (values: Record<string, unknown>) => boolean,
 ): string[] | undefined {
   // SQLite checks the newest index first.
-  for (const index of collection.indexes.toReversed()) {
+  for (const index of [...collection.indexes].reverse()) {
     if (!index.unique || !surelyCovers(index, record)) continue;
     const entries = index.columns.map(({ field }) => [field.name, getOwn(record, field.name)] as const);
     const isComparable = entries.every(([, value]) => value !== undefined && typeof value !== 'object');

@@ -3,6 +3,17 @@ import type PocketBase from '../../index.js';
 // Server-side rendering imports this module where there is no DOM.
 const BaseElement = (globalThis.HTMLElement ?? Object) as typeof HTMLElement;
 
+function addStyles(root: ShadowRoot, css: string): void {
+  // A constructed sheet needs no `style-src` in a Content Security Policy, but Safari before 16.4 has none.
+  if (root.adoptedStyleSheets) {
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync(css);
+    root.adoptedStyleSheets = [sheet];
+  } else {
+    root.append(Object.assign(document.createElement('style'), { textContent: css }));
+  }
+}
+
 /** An element that follows a client for as long as it is in the page. */
 export abstract class ClientElement extends BaseElement {
   /** Followed by every element that has no `client` of its own. */
@@ -13,10 +24,10 @@ export abstract class ClientElement extends BaseElement {
 
   constructor(css: string) {
     super();
-    // A constructed sheet needs no `style-src` in a Content Security Policy.
-    const sheet = new CSSStyleSheet();
-    sheet.replaceSync(`${css} :host([hidden]), [hidden] { display: none !important; }`);
-    this.attachShadow({ mode: 'open' }).adoptedStyleSheets = [sheet];
+    addStyles(
+      this.attachShadow({ mode: 'open' }),
+      `${css} :host([hidden]), [hidden] { display: none !important; }`,
+    );
   }
 
   get client(): PocketBase | undefined {
