@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { findCommand } from './harness-commands.js';
 
 export const NO_BROWSER =
   'Browser tests need Chrome or Chromium, and none was found. Install one (on Debian: apt install chromium) ' +
@@ -32,10 +33,9 @@ const INSTALL_PATHS = [
 
 /** The path of the machine's Chrome or Chromium, or undefined. */
 export function findChromium() {
-  const folders = (process.env.PATH ?? '').split(delimiter);
   const candidates = process.env.CHROME_BIN
     ? [process.env.CHROME_BIN]
-    : [...COMMANDS.flatMap((command) => folders.map((folder) => join(folder, command))), ...INSTALL_PATHS];
+    : [...COMMANDS.flatMap((command) => findCommand(command) ?? []), ...INSTALL_PATHS];
   return candidates.find((path) => existsSync(path));
 }
 
