@@ -86,7 +86,7 @@ function deferReferencesTo(local: Local, create: Mutation): void {
 
 /** Takes edits out of the outbox, and keeps them with their files in the delete, in case that is discarded. */
 export function supersede(local: Local, deletion: Mutation, edits: readonly Mutation[]): Mutation {
-  rollBack(local, edits.toReversed(), { keepsFiles: true });
+  rollBack(local, [...edits].reverse(), { keepsFiles: true });
   const stored = readMutation(local.db, deletion.seq) as Mutation;
   return updateMutation(local.db, stored, { superseded: [...edits, ...(stored.superseded ?? [])] });
 }

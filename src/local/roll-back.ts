@@ -94,7 +94,7 @@ function takeOut(local: Local, write: Mutation): Mutation[] {
   );
   if (isEntry) removeEntry(db, write);
   else for (const row of rows) deleteMutation(db, row);
-  for (const row of rows.toReversed()) {
+  for (const row of [...rows].reverse()) {
     if (row.base) updateLaterBases(local, row, row.base, fieldsOf(row.patch));
     passOnHookChanges(local, row, {});
   }
@@ -125,7 +125,7 @@ export function discard(
     changed.push(...rows);
     return rows;
   };
-  for (const { seq } of entries.toReversed()) {
+  for (const { seq } of [...entries].reverse()) {
     const entry = readMutation(db, seq);
     if (!entry) continue;
     const { service, recordId, superseded = [] } = entry;
