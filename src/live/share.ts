@@ -1,7 +1,4 @@
-import { isObject } from '../support/values.js';
-
-const isPlain = (value: unknown): value is Record<string, unknown> =>
-  isObject(value) && Object.getPrototypeOf(value) === Object.prototype;
+import { isPlain } from '../support/values.js';
 
 const idOf = (value: unknown): unknown => (isPlain(value) ? value.id : undefined);
 
@@ -33,11 +30,4 @@ export function share<T>(previous: unknown, next: T): T {
     entries.length === Object.keys(previous).length &&
     entries.every(([key, value]) => key in previous && Object.is(previous[key], value));
   return (isSame ? previous : Object.fromEntries(entries)) as T;
-}
-
-/** A copy of the plain objects and arrays in a value. What `afterSend` has made into anything else is kept. */
-export function unshare<T>(value: T): T {
-  if (Array.isArray(value)) return value.map(unshare) as T;
-  if (!isPlain(value)) return value;
-  return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, unshare(inner)])) as T;
 }

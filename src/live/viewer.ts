@@ -1,8 +1,8 @@
 import { type ResultMeta, withMeta } from '../records/meta.js';
 import type { List } from '../remote/list-page.js';
-import type { Dictionary } from '../support/values.js';
+import { type Dictionary, copyPlain } from '../support/values.js';
 import type { Sink } from './live.js';
-import { share, unshare } from './share.js';
+import { share } from './share.js';
 
 /** What a watcher emits: one record, an array of them, or a page with its totals. */
 export type Form = 'record' | 'records' | 'page';
@@ -62,7 +62,7 @@ export class Viewer {
 
   #decodeOnce(record: Dictionary): unknown {
     // `decode` may change what it is given.
-    if (!this.#decoded.has(record)) this.#decoded.set(record, this.#decode(unshare(record)));
+    if (!this.#decoded.has(record)) this.#decoded.set(record, this.#decode(copyPlain(record)));
     return this.#decoded.get(record);
   }
 

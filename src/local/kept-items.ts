@@ -24,9 +24,10 @@ import { type Items, idsOf } from './remembered.js';
 /** An answer can be matched with later writes only by its ids, so we ask for them on top of the app's `fields`. */
 export function withIdFields(query: Dictionary): Dictionary {
   const fields = textOf(query.fields);
+  if (!fields) return query;
   const selection = selectionOf(fields);
   const added = new Set(selectionAt(selection, 'id') ? [] : ['id']);
-  for (const keys of fields ? expandPaths(textOf(query.expand)) : []) {
+  for (const keys of expandPaths(textOf(query.expand))) {
     const path: string[] = [];
     for (const key of keys) {
       path.push('expand', key);

@@ -44,11 +44,11 @@ export interface RecordParts {
 type Body = Parameters<SdkRecordService['create']>[0];
 
 const DEFAULT_BATCH = 1000;
-const partsByClient = new WeakMap<Client, RecordParts>();
+const PARTS = Symbol('record parts');
 
 /** Keeps the SDK's constructor, `new RecordService(pb, name)`, so that apps can subclass it as before. */
 export function provideRecordParts(client: Client, parts: RecordParts): void {
-  partsByClient.set(client, parts);
+  Object.defineProperty(client, PARTS, { value: parts });
 }
 
 /** The SDK's record service, with every read and write passing through a request policy. */
@@ -175,7 +175,7 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   }
 
   get #parts(): RecordParts {
-    const parts = partsByClient.get(this.client);
+    const parts = (this.client as { [PARTS]?: RecordParts })[PARTS];
     if (!parts) throw new TypeError("This RecordService needs a client from 'pocketbase-offline'.");
     return parts;
   }

@@ -21,7 +21,8 @@ export class Connectivity {
   /** The failure that showed the server to be unreachable. */
   lastError: unknown;
   readonly #options: ConnectivityOptions;
-  readonly #listening = new AbortController();
+  readonly #listening: AbortController | undefined;
+  #isClosed = false;
   #online = true;
   #probe: { started: number; result: Promise<boolean> } | undefined;
   #failedProbes = 0;
@@ -31,7 +32,7 @@ export class Connectivity {
     this.#options = options;
     if (typeof addEventListener !== 'function' || typeof location === 'undefined') return;
     // The events are only hints: a server on this machine is reachable with no network at all.
-    const { signal } = this.#listening;
+    const { signal } = (this.#listening = new AbortController());
     addEventListener('online', () => void this.probe(), { signal });
     addEventListener('offline', () => void this.probe(), { signal });
     addEventListener('visibilitychange', () => void (this.#online || this.probe()), { signal });
@@ -43,7 +44,7 @@ export class Connectivity {
   }
 
   report(online: boolean, error?: unknown): void {
-    if (this.#listening.signal.aborted) return;
+    if (this.#isClosed) return;
     if (online) {
       this.#failedProbes = 0;
       this.#cancelProbe?.();
@@ -89,13 +90,14 @@ export class Connectivity {
     this.#cancelProbe = later(backOff(this.#options.firstPause, this.#failedProbes, LONGEST_PAUSE), () => {
       this.#cancelProbe = undefined;
       void this.probe(this.#failedProbes > QUICK_PROBES).then(
-        () => this.#online || this.#listening.signal.aborted || this.keepProbing(),
+        () => this.#online || this.#isClosed || this.keepProbing(),
       );
     });
   }
 
   close(): void {
-    this.#listening.abort();
+    this.#isClosed = true;
+    this.#listening?.abort();
     this.#cancelProbe?.();
   }
 }

@@ -33,6 +33,54 @@ export interface Reply {
 /** A request was given up, because nothing came back for too long. */
 export class Silence extends Error {}
 
+/** Gives a request up once nothing has come for too long. */
+class SilenceTimer {
+  readonly #patience: Patience;
+  readonly #giveUp: (reason: Silence) => void;
+  /** The extra time for the request's body, which grows when other uploads begin to share the link. */
+  #allowance: () => number;
+  /** Stands for the present silence, so that a late verdict on an earlier one is dropped. */
+  #silence: object | undefined;
+  #cancel = ignore;
+
+  constructor(patience: Patience, allowance: () => number, giveUp: (reason: Silence) => void) {
+    this.#patience = patience;
+    this.#allowance = allowance;
+    this.#giveUp = giveUp;
+    this.#restart();
+  }
+
+  heard(): void {
+    this.#allowance = () => 0;
+    this.#restart();
+  }
+
+  stop(): void {
+    this.#cancel();
+    this.#silence = undefined;
+  }
+
+  #restart(): void {
+    const { timeout, stretch = 1, isWorthWaiting } = this.#patience;
+    const half = (timeout * stretch) / 2;
+    this.stop();
+    this.#silence = {};
+    if (timeout !== Infinity) this.#cancel = later(half, () => this.#check(half, isWorthWaiting?.()));
+  }
+
+  #check(waited: number, verdict: Promise<boolean> | undefined): void {
+    const { timeout, stretch = 1 } = this.#patience;
+    const limit = (timeout + this.#allowance()) * stretch;
+    if (limit > waited) return void (this.#cancel = later(limit - waited, () => this.#check(limit, verdict)));
+    const silence = this.#silence;
+    void Promise.resolve(verdict).then((goesOn) => {
+      if (silence !== this.#silence) return;
+      if (goesOn) this.#restart();
+      else this.#giveUp(new Silence(`The server was silent for ${Math.round(waited)} ms.`));
+    });
+  }
+}
+
 /** Chunks are folded into Blobs of this size, which the browser may move to disk. */
 const FOLD_SIZE = 8 * 1024 * 1024;
 
@@ -41,14 +89,28 @@ async function eachChunk(body: ReadableStream<Uint8Array>, take: (chunk: Uint8Ar
   for (let next; !(next = await reader.read()).done;) take(next.value);
 }
 
+const decoder = new TextDecoder();
+
+/** In one piece, which is several times as fast in Node as a decoder's streaming. */
+function decode(chunks: readonly Uint8Array[]): string {
+  if (chunks.length === 1) return decoder.decode(chunks[0]);
+  const bytes = new Uint8Array(chunks.reduce((sum, { length }) => sum + length, 0));
+  let at = 0;
+  for (const chunk of chunks) {
+    bytes.set(chunk, at);
+    at += chunk.length;
+  }
+  return decoder.decode(bytes);
+}
+
 async function readJson(response: Response, heard: () => void): Promise<Reply> {
   if (!response.body?.getReader) return { response, body: await response.json().catch(ignore) };
-  const decoder = new TextDecoder();
-  let text = '';
+  const chunks: Uint8Array[] = [];
   await eachChunk(response.body, (chunk) => {
     heard();
-    text += decoder.decode(chunk, { stream: true });
+    chunks.push(chunk);
   });
+  const text = decode(chunks);
   const body = tryParseJson(text);
   return { response, body, isText: body === undefined && text.trim() !== '' };
 }
@@ -76,12 +138,12 @@ export function exchange(
   send: Fetch,
   url: RequestInfo | URL,
   init: RequestInit,
-  { timeout, stretch = 1, download, isWorthWaiting }: Patience,
+  patience: Patience,
   uplink: Uplink,
 ): Promise<Reply> {
   const upload = uplink.begin(sizeOf(init.body));
   const controller = new AbortController();
-  let cancelTimer = ignore;
+  let silence: SilenceTimer | undefined;
   let abort = ignore;
 
   return new Promise<Reply>((resolve, reject) => {
@@ -89,39 +151,18 @@ export function exchange(
       reject(reason);
       controller.abort();
     };
-    const wait = (allowance: () => number = () => 0): void => {
-      cancelTimer();
-      let isOver = false;
-      let verdict: Promise<boolean> | undefined;
-      const cancelAsking =
-        isWorthWaiting && later((timeout * stretch) / 2, () => (verdict = isWorthWaiting()));
-      let cancelCheck = ignore;
-      const check = (waited: number): void => {
-        const limit = (timeout + allowance()) * stretch;
-        // The allowance grows when other uploads begin to share the link.
-        if (limit > waited) return void (cancelCheck = later(limit - waited, () => check(limit)));
-        const giveUp = (): void => stop(new Silence(`The server was silent for ${Math.round(waited)} ms.`));
-        if (!verdict) return giveUp();
-        void verdict.then((goesOn) => isOver || (goesOn ? wait(allowance) : giveUp()));
-      };
-      cancelTimer = () => {
-        isOver = true;
-        cancelAsking?.();
-        cancelCheck();
-      };
-      check(0);
-    };
     abort = () => stop(new DOMException('The operation was aborted.', 'AbortError'));
     if (init.signal?.aborted) return abort();
     init.signal?.addEventListener('abort', abort);
-    wait(upload.allowance);
+    const timer = (silence = new SilenceTimer(patience, upload.allowance, stop));
+    const { download } = patience;
 
     const receive = async (response: Response): Promise<Reply> => {
       upload.end();
-      wait();
-      if (!download || !response.ok) return readJson(response, () => wait());
+      timer.heard();
+      if (!download || !response.ok) return readJson(response, () => timer.heard());
       const body = await readBlob(response, (progress) => {
-        wait();
+        timer.heard();
         download(progress);
       });
       return { response, body };
@@ -131,7 +172,7 @@ export function exchange(
       .then(resolve, reject);
   }).finally(() => {
     upload.end();
-    cancelTimer();
+    silence?.stop();
     init.signal?.removeEventListener('abort', abort);
   });
 }

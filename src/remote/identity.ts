@@ -1,4 +1,5 @@
 import { type BaseAuthStore, getTokenPayload } from 'pocketbase';
+import { memoizeLast } from '../support/values.js';
 
 /** Whose data and requests something is: an auth record, or the guest. */
 export interface Identity {
@@ -18,8 +19,11 @@ function identityOf(collectionId: unknown, recordId: unknown): Identity | undefi
   };
 }
 
+/** A token's claims. Every request looks at them, and the SDK decodes them a character at a time. */
+export const claimsOf = memoizeLast(getTokenPayload);
+
 export function identityOfToken(token: string): Identity | undefined {
-  const { collectionId, id } = getTokenPayload(token);
+  const { collectionId, id } = claimsOf(token);
   return identityOf(collectionId, id);
 }
 

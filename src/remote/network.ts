@@ -46,14 +46,13 @@ export class Network {
   readonly #probe: Probe;
   readonly #fetch: Fetch | undefined;
   readonly #abandoning = new Emitter();
-  readonly #closing = new AbortController();
 
   constructor(client: Client, { fetch, timeout, retryDelay, isAwaited }: NetworkOptions) {
     this.client = client;
     this.timeout = timeout;
     this.#fetch = fetch;
     this.cancellation = new Cancellation(client);
-    this.#probe = new Probe(this, this.#closing.signal);
+    this.#probe = new Probe(this);
     this.connectivity = new Connectivity({
       firstPause: Math.max(retryDelay, 20),
       isAwaited,
@@ -163,7 +162,7 @@ export class Network {
 
   close(): void {
     this.connectivity.close();
-    this.#closing.abort();
+    this.#probe.close();
   }
 
   /** Returns the token that the response has put in doubt, if it has. */

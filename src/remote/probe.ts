@@ -1,3 +1,4 @@
+import { aborted } from '../support/errors.js';
 import { failureOf } from './failure.js';
 import type { Network } from './network.js';
 
@@ -12,13 +13,14 @@ export class Probe {
   /** How many timeouts the link has lately needed for one request. Background requests get as many. */
   stretch = 1;
   readonly #network: Pick<Network, 'request' | 'timeout'>;
-  readonly #signal: AbortSignal;
+  /** Made on first use: most server-side clients never probe, and Node's signals are slow to make and to abort. */
+  #closing: AbortController | undefined;
+  #isClosed = false;
   #collection = '_';
   #asksRecordFirst = false;
 
-  constructor(network: Pick<Network, 'request' | 'timeout'>, signal: AbortSignal) {
+  constructor(network: Pick<Network, 'request' | 'timeout'>) {
     this.#network = network;
-    this.#signal = signal;
   }
 
   /** A proxy that lets only some collections through lets the app's own through. */
@@ -40,12 +42,19 @@ export class Probe {
     }
   }
 
+  close(): void {
+    this.#isClosed = true;
+    this.#closing?.abort();
+  }
+
   async #ask(path: string): Promise<void> {
+    if (this.#isClosed) throw aborted();
+    const { signal } = (this.#closing ??= new AbortController());
     const began = Date.now();
     try {
       await this.#network.request(
         path,
-        { headers: { Authorization: '' }, cache: 'no-store', signal: this.#signal },
+        { headers: { Authorization: '' }, cache: 'no-store', signal },
         { expects: 'health', internal: true, quiet: true, stretch: this.stretch },
       );
     } catch (error) {

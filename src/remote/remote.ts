@@ -1,9 +1,9 @@
-import { type SendOptions, getTokenPayload, isTokenExpired } from 'pocketbase';
+import type { SendOptions } from 'pocketbase';
 import { Emitter } from '../support/emitter.js';
 import { aborted, ignore, responseError } from '../support/errors.js';
 import { failureOf, markFailure } from './failure.js';
 import { headerOf, withoutHeader } from './headers.js';
-import { GUEST, type Identity, identityOfToken } from './identity.js';
+import { GUEST, type Identity, claimsOf, identityOfToken } from './identity.js';
 import type { RequestOptions, Network } from './network.js';
 import { isTokenGood } from './token-check.js';
 
@@ -25,7 +25,7 @@ export class Remote {
   /** Fires when the token is replaced, or found to be dead. */
   readonly changes = new Emitter();
   readonly #signedIn: () => Identity;
-  readonly #closing = new AbortController();
+  #isClosed = false;
   readonly #closed = new Emitter();
   #token = '';
   #dead: string | undefined;
@@ -68,7 +68,7 @@ export class Remote {
   }
 
   get #looksExpired(): boolean {
-    return Boolean(identityOfToken(this.#token)) && isTokenExpired(this.#token);
+    return Boolean(identityOfToken(this.#token)) && claimsOf(this.#token).exp <= Date.now() / 1000;
   }
 
   markDead(token: string): void {
@@ -78,16 +78,23 @@ export class Remote {
   }
 
   /** Aborted by the caller's signal, and when the session closes. */
-  async request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
+  request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
+    return this.#untilClosed(options.signal, (signal) => this.#request(path, { ...options, signal }, how));
+  }
+
+  async #untilClosed<T>(
+    outer: AbortSignal | null | undefined,
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
     const controller = new AbortController();
     const abort = (): void => controller.abort();
-    if (options.signal?.aborted) abort();
-    options.signal?.addEventListener('abort', abort);
+    if (outer?.aborted || this.#isClosed) abort();
+    outer?.addEventListener('abort', abort);
     const stopFollowing = this.#closed.on(abort);
     try {
-      return await this.#request(path, { ...options, signal: controller.signal }, how);
+      return await work(controller.signal);
     } finally {
-      options.signal?.removeEventListener('abort', abort);
+      outer?.removeEventListener('abort', abort);
       stopFollowing();
     }
   }
@@ -144,7 +151,7 @@ export class Remote {
   }
 
   close(): void {
-    this.#closing.abort();
+    this.#isClosed = true;
     this.#closed.emit();
   }
 
@@ -158,10 +165,13 @@ export class Remote {
   }
 
   async #askAboutToken(token = this.#token): Promise<void> {
-    if (typeof getTokenPayload(token).collectionId !== 'string') return;
+    if (typeof claimsOf(token).collectionId !== 'string') return;
     if (token === this.#dead) throw deadToken();
-    const options = { headers: { Authorization: token }, signal: this.#closing.signal };
-    if (!(await isTokenGood(this.network, options, (init) => this.#keepIdentity(init)))) {
+    const ask = (signal: AbortSignal): Promise<boolean> =>
+      isTokenGood(this.network, { headers: { Authorization: token }, signal }, (init) =>
+        this.#keepIdentity(init),
+      );
+    if (!(await this.#untilClosed(undefined, ask))) {
       this.markDead(token);
       throw deadToken();
     }
@@ -171,7 +181,7 @@ export class Remote {
 
   /** A `beforeSend` hook may have put in the token of the user who is signed in now. */
   #keepIdentity(init: SendOptions): void {
-    if (this.#closing.signal.aborted) throw aborted();
+    if (this.#isClosed) throw aborted();
     const signedIn = this.#signedIn();
     const header = headerOf(init.headers, 'Authorization');
     if (header === '') init.headers = withoutHeader(init.headers, 'Authorization');

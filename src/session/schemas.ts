@@ -1,8 +1,12 @@
 import { Schema, parseSchema } from '../collections/index.js';
 import type { OfflineStorage } from '../store/storage.js';
 import type { Log } from '../support/logger.js';
+import { memoizeLast } from '../support/values.js';
 
 const KEY = 'schema';
+
+/** A server makes a client for each request from one export, and parsing that costs as much as the request. */
+const parseShared = memoizeLast(parseSchema);
 
 /** The app's schema, which is remembered for all users of the device. */
 export class Schemas {
@@ -14,7 +18,7 @@ export class Schemas {
   constructor(storage: OfflineStorage | undefined, log: Log, given: unknown) {
     this.#storage = storage;
     this.#log = log;
-    if (given !== undefined && given !== null) this.current = parseSchema(given);
+    if (given !== undefined && given !== null) this.current = (storage ? parseSchema : parseShared)(given);
   }
 
   load(): Promise<void> {

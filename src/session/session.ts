@@ -14,13 +14,14 @@ import { Emitter } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import type { Log } from '../support/logger.js';
 import { type Cancel, later, moment } from '../support/time.js';
+import { copyPlain } from '../support/values.js';
 import type { Schemas } from './schemas.js';
 
 /** How long it may go unrecorded that the server confirmed unchanged records. */
 const CONFIRMATION_DELAY = 5000;
 
-/** A client that goes on reading is no client for one request, and opens its store after this much. */
-const MOST_DEFERRED = { replies: 100, characters: 4_000_000 };
+/** A client that goes on reading is no client for one request, and opens its store after this many replies. */
+const MOST_DEFERRED = 50;
 
 export interface SessionOptions {
   name: string;
@@ -41,6 +42,8 @@ export class Session {
   readonly storage: OfflineStorage | undefined;
   readonly log: Log;
   readonly confirmations = new Confirmations();
+  /** The state of `perSession`. In a WeakMap it would keep a short-lived client from being collected young. */
+  readonly features = new Map<unknown, unknown>();
   /** Fires when background work must stop. */
   readonly retiring = new Emitter();
   /** Its user has left, or the client is closing. Writes that are under way still finish. */
@@ -49,7 +52,6 @@ export class Session {
   readonly #after: Promise<unknown>;
   readonly #holds = new Set<Promise<unknown>>();
   readonly #deferred: ((local: Local) => void)[] = [];
-  #deferredCharacters = 0;
   #opening: Promise<void> | undefined;
   #schema: Schema | undefined;
   #cancelConfirmation: Cancel | undefined;
@@ -126,11 +128,9 @@ export class Session {
   /** `cache` that leaves a dormant store closed. `work` then runs when it opens, on a copy of the reply as it is now. */
   async cacheWhenOpen<T>(reply: T, work: (local: Local, reply: T) => void): Promise<void> {
     if (!this.isDormant) return this.cache((local) => work(local, reply));
-    const text = JSON.stringify(reply);
+    const copy = copyPlain(reply);
     const now = Date.now();
-    this.#deferred.push((local) => work({ ...local, now }, JSON.parse(text) as T));
-    this.#deferredCharacters += text.length;
-    if (this.#deferred.length > MOST_DEFERRED.replies || this.#deferredCharacters > MOST_DEFERRED.characters)
+    if (this.#deferred.push((local) => work({ ...local, now }, copy)) > MOST_DEFERRED)
       await this.cache(ignore);
   }
 
@@ -216,9 +216,8 @@ export class Session {
 
 /** State that a feature keeps for each session, made on first use. */
 export function perSession<T>(create: (session: Session) => T): (session: Session) => T {
-  const made = new WeakMap<Session, T>();
   return (session) => {
-    if (!made.has(session)) made.set(session, create(session));
-    return made.get(session) as T;
+    if (!session.features.has(create)) session.features.set(create, create(session));
+    return session.features.get(create) as T;
   };
 }

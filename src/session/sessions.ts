@@ -41,7 +41,7 @@ export class Sessions {
   readonly #leaving = new Map<Session, Promise<void>>();
   /** By identity: what a returning user's session must wait for. */
   readonly #cleared = new Map<string, Promise<void>>();
-  readonly #listening = new AbortController();
+  readonly #listening: AbortController | undefined;
   readonly #channel: Channel | undefined;
   #current: Session | undefined;
   #guest: Session | undefined;
@@ -59,7 +59,7 @@ export class Sessions {
     if (storage && options.clearOnLogout) options.network.doubts.on((token) => this.#settleDoubt(token));
     if (typeof document === 'undefined') return;
     // A capturing listener runs before the one with which LocalAuthStore follows other tabs.
-    const { signal } = this.#listening;
+    const { signal } = (this.#listening = new AbortController());
     addEventListener('storage', () => (this.#heardFromOtherTab = true), { capture: true, signal });
     addEventListener('storage', () => (this.#heardFromOtherTab = false), { signal });
     this.#channel = openChannel(`pocketbase-offline:${name}:sign-out`, (key) => {
@@ -118,13 +118,14 @@ export class Sessions {
   close(): Promise<void> {
     return (this.#closing ??= Promise.resolve().then(async () => {
       this.#watched?.stop();
-      this.#listening.abort();
+      this.#listening?.abort();
       this.#channel?.close();
       this.switched.emit(undefined);
       const open = [...new Set([this.#current, this.#guest])].filter((session) => session !== undefined);
       for (const session of open) session.retire();
       const all = [...open, ...this.#leaving.keys()];
-      await waitAtMost(CLOSING_GRACE, Promise.all(all.map((session) => session.released())));
+      if (all.some((session) => session.isHeld))
+        await waitAtMost(CLOSING_GRACE, Promise.all(all.map((session) => session.released())));
       for (const session of all) session.remote.close();
       this.#options.network.abandon();
       await Promise.all([...open.map((session) => session.close()), ...this.#leaving.values()]);

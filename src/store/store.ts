@@ -21,6 +21,7 @@ const IDLE = 1500;
 /** A store that is never idle gets its snapshot after this long. */
 const LONGEST_WAIT = 60_000;
 const LARGEST_GROUP = 200;
+const CLOSED = /* @__PURE__ */ new StoreError('closed', 'The offline store is closed.');
 
 export interface StoreOptions {
   /** Names the store among tabs. */
@@ -126,7 +127,7 @@ export class Store {
     if (this.#snapshotIsDue()) this.snapshot().catch(ignore);
     await this.#snapshotting;
     this.#tail = this.#tail.then(() => {
-      this.#fault = new StoreError('closed', 'The offline store is closed.');
+      this.#fault = CLOSED;
       this.#cancelSnapshot?.();
       this.#neighbours?.close();
       this.#replica?.db.close();

@@ -4,6 +4,18 @@ export function isObject(value: unknown): value is Dictionary {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+export const isPlain = (value: unknown): value is Dictionary =>
+  isObject(value) && Object.getPrototypeOf(value) === Object.prototype;
+
+/** A copy of the plain objects and arrays in a value. What `afterSend` has made into anything else is kept. */
+export function copyPlain<T>(value: T): T {
+  if (Array.isArray(value)) return value.map(copyPlain) as T;
+  if (!isPlain(value)) return value;
+  const copy: Dictionary = { ...value };
+  for (const key in copy) if (typeof copy[key] === 'object') copy[key] = copyPlain(copy[key]);
+  return copy as T;
+}
+
 /** Reads a key without consulting the prototype, since a field may be called `constructor`. */
 export function getOwn(object: Record<string, unknown>, key: string): unknown {
   return Object.hasOwn(object, key) ? object[key] : undefined;
@@ -26,7 +38,7 @@ export function byteLength(text: string): number {
 }
 
 /** A query parameter as the server reads it: the SDK repeats one for each item of an array, and the first counts. */
-export const textOf = (value: unknown): string => String([value].flat()[0] ?? '');
+export const textOf = (value: unknown): string => String((Array.isArray(value) ? value[0] : value) ?? '');
 
 /** JSON in which the order of keys makes no difference. */
 export function canonicalJson(value: unknown): string {
@@ -85,4 +97,10 @@ export function randomKey(): string {
 /** Vue, Pinia and Alpine do not wrap a tagged object in a proxy, through which private fields cannot be read. */
 export function keepFromProxies(service: object): void {
   Object.defineProperty(service, Symbol.toStringTag, { value: 'PocketBase' });
+}
+
+/** Remembers a function's last result. */
+export function memoizeLast<K, V>(compute: (key: K) => V): (key: K) => V {
+  let last: { key: K; result: V } | undefined;
+  return (key) => (last && last.key === key ? last : (last = { key, result: compute(key) })).result;
 }

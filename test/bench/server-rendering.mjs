@@ -45,9 +45,12 @@ try {
   for (const [name, job] of Object.entries(jobs)) {
     const times = { sdk: [], ours: [] };
     for (let round = 0; round < ROUNDS; round++)
-      for (const [who, makeClient] of Object.entries(clients)) times[who].push(await measure(makeClient, job));
+      for (const [who, makeClient] of Object.entries(clients))
+        times[who].push(await measure(makeClient, job));
     const [sdk, ours] = [median(times.sdk), median(times.ours)];
-    console.log(`${name}: ${Math.round(ours)} µs against ${Math.round(sdk)} µs, ${(ours / sdk).toFixed(2)} times`);
+    console.log(
+      `${name}: ${Math.round(ours)} µs against ${Math.round(sdk)} µs, ${(ours / sdk).toFixed(2)} times`,
+    );
   }
 } finally {
   await server.stop();

@@ -144,11 +144,6 @@ test(
         tally[kind].incomplete += Number(!complete);
         tally[kind].incompleteButRight += Number(!complete && isRight);
         done += 1;
-        if (process.env.DUMP && (!complete || !isRight))
-          (await import('node:fs')).appendFileSync(
-            process.env.DUMP,
-            JSON.stringify({ complete, isRight, kind, staleness, read, ...story, ours, theirs }) + '\n',
-          );
       }
     }
 

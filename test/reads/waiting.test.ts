@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import Sdk from 'pocketbase';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Store } from '../../src/store/store.js';
 import { CACHE, rejection, titles } from '../support/world.js';
 import { NO_SCHEMA, useMarket, wareId } from './market.js';
 
@@ -27,6 +28,30 @@ describe('with no storage and the server down', () => {
     net.mode = 'offline';
     expect(await wares.getList(1, 2)).toEqual(online);
     expect((await rejection(wares.getFullList())).status).toBe(0);
+  });
+});
+
+describe('a client made for one server-side request', () => {
+  it('starts no SQLite until its cache is read, and then has all that it was told', async () => {
+    world.insertWares(3);
+    const opened = vi.spyOn(Store.prototype, 'read');
+    onTestFinished(() => opened.mockRestore());
+    const { pb } = await world.device({ storage: undefined });
+    const wares = pb.collection('wares');
+    await world.signIn(pb, await world.user());
+    await pb.collection('users').authRefresh();
+    const list = await wares.getFullList();
+    list[0].title = 'changed by the app';
+    await wares.update(wareId(2), { title: 'edited' });
+    await wares.delete(wareId(3));
+    await rejection(wares.getOne(wareId(9)));
+    await pb.send('/api/test/report', { requestPolicy: 'networkFirst' });
+    expect(opened).not.toHaveBeenCalled();
+
+    const cached = await wares.getFullList({ filter: 'price = 0', ...CACHE });
+    expect([titles(cached), pb.metaOf(cached).complete]).toEqual([['w1', 'edited'], true]);
+    expect(await pb.send('/api/test/report', CACHE)).toEqual({ tenant: '' });
+    expect(opened).toHaveBeenCalled();
   });
 });
 

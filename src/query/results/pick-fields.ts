@@ -1,5 +1,5 @@
 import { toBool } from '../../collections/index.js';
-import { isObject } from '../../support/values.js';
+import { isObject, memoizeLast } from '../../support/values.js';
 import { refusal } from '../errors.js';
 import { excerpt } from './excerpt.js';
 
@@ -13,14 +13,12 @@ export interface Selection {
 
 const EVERYTHING: Selection = { isWhole: true, keys: new Map() };
 
-let last: { fields: string; selection: Selection } | undefined;
+// A list asks for each of its records.
+const parseOnce = memoizeLast(parseFields);
 
 /** Throws what the server would for a bad parameter. */
 export function selectionOf(fields: string | undefined): Selection {
-  if (!fields) return EVERYTHING;
-  // A list asks for each of its records.
-  if (last?.fields !== fields) last = { fields, selection: parseFields(fields) };
-  return last.selection;
+  return fields ? parseOnce(fields) : EVERYTHING;
 }
 
 /** What is kept under a path of keys, if anything. */
