@@ -70,11 +70,12 @@ export class Watcher {
   join(viewer: Viewer): void {
     if (!this.#hasStarted) return void this.#viewers.add(viewer);
     this.#joining.add(viewer);
-    if (!this.#startsFromServer) void this.#showing.run().then(() => viewer.waiting());
-    else viewer.waiting();
-    // As a watcher of its own would, it asks the server, unless the answer is young enough.
-    const { policy, maxAge } = this.#watched.call;
-    if (policy !== 'cacheFirst' || !maxAge) this.#refresher.requestNow();
+    const shown = this.#startsFromServer ? Promise.resolve() : this.#showing.run();
+    void shown.then(() => {
+      viewer.waiting();
+      // As a watcher of its own would, it asks the server, unless the answer is young enough.
+      if (!this.#freshFor) this.#refresher.requestNow();
+    });
   }
 
   /** Returns whether that was the last viewer, so that the watcher has stopped. */
@@ -174,7 +175,7 @@ export class Watcher {
     this.#touched.clear();
     try {
       const answer = await read.cached(session);
-      if (call.policy === 'cacheFirst' && !this.#hasAsked) this.#freshFor = freshFor(answer, call.maxAge);
+      if (call.policy === 'cacheFirst') this.#freshFor = freshFor(answer, call.maxAge);
       if (this.#isComplete && !answer.complete) this.#refresher.request();
       this.#isComplete = answer.complete;
       const isConfirmed = this.#confirmedAt !== undefined && session.remote.network.connectivity.isOnline;

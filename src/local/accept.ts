@@ -1,6 +1,14 @@
-import { type Collection, type RecordData, movesOnUpdate } from '../collections/index.js';
+import { type Collection, type RecordData, creationField, movesOnUpdate } from '../collections/index.js';
 import { trashDroppedFiles, trashFilesOf } from './file-rows.js';
-import { changedAfter, claimChanges, lastChange, logChange } from './history.js';
+import {
+  type Change,
+  changedAfter,
+  claimChanges,
+  clearVariant,
+  lastChange,
+  logChange,
+  overwrittenByVariants,
+} from './history.js';
 import { type Local, stampOf } from './local.js';
 import { hidesFromLists, isMirrored, markIncomplete, markMayHoldUnlisted } from './mirrors.js';
 import {
@@ -29,8 +37,8 @@ export interface News {
   isEvent?: boolean;
   /** It came under the view rule, by its id or an `expand`, and not in a list. */
   isViewed?: boolean;
-  /** It came under headers or parameters of the app's own, which may change who is listed and what they hold. */
-  isVariant?: boolean;
+  /** The key of the app's own headers and parameters, which may change who is listed and what they hold. */
+  variant?: string | undefined;
   /** The whole collection is being confirmed, so its records need not be one by one. */
   wholesale?: boolean;
   /** The record with its queued writes on top is known to read as it did. */
@@ -39,8 +47,17 @@ export interface News {
 
 type Stored = Copy & { isLocal: boolean; isCopy: boolean };
 
-const sentAtOf = ({ change, isEvent, askedAt }: News): number | undefined =>
-  change && !isEvent ? askedAt : undefined;
+/** Who made a change, and how we came to know of it. */
+function sourceOf({
+  change,
+  isEvent,
+  askedAt,
+  variant = '',
+}: News): Pick<Change, 'at' | 'sentAt' | 'seenUnder'> {
+  return change
+    ? { at: moment(), sentAt: isEvent ? undefined : askedAt }
+    : { at: askedAt, seenUnder: variant };
+}
 
 function readStored({ db }: Local, service: string, ids: readonly string[]): Map<string, Stored> {
   const params = [JSON.stringify(ids), service];
@@ -70,7 +87,7 @@ function isOutdated(
   const incoming = stampOf(collection, record);
   const held = stampOf(collection, parseRecord(stored.data));
   if (news.change) return (raced || news.isEvent === true) && incoming < held;
-  if (raced || (news.isVariant && held && incoming === held)) return incoming <= held;
+  if (raced || (news.variant && held && incoming === held)) return incoming <= held;
   // An older stamp in a later reply is the truth: the server was restored from a backup.
   return incoming < held && (stored.confirmedAt ?? 0) >= Math.floor(news.askedAt);
 }
@@ -79,6 +96,14 @@ function isOutdated(
 function knownBefore(collection: Collection, record: RecordData, { written }: News): string {
   const isKept = (field: string): boolean => !written?.includes(field) && !movesOnUpdate(collection, field);
   return JSON.stringify(written ? filterKeys(record, isKept) : { id: record.id });
+}
+
+/** What a write did. Only the stamps of an upsert's record tell whether it is new. */
+export function changeBy(action: string, collection: Collection, record: RecordData): 'create' | 'update' {
+  const created = record[creationField(collection) ?? ''];
+  const isNew =
+    action === 'upsert' ? Boolean(created) && created === stampOf(collection, record) : action === 'create';
+  return isNew ? 'create' : 'update';
 }
 
 /** Takes in whole records, without `expand`, as the server's versions. Queued writes stay on top. */
@@ -94,8 +119,9 @@ export function acceptRecords(
   const byId = new Map(records.map((record) => [record.id, record]));
   const allStored = readStored(local, service, [...byId.keys()]);
   const rows: RowToWrite[] = [];
-  const sentAt = sentAtOf(news);
+  const { sentAt } = sourceOf(news);
   let raced: Set<string> | undefined;
+  let overwritten: Set<string> | undefined;
   let mirrored: boolean | undefined;
   let lastPosition: number | undefined;
 
@@ -105,6 +131,8 @@ export function acceptRecords(
     if (stored?.isLocal) continue;
     if (stored?.data === data) {
       if (sentAt) claimChanges(db, service, id, sentAt);
+      if (!news.variant && (overwritten ??= overwrittenByVariants(db, service)).has(id))
+        clearVariant(db, service, id);
       if (!news.wholesale) confirmations.confirmRecord(service, id, now);
       continue;
     }
@@ -113,6 +141,8 @@ export function acceptRecords(
       : (raced ??= changedAfter(db, service, news.askedAt)).has(id);
     if (isOutdated(collection, record, stored, news, changedMeanwhile)) continue;
     if (data.length > MOST_DEPTH && nestsTooDeep(record)) {
+      if (news.change)
+        logChange(db, service, id, { ...sourceOf(news), gone: false, previous: JSON.stringify({ id }) });
       if (!stored?.isCopy) deleteRow(db, service, id);
       markIncomplete(db, service);
       continue;
@@ -120,19 +150,14 @@ export function acceptRecords(
     if (stored?.data) trashDroppedFiles(db, service, id, stored.data, data);
 
     const mayBeUnlisted =
-      !stored?.data && (news.isVariant || (news.isViewed && hidesFromLists(local, collection)));
+      !stored?.data && (news.variant || (news.isViewed && hidesFromLists(local, collection)));
     if (mayBeUnlisted) markMayHoldUnlisted(db, service);
     // A record that is merely new to the cache was there all along, and is no change.
     const isNew =
       !stored?.data && !mayBeUnlisted && (news.change === 'create' || (mirrored ??= isMirrored(db, service)));
     if (stored?.data || isNew || news.change) {
       const previous = isNew ? null : (stored?.data ?? knownBefore(collection, record, news));
-      logChange(db, service, id, {
-        at: news.change ? moment() : news.askedAt,
-        gone: false,
-        previous,
-        sentAt,
-      });
+      logChange(db, service, id, { ...sourceOf(news), gone: false, previous });
     }
     const isPlaced = stored !== undefined && stored.position < UNSENT_POSITIONS;
     const position = isPlaced
@@ -159,7 +184,7 @@ export function acceptDeletions(
   const { db } = local;
   const service = collection.name;
   const allStored = readStored(local, service, ids);
-  const sentAt = sentAtOf(news);
+  const { sentAt } = sourceOf(news);
   for (const id of ids) {
     const stored = allStored.get(id);
     const last = lastChange(db, service, id);
@@ -169,9 +194,8 @@ export function acceptDeletions(
       continue;
     }
     if (!news.change && last && last.at > news.askedAt) continue;
-    const at = news.change ? moment() : news.askedAt;
     const previous = stored?.data ?? (news.change ? JSON.stringify({ id }) : null);
-    logChange(db, service, id, { at, gone: true, previous, sentAt });
+    logChange(db, service, id, { ...sourceOf(news), gone: true, previous });
     trashFilesOf(db, service, id, 'cached');
     const copy = readCopy(db, service, id);
     if (copy) writeCopy(db, service, id, { ...copy, data: null });

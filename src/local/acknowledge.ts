@@ -2,7 +2,7 @@ import { type Collection, type RecordData, applyUpdate, isWritable } from '../co
 import { readMeta, writeMeta } from '../store/meta.js';
 import { moment } from '../support/time.js';
 import { filterKeys, mapStrings, omit, sameValue } from '../support/values.js';
-import { acceptDeletions, acceptRecords } from './accept.js';
+import { acceptDeletions, acceptRecords, changeBy } from './accept.js';
 import { holdersOf } from './dependencies.js';
 import { asEntry, revive } from './entry-state.js';
 import { markUploaded, trashFiles } from './file-rows.js';
@@ -167,10 +167,10 @@ function settleRow(
     (field) => !own.includes(field) && !sameValue(result[field], before?.[field]),
   );
   passOnHookChanges(local, { ...settled, passOn: omit(write.passOn ?? {}, own) }, byHook);
-  const isNew = action === 'create' || (action === 'upsert' && !write.base);
   const keepsOverlay = patchOverlay(local, collection, write, result);
-  const change = isNew ? 'create' : 'update';
-  acceptRecords(local, collection, [result], { askedAt, change, written: own, keepsOverlay });
+  const change = changeBy(action, collection, result);
+  const written = action === 'update' ? own : undefined;
+  acceptRecords(local, collection, [result], { askedAt, change, written, keepsOverlay });
   if (!keepsOverlay || !sameValue(serverVersion(local.db, write.service, result.id), result))
     rebase(local, collection, result.id);
   if (reply?.expand) acceptExpanded(local, [reply], askedAt);

@@ -124,12 +124,13 @@ export function answerList(question: Question, paging: ListPaging): Answer<ListV
   return { value: { items, total }, complete, known: true, cachedAt: stretch.confirmedAt };
 }
 
-/** Whether we know that a record was deleted, here or, unless `hereOnly`, on the server. It is not in `services`. */
-export function isKnownDeleted({ db }: Local, service: string, id: string, hereOnly = false): boolean {
+/** Whether we know that a record was deleted, here or on the server. It is not in `services`. */
+export function isKnownDeleted({ db }: Local, service: string, id: string, variant?: string): boolean {
   const last = mutationBefore(db, { service, recordId: id, seq: Number.MAX_SAFE_INTEGER });
   if (last) return last.action === 'delete';
-  const change = lastChange(db, service, id);
-  return change?.gone === true && (!hereOnly || change.sentAt !== undefined);
+  const { gone, seenUnder = variant } = lastChange(db, service, id) ?? {};
+  // What one variant cannot see, another may.
+  return gone === true && (!variant || seenUnder === variant);
 }
 
 /** One record as the server gave it, with all that has changed since. `null` if it has been deleted. */
@@ -156,12 +157,12 @@ export function answerOne(question: Question, askedId: string): Answer<Dictionar
   );
   const id = row ? askedId : currentId(local, askedId);
   if (id !== askedId) return answerOne(question, id);
-  const deleted = !row && isKnownDeleted(local, service, id, question.isVariant);
+  const deleted = !row && isKnownDeleted(local, service, id, question.variant);
   const cachedAt = row?.[1] ? Math.max(row[1], local.confirmations.ofRecord(service, id)) : null;
   const remembered = deleted ? undefined : recall(local, [question.family(id), 1, ALL]);
   const item = remembered?.items[0];
   // Of `fields` alone, the cached record may be the newer.
-  if (item && (expand || remembered.confirmedAt >= (cachedAt ?? 0) || question.isApart(collection))) {
+  if (item && (expand || remembered.confirmedAt >= (cachedAt ?? 0) || question.isVariant)) {
     const answer = bringUpToDate(new LaterChanges(question, remembered.askedAt), item);
     if (answer.complete || expand || !row || question.isVariant)
       return { ...answer, known: true, cachedAt: remembered.confirmedAt };

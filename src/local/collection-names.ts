@@ -58,7 +58,7 @@ export function learnCollection(
   keepSpelling(local, current.name);
   if (typeof collectionName !== 'string') return current;
 
-  const collection = schema.resolve(collectionName);
+  const collection = schema.spelled(collectionName);
   const aliases = [asked, collectionName, String(collectionId)];
   const others = aliases
     .map((alias) => collectionOf(local, alias).name)

@@ -1,5 +1,5 @@
 import { getTokenPayload } from 'pocketbase';
-import type { Collection } from '../collections/index.js';
+import { type Collection, fieldOf } from '../collections/index.js';
 import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../query/index.js';
 import { EACH } from '../store/connection.js';
 import type { LaterChanges } from './later-changes.js';
@@ -71,7 +71,9 @@ function mayChangeAccess(
   if (!readsRecords || !changes.written.includes(collection)) return false;
 
   const isPlain = matcher.isRunnable && reads.every(({ steps, field }) => !steps.length && !field?.hidden);
-  const isCovered = !id && changes.question.isMirrored(collection) && shapes.matchesSchema(collection);
+  const isDescribed = reads.every(({ field }) => field?.id && !shapes.isMisdescribed(collection, field));
+  const isCovered = !id && changes.question.isMirrored(collection) && isDescribed;
+  if (id) changes.prefetch(collection, [id]);
   if (isPlain && isCovered && allWrittenMatch(changes, context, filter)) return false;
 
   const written = (id ? [changes.of(collection, id) ?? []].flat() : changes.in(collection)).filter(
@@ -110,15 +112,22 @@ export function guessesAny(
   collection: Collection,
   fields: readonly string[],
 ): boolean {
-  if (!changes.written.includes(collection) || changes.question.shapes.matchesSchema(collection))
-    return false;
+  const isDescribed = (name: string): boolean => {
+    const field = fieldOf(collection, name);
+    return field !== undefined && !changes.question.shapes.isMisdescribed(collection, field);
+  };
+  if (!changes.written.includes(collection) || fields.every(isDescribed)) return false;
   return changes.in(collection).some((change) => fields.some((field) => change.isGuessed(field)));
 }
 
 /** Whether the records that come by id or by `expand` may be others than we think. `id` narrows that to one. */
 export function doubtsViewed(changes: LaterChanges, collection: Collection, id?: string): boolean {
   if (!changes.written.length) return false;
-  return mayBeBehind(changes, collection) || mayChangeAccess(changes, collection, collection.viewRule, id);
+  return (
+    (!id && changes.unseen.hasRecreated(collection)) ||
+    mayBeBehind(changes, collection) ||
+    mayChangeAccess(changes, collection, collection.viewRule, id)
+  );
 }
 
 /** `holdsAll`: the answer has every match, so that those which a delete takes along can be looked for one by one. */
@@ -128,6 +137,7 @@ export function doubtsList(changes: LaterChanges, holdsAll: boolean): boolean {
   const risks = changes.unseen.risksTo(collection, readsField);
   const listed = new Set([collection, ...reads.flatMap(({ steps }) => steps.map(({ to }) => to))]);
   return (
+    [...listed].some((one) => changes.unseen.hasRecreated(one)) ||
     risks.some(({ field, cascades }) => !holdsAll || !cascades || field === undefined || readsField(field)) ||
     reads.some((read) => passesDoubtful(changes, read)) ||
     [...listed].some((one) => mayBeBehind(changes, one) || mayChangeAccess(changes, one, one.listRule))

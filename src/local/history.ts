@@ -1,4 +1,4 @@
-import type { Connection } from '../store/connection.js';
+import { type Connection, EACH } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
 
 const MOST_CHANGES = 2000;
@@ -14,14 +14,16 @@ export interface Change {
   previous: string | null;
   /** When this device sent the write, if the change is its own. */
   sentAt?: number | undefined;
+  /** If a read found it, that read's variant. */
+  seenUnder?: string | undefined;
 }
 
 export function logChange(db: Connection, service: string, id: string, change: Change): void {
-  const { at, gone, previous, sentAt = null } = change;
+  const { at, gone, previous, sentAt = null, seenUnder = null } = change;
   const seq = db.value<number>(
-    `INSERT INTO record_history (service, id, at, gone, previous, sent_at) VALUES (?, ?, ?, ?, ?, ?)
+    `INSERT INTO record_history (service, id, at, gone, previous, sent_at, seen_under) VALUES (?, ?, ?, ?, ?, ?, ?)
      RETURNING seq`,
-    [service, id, at, +gone, previous, sentAt],
+    [service, id, at, +gone, previous, sentAt, seenUnder],
   ) as number;
   const fit = Math.ceil(TRIM_AFTER.bytes / (previous?.length || 1));
   if (seq % TRIM_AFTER.changes === 0 || seq % fit === 0) trim(db, seq);
@@ -30,7 +32,7 @@ export function logChange(db: Connection, service: string, id: string, change: C
 /** For a write whose echo arrived first, and was logged as anyone's. */
 export function claimChanges(db: Connection, service: string, id: string, sentAt: number): void {
   db.run(
-    `UPDATE record_history INDEXED BY record_history_record SET sent_at = ?1
+    `UPDATE record_history INDEXED BY record_history_record SET sent_at = ?1, seen_under = NULL
      WHERE id = ?2 AND service = ?3 AND at >= ?1 AND sent_at IS NULL`,
     [sentAt, id, service],
   );
@@ -66,17 +68,28 @@ export interface Past {
   sentAt: number | null;
 }
 
-/** By id, for one record or all. With `ownOnly`, it leaves out the changes that this device only heard of. */
+/** Which of the changes that reads have found count: all, none, or those of one variant. */
+export type Heeded = boolean | string;
+
+/** By id, for some records or all. */
 export function historyAfter(
   db: Connection,
   service: string,
   moment: number,
-  { ownOnly, only }: { ownOnly: boolean; only: string | undefined },
+  heeded: Heeded,
+  only?: readonly string[],
 ): Map<string, Past> {
   const rows = db.rows<[string, string | null, number, number | null]>(
     `SELECT id, previous, gone, sent_at FROM record_history
-     WHERE service = ? AND at > ? AND (sent_at IS NOT NULL OR NOT ?) AND coalesce(id = ?, true) ORDER BY seq`,
-    [service, moment, +ownOnly, only ?? null],
+     WHERE service = ? AND at > ? AND (seen_under IS NULL OR ? OR seen_under = ?) ${only ? `AND id IN ${EACH}` : ''}
+     ORDER BY seq`,
+    [
+      service,
+      moment,
+      +(heeded === true),
+      typeof heeded === 'string' ? heeded : null,
+      ...(only ? [JSON.stringify(only)] : []),
+    ],
   );
   const pasts = new Map<string, Past>();
   for (const [id, previous, gone, sentAt] of rows) {
@@ -84,6 +97,25 @@ export function historyAfter(
     pasts.set(id, { previous: first.previous, isGone: gone === 1, sentAt: first.sentAt ?? sentAt });
   }
   return pasts;
+}
+
+/** The records whose cached version came under a variant's headers or parameters, and may be that variant's own. */
+export function overwrittenByVariants(db: Connection, service: string): Set<string> {
+  return new Set(
+    db.column(
+      `SELECT id FROM record_history AS change WHERE service = ? AND seen_under <> '' AND NOT gone
+       AND NOT EXISTS (SELECT 1 FROM record_history WHERE id = change.id AND service = change.service AND seq > change.seq)`,
+      [service],
+    ),
+  );
+}
+
+/** A plain read has found the record as it is cached, so it is no variant's own. */
+export function clearVariant(db: Connection, service: string, id: string): void {
+  db.run(
+    "UPDATE record_history INDEXED BY record_history_record SET seen_under = NULL WHERE id = ? AND service = ? AND seen_under <> ''",
+    [id, service],
+  );
 }
 
 /** Whether two answers from these moments may disagree about a collection. */
@@ -106,12 +138,12 @@ export function lastChange(
   db: Connection,
   service: string,
   id: string,
-): Omit<Change, 'previous'> | undefined {
-  const [row] = db.rows<[number, number, number | null]>(
-    'SELECT at, gone, sent_at FROM record_history INDEXED BY record_history_record WHERE id = ? AND service = ? ORDER BY seq DESC LIMIT 1',
+): Pick<Change, 'at' | 'gone' | 'seenUnder'> | undefined {
+  const [row] = db.rows<[number, number, string | null]>(
+    'SELECT at, gone, seen_under FROM record_history INDEXED BY record_history_record WHERE id = ? AND service = ? ORDER BY seq DESC LIMIT 1',
     [id, service],
   );
-  return row && { at: row[0], gone: row[1] === 1, sentAt: row[2] ?? undefined };
+  return row && { at: row[0], gone: row[1] === 1, seenUnder: row[2] ?? undefined };
 }
 
 export function forgetHistoryBefore(db: Connection, moment: number): void {

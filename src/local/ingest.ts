@@ -45,7 +45,7 @@ function acceptBesideMirror(
   news: News,
 ): void {
   const { name } = collection;
-  const mirror = news.isVariant ? readMirror(local.db, name) : undefined;
+  const mirror = news.variant ? readMirror(local.db, name) : undefined;
   const items =
     mirror?.complete && !mirror.mayHoldUnlisted && !mirror.unordered ? serverIds(local.db, name) : undefined;
   acceptRecords(local, collection, records, news);
@@ -62,7 +62,7 @@ export function acceptExpanded(
   local: Local,
   records: readonly RecordData[],
   askedAt: number,
-  isVariant = false,
+  variant?: string,
 ): void {
   const found = new Map<Collection, RecordData[]>();
   const orders: [Collection, string[]][] = [];
@@ -79,15 +79,15 @@ export function acceptExpanded(
   };
   records.forEach(visit);
   for (const [collection, related] of found)
-    acceptBesideMirror(local, collection, related, { askedAt, isViewed: true, isVariant });
+    acceptBesideMirror(local, collection, related, { askedAt, isViewed: true, variant });
   for (const [{ name }, ids] of orders) reorder(local.db, name, ids);
 }
 
 export function acceptReply(question: Question, records: readonly RecordData[], news: News): void {
   const whole = wholeness(question.fields);
-  const { local, collection, expand, isVariant } = question;
-  if (whole.root) acceptBesideMirror(local, collection, records.map(withoutExpand), { ...news, isVariant });
-  if (whole.expanded && expand) acceptExpanded(local, records, news.askedAt, isVariant);
+  const { local, collection, expand, variant } = question;
+  if (whole.root) acceptBesideMirror(local, collection, records.map(withoutExpand), { ...news, variant });
+  if (whole.expanded && expand) acceptExpanded(local, records, news.askedAt, variant);
 }
 
 export interface Reply {

@@ -8,7 +8,7 @@ import { inDefaultOrder, isStillInOrder } from './default-order.js';
 import { type Reply, type Suspects, acceptReply, findSuspects, rememberReply, wholeness } from './ingest.js';
 import { repeatsIds } from './kept-items.js';
 import { type Local, collectionOf } from './local.js';
-import { hidesFromLists, markIncomplete, updateMirror } from './mirrors.js';
+import { hidesFromLists, noteRepeatedIds, updateMirror } from './mirrors.js';
 import { type Query, type Question, questionOf } from './question.js';
 import { type Paging, notePageSize, toStretch } from './remembered-run.js';
 import { ALL, forget, idsOf } from './remembered.js';
@@ -101,11 +101,11 @@ function finish(
   plan: Plan,
   inquiries: Inquiries | undefined,
 ): void {
-  const { local, service, collection, expand, fields, isVariant } = question;
+  const { local, service, collection, expand, fields, variant } = question;
   const { askedAt } = reply;
   for (const [name, { found, gone }] of inquiries ?? []) {
-    acceptRecords(local, collectionOf(local, name), [...found.values()], { askedAt, isVariant });
-    acceptDeletions(local, collectionOf(local, name), gone, { askedAt });
+    acceptRecords(local, collectionOf(local, name), [...found.values()], { askedAt, variant });
+    acceptDeletions(local, collectionOf(local, name), gone, { askedAt, variant });
   }
   if (typeof target === 'string') {
     if (expand || fields || plan.isTooDeep || question.isApart(collection))
@@ -113,7 +113,7 @@ function finish(
     return;
   }
   if (pageSize) notePageSize(question, pageSize.asked, pageSize.served);
-  if (repeatsIds(reply.records)) markIncomplete(local.db, service);
+  if (repeatsIds(reply.records)) noteRepeatedIds(local.db, service);
   if (plan.ordered) reorder(local.db, service, idsOf(plan.ordered));
   if (plan.isWhole && inquiries && noteMirror(question, askedAt, plan.ordered !== undefined, inquiries))
     return forget(local, question.family());

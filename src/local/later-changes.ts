@@ -1,16 +1,14 @@
 import type { Collection, RecordData } from '../collections/index.js';
 import type { RelationStep } from '../query/index.js';
+import { EACH } from '../store/connection.js';
 import { memoize } from '../support/values.js';
 import { historyAfter } from './history.js';
 import { type Local, collectionOf } from './local.js';
-import { isMirrored } from './mirrors.js';
 import { selectMutations } from './outbox.js';
 import type { Question } from './question.js';
 import { RecordChange, type Traces } from './record-change.js';
 import { readRecords } from './rows.js';
 import { UnseenEffects } from './unseen-effects.js';
-
-const FEW = 6;
 
 /** Each collection that has changed, and whether a write of this device's is among the changes. */
 const CHANGED = `SELECT service, max(own) FROM (
@@ -27,11 +25,12 @@ export class LaterChanges {
   /** Those of them that this device has written to, for the server. */
   readonly written: Collection[];
   readonly unseen: UnseenEffects;
-  readonly #loaded = new Map<Collection, Map<string, Traces>>();
+  readonly #traces = memoize((collection: Collection) => this.#readTraces(collection));
+  /** What `prefetch` has looked up, with `undefined` for a record that has not changed. */
+  readonly #prefetched = memoize((_collection: Collection) => new Map<string, Traces | undefined>());
   readonly #all = memoize((collection: Collection) =>
     this.idsIn(collection).map((id) => this.of(collection, id) as RecordChange),
   );
-  #lookUps = 0;
 
   constructor(question: Question, askedAt: number) {
     const { local } = question;
@@ -51,8 +50,30 @@ export class LaterChanges {
     return [...this.#traces(collection).keys()];
   }
 
+  /** Looks some records up by themselves, so that a small answer does not pay for a long outbox. */
+  prefetch(collection: Collection, ids: readonly string[]): void {
+    const known = this.#prefetched(collection);
+    const wanted = ids.filter((id) => !known.has(id));
+    if (!wanted.length || !this.collections.includes(collection)) return;
+    const found = this.#readTraces(collection, wanted);
+    for (const id of wanted) known.set(id, found.get(id));
+  }
+
   has(collection: Collection, id: string): boolean {
-    return this.#traces(collection, id).has(id);
+    return this.#tracesOf(collection, id) !== undefined;
+  }
+
+  /** The changed records that hold a text or are not cached: all that can have come to point at an id. */
+  mentioning(collection: Collection, text: string): RecordChange[] {
+    const ids = this.question.local.db.column(
+      `SELECT changed.id FROM (
+         SELECT id FROM server_copies WHERE service = ?1 UNION SELECT id FROM record_history WHERE service = ?1 AND at > ?2
+         UNION SELECT id FROM services INDEXED BY services_local WHERE service = ?1 AND local = 1) AS changed
+       LEFT JOIN services ON services.id = changed.id AND service = +?1 WHERE data IS NULL OR instr(data, ?3)`,
+      [collection.name, this.askedAt, JSON.stringify(text)],
+    );
+    this.prefetch(collection, ids);
+    return ids.flatMap((id) => this.of(collection, id) ?? []);
   }
 
   in(collection: Collection): RecordChange[] {
@@ -62,7 +83,7 @@ export class LaterChanges {
   /** `part` is what the answer showed of the record, which may be all that we know of it. */
   of(collection: Collection, id: string, part?: RecordData): RecordChange | undefined {
     const { shapes, isVariant } = this.question;
-    const traces = this.#traces(collection, id).get(id);
+    const traces = this.#tracesOf(collection, id);
     return traces && new RecordChange(collection, shapes, traces, part, !isVariant);
   }
 
@@ -72,7 +93,7 @@ export class LaterChanges {
     parents: readonly RecordData[],
     found: boolean,
   ): boolean {
-    if (isMirrored(this.question.local.db, to.name)) return true;
+    if (this.question.isMirrored(to)) return true;
     if (!back) return found;
     // Only this device's own writes can point at a record that it has just made.
     return (
@@ -83,27 +104,23 @@ export class LaterChanges {
     );
   }
 
-  /** A read of one record does not pay for a long outbox, so the first few ids are looked up by themselves. */
-  #traces(collection: Collection, id?: string): Map<string, Traces> {
-    if (!this.#loaded.has(collection)) {
-      const hasChanged = this.collections.includes(collection);
-      if (hasChanged && id !== undefined && ++this.#lookUps <= FEW) return this.#readTraces(collection, id);
-      this.#loaded.set(collection, hasChanged ? this.#readTraces(collection) : new Map());
-    }
-    return this.#loaded.get(collection) as Map<string, Traces>;
+  #tracesOf(collection: Collection, id: string): Traces | undefined {
+    const known = this.#prefetched(collection);
+    return known.has(id) ? known.get(id) : this.#traces(collection).get(id);
   }
 
-  #readTraces(collection: Collection, only?: string): Map<string, Traces> {
+  #readTraces(collection: Collection, only?: readonly string[]): Map<string, Traces> {
+    if (!this.collections.includes(collection)) return new Map();
     const { db } = this.question.local;
     const service = collection.name;
-    const params = only === undefined ? [service] : [service, only];
-    const where = (id: string): string => `service = +?${only === undefined ? '' : ` AND ${id} = +?`}`;
+    const params = only ? [service, JSON.stringify(only)] : [service];
+    const where = (id: string): string => `service = +?${only ? ` AND ${id} IN ${EACH}` : ''}`;
     const all = new Map<string, Traces>();
     const note = (id: string, more: Partial<Traces>): void =>
       void all.set(id, { id, writes: [], ...all.get(id), ...more });
 
-    const ownOnly = this.question.isApart(collection);
-    for (const [id, past] of historyAfter(db, service, this.askedAt, { ownOnly, only })) note(id, { past });
+    const heeded = this.question.heeds(collection);
+    for (const [id, past] of historyAfter(db, service, this.askedAt, heeded, only)) note(id, { past });
     const copies = db.rows<[string, string | null]>(
       `SELECT id, data FROM server_copies WHERE ${where('id')}`,
       params,

@@ -13,7 +13,8 @@ import { deleteRow, nextPosition, readRow, writeRow } from './rows.js';
 import { NeedsServer } from './secrets.js';
 import { readCopy } from './server-copies.js';
 
-function evict({ db }: Local, service: string, id: string): void {
+/** Forgets a server's record, with the answers that hold it. */
+export function evict({ db }: Local, service: string, id: string): void {
   if (readCopy(db, service, id)) {
     throw responseError(
       400,

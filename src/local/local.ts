@@ -19,7 +19,7 @@ export const aliasKey = (nameOrId: string): string => `collection:${nameOrId.toL
 
 /** The collection that a call means by a name in any case, or by an id. */
 export function collectionOf({ db, schema }: Local, asked: string): Collection {
-  return schema.find(asked) ?? schema.resolve(readMeta<string>(db, aliasKey(asked)) ?? asked);
+  return schema.find(asked) ?? schema.spelled(readMeta<string>(db, aliasKey(asked)) ?? asked);
 }
 
 /** For whoever stores something under a name: until a reply tells better, its other spellings lead there too. */

@@ -1,5 +1,6 @@
 import type { Collection } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
+import { readMeta, writeMeta } from '../store/meta.js';
 import type { Local } from './local.js';
 
 /** A collection, or a filtered part of one, that was fetched whole or is being so. */
@@ -73,3 +74,12 @@ export function markIncomplete(db: Connection, service: string): void {
     [service],
   );
 }
+
+/** A view over a join may give one id to several rows, of which the cache holds one. */
+export function noteRepeatedIds(db: Connection, service: string): void {
+  markIncomplete(db, service);
+  writeMeta(db, `repeats:${service}`, true);
+}
+
+export const hasRepeatedIds = (db: Connection, service: string): boolean =>
+  readMeta(db, `repeats:${service}`) === true;

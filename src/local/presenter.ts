@@ -13,6 +13,7 @@ import {
 } from '../query/index.js';
 import { type Dictionary, filterKeys, getOwn, isObject, memoize, stringsOf } from '../support/values.js';
 import { doubtsViewed } from './doubts.js';
+import { overwrittenByVariants } from './history.js';
 import { collectIds, expandedAt, isOutline, knownPart, withoutAddedFields } from './kept-items.js';
 import type { LaterChanges } from './later-changes.js';
 import { collectionOf } from './local.js';
@@ -22,6 +23,8 @@ import type { RecordChange } from './record-change.js';
 import { parseRecord, readPositions, readRow, readTexts } from './rows.js';
 
 const MOST_REFERRING = 1000;
+/** Up to this many parents, looking for each one's new children is quicker than going through all changes. */
+const FEW_PARENTS = 5;
 
 /** A place in an answer: its items, or the records under one path of its `expand`. */
 class Level {
@@ -74,8 +77,13 @@ export class Presenter {
   );
   readonly #isDoubted = memoize((collection: Collection) => doubtsViewed(this.#changes, collection));
   readonly #joiners = memoize((collection: Collection) =>
-    memoize((field: string) => this.#findJoiners(collection, field)),
+    memoize((field: string) => this.#findJoiners(collection, field, this.#changes.in(collection))),
   );
+  /** A plain read is not answered with what only a variant may have been given. */
+  readonly #overwritten = memoize(({ name }: Collection) =>
+    this.#question.isVariant ? new Set<string>() : overwrittenByVariants(this.#question.local.db, name),
+  );
+  #parents = 0;
 
   constructor(changes: LaterChanges) {
     const { collection, fields, expand } = changes.question;
@@ -95,6 +103,7 @@ export class Presenter {
     });
     for (const [collection, some] of outlines.size ? ids : [])
       this.#texts.set(collection, readTexts(question.local.db, collection.name, [...some]));
+    this.#prefetch(question.collection, items);
     return items.map((item) => {
       const isCached = outlines.has(item);
       const record = isCached || !this.#changes.isEmpty ? this.#update(this.#root, item, isCached) : item;
@@ -121,6 +130,9 @@ export class Presenter {
     const { local, shapes } = this.#question;
     if (!records.length) return;
     const mayGuess = this.#changes.written.includes(collection) && !shapes.matchesSchema(collection);
+    const overwritten = this.#overwritten(collection);
+    if (overwritten.size && records.some(({ id }) => overwritten.has(id))) this.exact = false;
+    if (mayGuess) this.#prefetch(collection, records);
     for (const record of mayGuess ? records : [])
       this.#checkValues(level, record, this.#changes.of(collection, record.id));
     this.#checkSurvival(level, () => records);
@@ -146,6 +158,14 @@ export class Presenter {
         this.#audit(level.below(key, step.to), lists.flat());
       }
     }
+  }
+
+  #prefetch(collection: Collection, records: readonly RecordData[]): void {
+    if (this.#parents <= FEW_PARENTS)
+      this.#changes.prefetch(
+        collection,
+        records.map(({ id }) => id),
+      );
   }
 
   #stepOf({ collection }: Level, key: string): RelationStep | undefined {
@@ -185,6 +205,9 @@ export class Presenter {
       if (known) shapes.addPart(collection, known);
       change = this.#changes.of(collection, item.id, known);
       if (!change?.after) return null;
+    }
+    if (isCached || change) {
+      this.exact &&= !this.#overwritten(collection).has(item.id);
     }
 
     let record = item;
@@ -281,13 +304,18 @@ export class Presenter {
     isCached: boolean,
   ): RecordData[] {
     const { collection } = level;
+    this.#prefetch(collection, given);
     const stayed = given.flatMap((item) => {
       const change = this.#changes.of(collection, item.id);
       const link = change?.after && change.touches(field) ? getOwn(change.after, field) : undefined;
       if (link !== undefined && !stringsOf(link).includes(parent)) return [];
       return this.#update(level, item, isCached) ?? [];
     });
-    const joiners = this.#joiners(collection)(field).get(parent) ?? [];
+    const byParent =
+      ++this.#parents > FEW_PARENTS
+        ? this.#joiners(collection)(field)
+        : this.#findJoiners(collection, field, this.#changes.mentioning(collection, parent));
+    const joiners = byParent.get(parent) ?? [];
     const joined = joiners.filter(({ id }) => !given.some((item) => item.id === id));
     const count = stayed.length + joined.length;
     // A new record comes last. Where an old one stands, only the server knows.
@@ -300,8 +328,8 @@ export class Presenter {
   }
 
   /** The changed records that have come to point at each parent, in the server's order. */
-  #findJoiners(collection: Collection, field: string): Map<string, RecordChange[]> {
-    const changed = this.#changes.in(collection).filter((change) => change.after && change.touches(field));
+  #findJoiners(collection: Collection, field: string, changes: RecordChange[]): Map<string, RecordChange[]> {
+    const changed = changes.filter((change) => change.after && change.touches(field));
     const byParent = new Map<string, RecordChange[]>();
     if (!changed.length) return byParent;
     const positions = readPositions(

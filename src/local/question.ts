@@ -1,4 +1,4 @@
-import { type Collection, type RecordData, fieldOf } from '../collections/index.js';
+import { type Collection, type RecordData, checksum, fieldOf } from '../collections/index.js';
 import {
   type CompiledQuery,
   type ExpandNode,
@@ -20,7 +20,8 @@ import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../remote/he
 import { holds, isPassword, withoutTokens } from '../support/secrets.js';
 import { type Dictionary, canonicalJson, filterKeys, memoize, omit, textOf } from '../support/values.js';
 import { type Local, collectionOf } from './local.js';
-import { isMirrored } from './mirrors.js';
+import type { Heeded } from './history.js';
+import { hasRepeatedIds, isMirrored } from './mirrors.js';
 import type { Mutation } from './outbox.js';
 import { Shapes } from './shapes.js';
 
@@ -42,12 +43,12 @@ export class Question {
   readonly shapes: Shapes;
   /** The parameters that are the app's own. */
   readonly customQuery: Dictionary;
-  /** It has headers or parameters of the app's own. Rules and hooks can read them, and we cannot tell to what end. */
-  readonly isVariant: boolean;
+  /** Stands for those and for its own headers; empty if it has none. Rules and hooks can read them, to any end. */
+  readonly variant: string;
   readonly isMirrored = memoize(({ name }: Collection) => isMirrored(this.local.db, name));
   /**
    * Whether its answer's rows of a collection may differ from the cached ones with the same ids, as a tenant's or a
-   * join view's do. They are then kept as they came, and only this device's writes change them.
+   * join view's do. They are then kept as they came.
    */
   readonly isApart = memoize(
     (collection: Collection) =>
@@ -70,7 +71,9 @@ export class Question {
     this.#query = filterKeys(query, (key) => !PAGING.includes(key) && textOf(query[key]) !== '');
     this.#headers = headers;
     this.customQuery = omit(this.#query, RUN_LOCALLY);
-    this.isVariant = Object.keys(this.customQuery).length > 0 || headersKey(headers) !== undefined;
+    const own = [this.customQuery, headersKey(headers, local.token)];
+    const hasOwn = Object.keys(this.customQuery).length > 0 || own[1] !== undefined;
+    this.variant = hasOwn ? checksum(withoutTokens(canonicalJson(own), local.token)).toString(36) : '';
   }
 
   static ofFamily(local: Local, family: string): Question {
@@ -80,6 +83,32 @@ export class Question {
 
   get service(): string {
     return this.collection.name;
+  }
+
+  get isVariant(): boolean {
+    return this.variant !== '';
+  }
+
+  /** Which of the changes that other reads have found concern its answer. Another row with the same id does not. */
+  heeds(collection: Collection): Heeded {
+    if (this.isVariant) return this.variant;
+    return (
+      this.isMirrored(collection) ||
+      (collection.type !== 'view' && !hasRepeatedIds(this.local.db, collection.name))
+    );
+  }
+
+  /** Whether an answer that was given under the same headers and parameters has a record. */
+  hasBeenGiven(id: string): boolean {
+    const families = this.local.db.column(
+      'SELECT family FROM remembered_queries WHERE service = ? AND instr(items, ?)',
+      [this.service, JSON.stringify(id)],
+    );
+    const variantOf = (family: string): string => {
+      const [, , query, headers] = JSON.parse(family) as [string, string, Dictionary, string?];
+      return canonicalJson([omit(query, RUN_LOCALLY), headers]);
+    };
+    return families.some((family) => variantOf(family) === variantOf(this.family()));
   }
 
   /** Names the answers to this question. */

@@ -47,12 +47,12 @@ export class RecordChange {
   readonly isLocal: boolean;
   /** This device has sent the change, or will. */
   readonly isOwn: boolean;
-  /** The fields whose values in `after` the server may not agree with, or that `after` lacks. */
-  readonly guessed: ReadonlySet<string>;
   readonly #collection: Collection;
+  readonly #shapes: Shapes;
   readonly #traces: Traces;
-  /** A create is waiting, and no record has shown which fields the server will add. */
-  readonly #mayGrow: boolean;
+  /** It is the preview of a create that is waiting. */
+  readonly #isPreview: boolean;
+  #guessed: ReadonlySet<string> | undefined;
 
   /** `part` is what the answer itself showed of the record. `outranks` is off if it may differ for its own reasons. */
   constructor(collection: Collection, shapes: Shapes, traces: Traces, part?: RecordData, outranks = true) {
@@ -67,9 +67,13 @@ export class RecordChange {
     this.isOwn = writes.length > 0 || Boolean(past?.sentAt);
     this.#collection = collection;
     this.#traces = traces;
-    const isPreview = !this.before && writes.some(({ action }) => action !== 'update');
-    this.#mayGrow = isPreview && !shapes.hasWholeRecord(collection);
-    this.guessed = new Set(this.after ? this.#findGuessed(shapes, this.after, isPreview) : []);
+    this.#shapes = shapes;
+    this.#isPreview = !this.before && writes.some(({ action }) => action !== 'update');
+  }
+
+  /** The fields whose values in `after` the server may not agree with, or that `after` lacks. */
+  get guessed(): ReadonlySet<string> {
+    return (this.#guessed ??= new Set(this.after ? this.#findGuessed(this.after) : []));
   }
 
   get isNew(): boolean {
@@ -85,7 +89,9 @@ export class RecordChange {
   touches(field: string): boolean {
     const { before, after } = this;
     if (!before || !after) return true;
-    if (field === 'id' || field === creationField(this.#collection)) return false;
+    // A creation time moves only if the id was deleted and used again.
+    if (field === 'id' || (field === creationField(this.#collection) && !(before[field] && after[field])))
+      return false;
     if (this.isGuessed(field) || (!this.isCached && movesOnUpdate(this.#collection, field))) return true;
     if (!Object.hasOwn(after, field)) return this.#written.includes(field);
     return !sameValue(getOwn(before, field), after[field]);
@@ -95,7 +101,9 @@ export class RecordChange {
     if (this.guessed.has(field)) return true;
     // It was written to, and the server did not show the result.
     const isUnseen = !this.isCached && this.#traces.past !== undefined;
-    return (this.#mayGrow || isUnseen) && !RESERVED.has(field) && !Object.hasOwn(this.after ?? {}, field);
+    // No record has shown which fields the server will add.
+    const mayGrow = this.#isPreview && !this.#shapes.hasWholeRecord(this.#collection);
+    return (mayGrow || isUnseen) && !RESERVED.has(field) && !Object.hasOwn(this.after ?? {}, field);
   }
 
   /** Whether the write was on its way before a reply arrived, which may then hold it already. */
@@ -111,7 +119,8 @@ export class RecordChange {
     return this.#traces.writes.flatMap(({ patch }) => fieldsOf(patch));
   }
 
-  #findGuessed(shapes: Shapes, after: RecordData, isPreview: boolean): string[] {
+  #findGuessed(after: RecordData): string[] {
+    const shapes = this.#shapes;
     const collection = this.#collection;
     const guessed = this.#written.filter((field) => {
       if (RESERVED.has(field) || fieldOf(collection, field)?.hidden) return false;
@@ -121,7 +130,7 @@ export class RecordChange {
     // An upsert of a record that we have not seen may be an update, which keeps the other fields.
     if (this.#traces.writes[0]?.action === 'upsert' && !this.before)
       return [...guessed, ...Object.keys(after)];
-    if (!isPreview) return guessed;
+    if (!this.#isPreview) return guessed;
     const unfit = collection.fields.filter((field) => shapes.isMisdescribed(collection, field));
     return [
       ...guessed,

@@ -35,6 +35,12 @@ function typeOf(values: readonly unknown[]): string {
   return values.some(Boolean) && values.every((value) => normalizeDate(value) === value) ? 'date' : 'text';
 }
 
+/** What the samples hold in one field. */
+interface Column {
+  values: unknown[];
+  guess?: Field;
+}
+
 function fits(field: Field, record: RecordData): boolean {
   const value = getOwn(record, field.name);
   // An auth record shows its address only to some.
@@ -46,6 +52,8 @@ function fits(field: Field, record: RecordData): boolean {
 export class Shapes {
   readonly #db: Connection;
   readonly #parts = memoize((_collection: Collection): RecordData[] => []);
+
+  readonly #columns = new Map<Collection, Map<string, Column>>();
 
   /** A few records are enough to show that the schema is right. */
   readonly #wholes = memoize((collection: Collection): RecordData[] => {
@@ -64,7 +72,9 @@ export class Shapes {
   /** Adds what a `fields` reply showed of a record. */
   addPart(collection: Collection, part: RecordData): void {
     const parts = this.#parts(collection);
-    if (parts.length < SAMPLE_SIZE) parts.push(part);
+    if (parts.length === SAMPLE_SIZE) return;
+    parts.push(part);
+    this.#columns.delete(collection);
   }
 
   /** Whether a whole record has been seen, so that `extraFields` is all that the schema lacks. */
@@ -74,21 +84,20 @@ export class Shapes {
 
   /** The fields that records have and the schema lacks. */
   extraFields(collection: Collection): string[] {
-    const keys = new Set(this.#records(collection).flatMap((record) => Object.keys(record)));
-    return [...keys].filter((key) => !RESERVED.has(key) && !fieldOf(collection, key));
+    return [...this.#columnsOf(collection).keys()].filter(
+      (key) => !RESERVED.has(key) && !fieldOf(collection, key),
+    );
   }
 
   valuesOf(collection: Collection, name: string): unknown[] {
-    return this.#records(collection)
-      .map((record) => getOwn(record, name))
-      .filter((value) => value !== undefined);
+    return this.#columnsOf(collection).get(name)?.values ?? [];
   }
 
   /** A stand-in for a field that the schema lacks, typed by its values. */
   guessField(collection: Collection, name: string): Field | undefined {
     if (name === 'id') return looseField(name, 'text');
-    const values = RESERVED.has(name) ? [] : this.valuesOf(collection, name);
-    return values.length ? looseField(name, typeOf(values)) : undefined;
+    const column = RESERVED.has(name) ? undefined : this.#columnsOf(collection).get(name);
+    return column && (column.guess ??= looseField(name, typeOf(column.values)));
   }
 
   /** Whether the server has since removed a field of the schema, or changed whether it is a list. */
@@ -140,7 +149,14 @@ export class Shapes {
     );
   }
 
-  #records(collection: Collection): RecordData[] {
-    return [...this.#wholes(collection), ...this.#parts(collection)];
+  #columnsOf(collection: Collection): Map<string, Column> {
+    let columns = this.#columns.get(collection);
+    if (columns) return columns;
+    this.#columns.set(collection, (columns = new Map<string, Column>()));
+    for (const record of [...this.#wholes(collection), ...this.#parts(collection)]) {
+      for (const [name, value] of Object.entries(record))
+        columns.set(name, { values: [...(columns.get(name)?.values ?? []), value] });
+    }
+    return columns;
   }
 }

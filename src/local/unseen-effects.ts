@@ -2,9 +2,8 @@ import { type Collection, type RecordData, movesOnUpdate } from '../collections/
 import { getOwn, memoize, stringsOf } from '../support/values.js';
 import { referrers } from './cascade.js';
 import { type Local, collectionOf } from './local.js';
-import { isMirrored } from './mirrors.js';
-import { mutationBefore } from './outbox.js';
-import { parseRecord } from './rows.js';
+import { isMirrored, readMirror } from './mirrors.js';
+import { parseRecord, readTexts } from './rows.js';
 import type { Shapes } from './shapes.js';
 
 const DEFAULT_ID = /^[a-z0-9]{15}$/;
@@ -36,24 +35,31 @@ export class UnseenEffects {
     this.#references(collection).filter((reference) => !this.#isAccountedFor(collection, reference, [])),
   );
   readonly #losers = new Set<Collection>();
+  /** When the server carried out the first of the deletes. */
+  #firstDoneAt = Infinity;
 
   constructor(local: Local, shapes: Shapes, askedAt: number, hasWrites: boolean) {
     this.#local = local;
     this.#shapes = shapes;
     if (!hasWrites) return;
-    const rows = local.db.rows<[string, string, number]>(
-      `SELECT service, id, 0 FROM record_history WHERE at > ? AND gone AND sent_at IS NOT NULL UNION ALL
-       SELECT service, id, 1 FROM server_copies AS copy
-       WHERE NOT EXISTS (SELECT 1 FROM services WHERE id = copy.id AND service = copy.service)`,
+    // `instr` spares parsing every entry.
+    const rows = local.db.rows<[string, string, number | null]>(
+      `SELECT service, id, at FROM record_history WHERE at > ? AND gone AND sent_at IS NOT NULL UNION ALL
+       SELECT service, record_id, NULL FROM outbox WHERE instr(detail, '"action":"delete"') AND detail ->> 'action' = 'delete'`,
       [askedAt],
     );
-    for (const [service, id, isQueued] of rows) {
-      const place = { service, recordId: id, seq: Number.MAX_SAFE_INTEGER };
-      if (isQueued && mutationBefore(local.db, place)?.action !== 'delete') continue;
+    for (const [service, id, at] of rows) {
+      this.#firstDoneAt = Math.min(this.#firstDoneAt, at ?? Infinity);
       const collection = collectionOf(local, service);
       this.#losers.add(collection);
-      this.#deleted.set(id, [...(this.#deleted.get(id) ?? []), { collection, isQueued: isQueued === 1 }]);
+      this.#deleted.set(id, [...(this.#deleted.get(id) ?? []), { collection, isQueued: at === null }]);
     }
+  }
+
+  /** Whether a deleted id is in use again. To the server that is a new record, in a new place. */
+  hasRecreated(collection: Collection): boolean {
+    const ids = this.#deletedIn(collection, false);
+    return ids.length > 0 && readTexts(this.#local.db, collection.name, ids).size > 0;
   }
 
   /** Whether any record of a collection may be deleted or changed along with another. */
@@ -116,22 +122,16 @@ export class UnseenEffects {
     if (!target || !described || described.hidden || !isMirrored(local.db, collection.name)) return false;
     if (this.#shapes.isMisdescribed(collection, described)) return false;
     // A record that came into the cache after a delete was queued has been left as it came.
-    const queued = [...this.#deleted].filter(([, all]) =>
-      all.some((one) => one.isQueued && one.collection === target),
-    );
-    if (
-      referrers(
-        local,
-        collection,
-        described,
-        queued.map(([id]) => id),
-        false,
-      ).length
-    )
-      return false;
-    return this.#cascadesInto(target, []).every(
-      (inner) => passed.includes(inner) || this.#isAccountedFor(target, inner, [...passed, inner]),
-    );
+    if (referrers(local, collection, described, this.#deletedIn(target, true), false).length) return false;
+    const onward = this.#cascadesInto(target, []).filter((inner) => !passed.includes(inner));
+    // A mirror that was made after a delete never held what went with it.
+    if (onward.length && (readMirror(local.db, target.name)?.askedAt ?? 0) > this.#firstDoneAt) return false;
+    return onward.every((inner) => this.#isAccountedFor(target, inner, [...passed, inner]));
+  }
+
+  #deletedIn(collection: Collection, queuedOnly: boolean): string[] {
+    const counts = (one: Deletion): boolean => one.collection === collection && (one.isQueued || !queuedOnly);
+    return [...this.#deleted].flatMap(([id, all]) => (all.some(counts) ? id : []));
   }
 
   #findReferences(collection: Collection): Reference[] {

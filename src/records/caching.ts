@@ -1,4 +1,5 @@
 import { type Plan, type Received, intakeSteps, planIntake, type Inquiries } from '../local/intake.js';
+import { evict } from '../local/local-only.js';
 import { LaterChanges } from '../local/later-changes.js';
 import { failureOf } from '../remote/failure.js';
 import { fetchByIds } from '../remote/fetch-by-ids.js';
@@ -39,11 +40,14 @@ async function investigate(
 }
 
 /** For a store that opens later, when there is no request to ask about a reply's doubts. */
-function cacheUnchecked(session: Session, exchange: Exchange): Promise<void> {
-  return session.cacheWhenOpen(exchange.reply, (local, reply) => {
+async function cacheUnchecked(session: Session, exchange: Exchange): Promise<void> {
+  // An empty reply is what a dead token gets, and must not take the place of an earlier one.
+  if (session.hasDeferred && !exchange.reply.records.length) await session.remote.verifyToken(exchange.token);
+  await session.cacheWhenOpen(exchange.reply, (local, reply) => {
     const received = { ...exchange, reply };
     const plan = planIntake(local, received);
-    const isDoubted = plan.suspects.size > 0 || (plan.needsProof && exchange.token !== '');
+    for (const [service, ids] of plan.suspects) for (const id of ids) evict(local, service, id);
+    const isDoubted = exchange.token !== '' && (plan.needsProof || plan.suspects.size > 0);
     for (const step of intakeSteps(received, plan, isDoubted ? undefined : [])) step(local);
   });
 }

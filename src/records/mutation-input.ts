@@ -87,7 +87,7 @@ export function prepare(
     identity.recordId === recordId &&
     signedIn?.id === recordId &&
     [signedIn.collectionName, signedIn.collectionId].some(
-      (name) => session.schema.resolve(name ?? '').name.toLowerCase() === collection.name.toLowerCase(),
+      (name) => session.schema.resolve(name ?? '') === collection,
     );
   return {
     action: ownId ? 'create' : action,

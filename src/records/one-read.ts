@@ -97,7 +97,8 @@ export class OneRead implements Read<Dictionary> {
     const forgetIt = (local: Local): void => {
       const question = questionOf(local, this.#query);
       // Other headers may yet reach it.
-      if (!question.isVariant) acceptDeletions(local, question.collection, [id], { askedAt });
+      if (!question.isVariant || question.hasBeenGiven(id))
+        acceptDeletions(local, question.collection, [id], { askedAt, variant: question.variant });
       forget(local, question.family(id));
     };
     if (session.isDormant) {

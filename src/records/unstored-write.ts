@@ -1,5 +1,5 @@
 import type { RecordData } from '../collections/index.js';
-import { acceptDeletions, acceptRecords } from '../local/accept.js';
+import { acceptDeletions, acceptRecords, changeBy } from '../local/accept.js';
 import { acknowledge } from '../local/acknowledge.js';
 import { holdersOf, referencesIn } from '../local/dependencies.js';
 import { addDelete } from '../local/enqueue.js';
@@ -94,7 +94,7 @@ function cacheResult(
     const changed = Object.keys(own).filter((field) => !sameValue(own[field], before?.[field]));
     const place = { service: collection.name, recordId: record.id, seq: 0 };
     updateLaterBases(local, place, own, [...changed, ...fieldsOf(patch)]);
-    acceptRecords(local, collection, [own], { askedAt, change: action === 'update' ? 'update' : 'create' });
+    acceptRecords(local, collection, [own], { askedAt, change: changeBy(action, collection, own) });
     acceptExpanded(local, [record], askedAt);
   }
 }

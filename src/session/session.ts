@@ -78,6 +78,11 @@ export class Session {
     return !this.storage && !this.#schema && !this.#opening;
   }
 
+  /** Replies are waiting for the store to open. */
+  get hasDeferred(): boolean {
+    return this.#deferred.length > 0;
+  }
+
   /** Opens the store and fits it to the schema. A failure is tried again by the next call. */
   open(): Promise<void> {
     return (this.#opening ??= this.#open().then(

@@ -156,6 +156,8 @@ export const recordHistory = sqliteTable(
     previous: text('previous'),
     /** When this device sent the write that made the change. Null for a change that it only heard of. */
     sentAt: real('sent_at'),
+    /** For a change that a read found, the key of that read's own headers and parameters; empty if it had none. */
+    seenUnder: text('seen_under'),
   },
   (table) => [
     index('record_history_record').on(table.id, table.service),

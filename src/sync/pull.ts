@@ -2,7 +2,7 @@ import type { Collection, RecordData } from '../collections/index.js';
 import { acceptDeletions, acceptRecords } from '../local/accept.js';
 import { noteSync } from '../local/acknowledge.js';
 import { learnCollection } from '../local/collection-names.js';
-import { hasChangedAfter } from '../local/history.js';
+import { hasChangedAfter, overwrittenByVariants } from '../local/history.js';
 import { repeatsIds } from '../local/kept-items.js';
 import type { Local } from '../local/local.js';
 import { type Mirror, hidesFromLists, markIncomplete, readMirror, updateMirror } from '../local/mirrors.js';
@@ -76,6 +76,9 @@ export class Pull {
     );
     this.#members = new Set(mirror.ids);
     const head = await this.#head();
+    await this.#verify([
+      ...(await this.#session.read(({ db }) => overwrittenByVariants(db, this.#collection.name))),
+    ]);
     const isCurrent = mirror.complete && mirror.cursor !== undefined && this.#source.stamp;
     const found = isCurrent ? await this.#catchUp(mirror, head) : await this.#fetchAll(mirror, head);
 
@@ -217,14 +220,8 @@ export class Pull {
   async #refreshStale(keys: RecordData[]): Promise<boolean> {
     const { name } = this.#collection;
     const { stamp } = this.#source;
-    const held = await this.#session.read(({ db }) =>
-      serverStamps(
-        db,
-        name,
-        keys.map(({ id }) => id),
-        stamp,
-      ),
-    );
+    const ids = keys.map(({ id }) => id);
+    const held = await this.#session.read(({ db }) => serverStamps(db, name, ids, stamp));
     if (this.#filter) for (const { id } of keys) this.#members.add(id);
     const isStale = (key: RecordData): boolean =>
       !held.has(key.id) || (stamp !== undefined && held.get(key.id) !== key[stamp]);

@@ -159,6 +159,33 @@ describe('an answer is incomplete after', () => {
     expect((await repeat(read, (_wares, pb) => pb.collection('shops').delete(x.id))).shown[1]).toBe(false);
   });
 
+  it('such a delete, though the records in between were fetched later', async () => {
+    const { x, a } = await seed();
+    await world.seed('reviews', [{ text: 'r', ware: a.id }]);
+    const { pb } = await world.device();
+    await pb.collection('reviews').getFullList();
+    await pb.collection('shops').delete(x.id);
+    await pb.collection('wares').getFullList();
+    expect(pb.metaOf(await pb.collection('reviews').getFullList(CACHE)).complete).toBe(false);
+  });
+
+  it('a delete of an id that is created again', async () => {
+    const { a } = await seed();
+    const recreate = async (wares) => (await wares.delete(a.id), wares.create({ id: a.id, title: 'again' }));
+    const { shown } = await repeat((wares) => wares.getList(1, 2, { sort: '-created' }), recreate);
+    expect(shown).toEqual([['again', 'c'], false]);
+  });
+
+  it('an upsert of an uncached record, whose total it does not raise', async () => {
+    const { c } = await seed();
+    const { pb } = await world.device();
+    await pb.collection('wares').getList(1, 1);
+    const batch = pb.createBatch();
+    batch.collection('wares').upsert({ id: c.id, title: 'z' });
+    await batch.send();
+    expect((await pb.collection('wares').getList(1, 1, CACHE)).totalItems).toBe(3);
+  });
+
   it('a write to what a view reads, and not after another', async () => {
     const { x, a } = await seed();
     const read = (_wares, pb) => pb.collection('ratings').getFullList();
@@ -269,6 +296,33 @@ describe('headers', () => {
       'B2',
       'C3',
     ]);
+  });
+
+  it('that a newer record came under make a plain answer incomplete, until a pull', async () => {
+    const { a } = await seed();
+    const { pb } = await world.device();
+    const wares = pb.collection('wares');
+    await pb.sync.pull('wares');
+    await world.admin.collection('wares').update(a.id, { price: 9 });
+    await wares.getFullList({ headers: { 'X-Language': 'loud' } });
+    expect(pb.metaOf(await wares.getFullList(CACHE)).complete).toBe(false);
+    await pb.sync.pull('wares');
+    const repaired = await wares.getFullList(CACHE);
+    expect([titles(repaired), pb.metaOf(repaired).complete]).toEqual([['a', 'b', 'c'], true]);
+  });
+
+  it('that every call has let one read show what another has found', async () => {
+    const { a, b } = await seed();
+    const { pb } = await world.device();
+    const wares = pb.collection('wares');
+    const own = { headers: { 'X-App-Version': '1' } };
+    await wares.getOne(a.id, own);
+    await world.admin.collection('wares').update(a.id, { title: 'edited' });
+    await wares.getList(1, 30, own);
+    await world.admin.collection('wares').delete(b.id);
+    await rejection(wares.getOne(b.id, own));
+    expect((await wares.getOne(a.id, { ...own, ...CACHE })).title).toBe('edited');
+    expect(titles(await wares.getList(1, 30, { ...own, ...CACHE }))).toEqual(['edited', 'c']);
   });
 
   it('that name one request are no part of the key', async () => {
@@ -486,5 +540,8 @@ describe('nested JSON', () => {
     const other = await wares.getFullList({ filter: 'title != ""' });
     expect([titles(other), device.pb.metaOf(other).complete]).toEqual([['flat'], false]);
     expect(device.logs.map(({ event }) => event)).toContain('record.too-deep');
+    await device.sync();
+    await wares.update(deep.id, { title: 'edited' });
+    expect(device.pb.metaOf(await wares.getFullList(CACHE)).complete).toBe(false);
   });
 });

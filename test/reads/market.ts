@@ -37,7 +37,7 @@ export const NO_SCHEMA = { schema: undefined };
 export function useMarket() {
   const dir = mkdtempSync(join(tmpdir(), 'pocketbase-market-'));
   afterAll(() => rmSync(dir, { recursive: true, force: true }));
-  const options = { schema, dir, hooks: join(import.meta.dirname, 'hooks') };
+  const options = { schema, dir, batch: true, hooks: join(import.meta.dirname, 'hooks') };
   const world = useWorld(options);
   const sql = (text) =>
     execFileSync('sqlite3', ['-cmd', '.timeout 10000', join(dir, 'pb_data', 'data.db'), text]);

@@ -32,6 +32,30 @@ describe('with no storage and the server down', () => {
 });
 
 describe('a client made for one server-side request', () => {
+  it('does not bring back a record that a later list lacked', async () => {
+    world.insertWares(3);
+    const { pb } = await world.device({ storage: undefined });
+    await pb.collection('wares').getFullList();
+    await world.admin.collection('wares').delete(wareId(1));
+    await pb.collection('wares').getFullList();
+    expect(titles(await pb.collection('wares').getFullList({ filter: 'price = 0', ...CACHE }))).toEqual([
+      'w2',
+      'w3',
+    ]);
+  });
+
+  it('does not take the empty list of a revoked token in place of an earlier one', async () => {
+    await world.admin.collections.update('tags', { listRule: '@request.auth.id != ""' });
+    onTestFinished(() => world.admin.collections.update('tags', { listRule: '' }));
+    await world.seed('tags', [{ label: 'a' }]);
+    const user = await world.user();
+    const { pb } = await world.device({ storage: undefined });
+    await world.signIn(pb, user);
+    const before = await pb.collection('tags').getFullList();
+    await world.revoke(user);
+    expect([before.length, await pb.collection('tags').getFullList()]).toEqual([1, before]);
+  });
+
   it('starts no SQLite until its cache is read, and then has all that it was told', async () => {
     world.insertWares(3);
     const opened = vi.spyOn(Store.prototype, 'read');

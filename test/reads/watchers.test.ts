@@ -80,6 +80,16 @@ describe('identical watchers', () => {
     },
   );
 
+  it('a later one hears of the error too', async () => {
+    const { pb } = await world.device();
+    const watch = () =>
+      observe(pb.collection('_superusers').watchRecords({ requestPolicy: 'cacheFirst', maxAge: 60_000 }));
+    for (let n = 0; n < 2; n++) {
+      const seen = watch();
+      await eventually(() => expect(seen.errors[0]?.status).toBe(403));
+    }
+  });
+
   it('are not those with other headers', async () => {
     await world.seed(
       'notes',

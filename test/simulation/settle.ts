@@ -41,6 +41,15 @@ async function drain({ pb, device }) {
 const isBeyondMending = (entry) =>
   needsChecking(entry) || /pinned note|"status":404|"id":\{/.test(JSON.stringify(entry.error));
 
+/** A disk that took neither a file's bytes nor the undoing of its entry. The caller was told, and the entry shows it. */
+function lacksBytesOfRejectedCall({ writes }, { error }) {
+  const name = /The bytes of "(.+)" are missing/.exec(error?.message)?.[1];
+  return (
+    Boolean(name) &&
+    writes.some((call) => !call.isOwed && JSON.stringify(call.data ?? {}).includes(`"${name}"`))
+  );
+}
+
 /** Mends and retries what has failed, and gives up the rest, until the outbox is empty. */
 async function emptyOutbox(tab) {
   const { random, ledger, problems } = tab.device.run;
@@ -56,7 +65,8 @@ async function emptyOutbox(tab) {
 
     const tries = retries.get(entry.id) ?? 0;
     retries.set(entry.id, tries + 1);
-    if (entry.state === 'conflict' || isBeyondMending(entry) || !(await mend(tab, entry))) {
+    const isHopeless = isBeyondMending(entry) || lacksBytesOfRejectedCall(ledger, entry);
+    if (entry.state === 'conflict' || isHopeless || !(await mend(tab, entry))) {
       await discard(tab, entry, 'held');
     } else if (tries === MOST_RETRIES) {
       await discard(tab, entry, 'held', 'fails after mending');

@@ -5,6 +5,7 @@ export class Schema {
   static empty: Schema = new Schema([]);
 
   private readonly byKey = new Map<string, Collection>();
+  private readonly spellings = new Map<string, string>();
   private readonly loose = new Map<string, Collection>();
 
   constructor(readonly collections: readonly Collection[]) {
@@ -17,8 +18,15 @@ export class Schema {
     return this.byKey.get(nameOrId) ?? this.byKey.get(nameOrId.toLowerCase());
   }
 
-  /** Like `find`, but a name that the schema lacks gives a loose collection, the same one each time. */
+  /** Like `find`, but a name that the schema lacks gives a loose collection, the same one for every spelling. */
   resolve(nameOrId: string): Collection {
+    const key = nameOrId.toLowerCase();
+    if (!this.find(nameOrId) && !this.spellings.has(key)) this.spellings.set(key, nameOrId);
+    return this.find(nameOrId) ?? this.spelled(this.spellings.get(key) as string);
+  }
+
+  /** `resolve` for a name that data is stored under, whose spelling a loose collection must keep. */
+  spelled(nameOrId: string): Collection {
     let collection = this.find(nameOrId) ?? this.loose.get(nameOrId);
     if (!collection) {
       collection = {

@@ -41,7 +41,7 @@ export function resolvePath(context: QueryContext, name: string, place: Place): 
 
   while (rest.length) {
     const field = lookUp(segment);
-    if (field && isLinkItself(field, rest)) {
+    if (field && isLinkItself(field, rest) && steps.length < MAX_HOPS) {
       visible(field);
       break;
     }

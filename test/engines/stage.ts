@@ -4,13 +4,7 @@ import { describeIfInstalled } from '../browser/harness.js';
 import { startProxy } from '../server/index.js';
 import { useWorld } from '../support/world.js';
 import { startBrowser } from './browser.js';
-import { everydayCases } from './everyday-cases.js';
-import { lostServerCases, openingCases } from './indexed-db-cases.js';
-import { chromium, firefox } from './puppeteer.js';
-import { uploadCases } from './upload-cases.js';
-import { webkit } from './webkit.js';
 
-// All cases are in one file's run, so that each browser starts once for each mode.
 const world = useWorld({ batch: true });
 let site;
 let stores = 0;
@@ -59,21 +53,15 @@ function useStage(engine, isPrivate) {
   return stage;
 }
 
-for (const engine of [chromium, firefox, webkit]) {
-  const missing = `${engine.name} was not found. On Debian: apt install ${engine.packages}`;
-  describeIfInstalled(engine.name, engine.isInstalled() ? undefined : missing, () => {
-    describe.each([
-      ['in a normal window', false],
-      ['in a private window', true],
-    ])('%s', { timeout: 60_000 }, (_mode, isPrivate) => {
-      const stage = useStage(engine, isPrivate);
-
-      // test/browser has these for Chromium.
-      if (engine !== chromium) everydayCases(stage);
-      uploadCases(stage);
-      if (!isPrivate) openingCases(stage);
-      // Last, since the driver does not survive it.
-      if (engine === webkit) lostServerCases(stage);
+/** Runs `cases` in each engine, in a normal and a private window. A browser starts once for all of them. */
+export function describeEngines(engines, cases) {
+  for (const engine of engines) {
+    const missing = `${engine.name} was not found. On Debian: apt install ${engine.packages}`;
+    describeIfInstalled(engine.name, engine.isInstalled() ? undefined : missing, () => {
+      describe.each([
+        ['in a normal window', false],
+        ['in a private window', true],
+      ])('%s', { timeout: 60_000 }, (_mode, isPrivate) => cases(useStage(engine, isPrivate)));
     });
-  });
+  }
 }
