@@ -31,6 +31,20 @@ const PARTS = {
   ratings: { terms: ['votes > 0', 'title != W'], sorts: ['title', 'votes'], expands: [], fields: ['id', 'title', 'votes'] },
 };
 
+/** Each as often as it is to be chosen. The last is only read through relations. */
+const WRITTEN = [
+  'wares',
+  'wares',
+  'wares',
+  'wares',
+  'shops',
+  'shops',
+  'reviews',
+  'reviews',
+  'tags',
+  'owners',
+];
+
 function generateFilter(random, name, ids, isOldServer) {
   // An old server lets a filter through a relation whatever its list rule.
   const terms = PARTS[name].terms.filter((term) => !isOldServer || !term.startsWith('draft.'));
@@ -62,20 +76,7 @@ function generateFields(random, name, expand) {
 
 /** A read of one record, a page or a whole list. `isOrdered`: the server defines the order of its records. */
 export function generateRead(random, ids, isOldServer) {
-  const name = random.pick([
-    'wares',
-    'wares',
-    'wares',
-    'wares',
-    'wares',
-    'shops',
-    'shops',
-    'reviews',
-    'reviews',
-    'tags',
-    'drafts',
-    'ratings',
-  ]);
+  const name = random.pick(['wares', ...WRITTEN.slice(0, -1), 'drafts', 'ratings']);
   const { sorts, expands } = PARTS[name];
   const isView = name === 'ratings';
   const options = {};
@@ -99,19 +100,7 @@ export function generateRead(random, ids, isOldServer) {
 
 /** A create, update or delete. It changes `ids` to match. Only a client that knows a rule can foresee its effect. */
 export function generateWrite(random, ids, knowsRules) {
-  const name = random.pick([
-    'wares',
-    'wares',
-    'wares',
-    'wares',
-    'shops',
-    'shops',
-    'reviews',
-    'reviews',
-    'tags',
-    'owners',
-    ...(knowsRules ? ['drafts'] : []),
-  ]);
+  const name = random.pick(knowsRules ? [...WRITTEN, 'drafts'] : WRITTEN);
   const action = ids[name].length
     ? random.pick(['create', 'create', 'update', 'update', 'update', 'update', 'delete'])
     : 'create';
