@@ -63,14 +63,15 @@ export class LaterChanges {
     return this.#tracesOf(collection, id) !== undefined;
   }
 
-  /** The changed records that hold a text or are not cached: all that can have come to point at an id. */
+  /** The changed records that hold a text, are written with it or are not cached: all that can have come to point at an id. */
   mentioning(collection: Collection, text: string): RecordChange[] {
     const ids = this.question.local.db.column(
       `SELECT changed.id FROM (
          SELECT id FROM server_copies WHERE service = ?1 UNION SELECT id FROM record_history WHERE service = ?1 AND at > ?2
          UNION SELECT id FROM services INDEXED BY services_local WHERE service = ?1 AND local = 1) AS changed
-       LEFT JOIN services ON services.id = changed.id AND service = +?1 WHERE data IS NULL OR instr(data, ?3)`,
-      [collection.name, this.askedAt, JSON.stringify(text)],
+       LEFT JOIN services ON services.id = changed.id AND service = +?1 WHERE data IS NULL OR instr(data, ?3)
+       UNION SELECT record_id FROM outbox WHERE service = ?1 AND instr(detail, ?3)`,
+      [collection.name, this.askedAt, JSON.stringify(text).slice(1, -1)],
     );
     this.prefetch(collection, ids);
     return ids.flatMap((id) => this.of(collection, id) ?? []);

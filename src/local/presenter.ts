@@ -339,9 +339,8 @@ export class Presenter {
     );
     changed.sort((a, b) => (positions.get(a.id) ?? 0) - (positions.get(b.id) ?? 0));
     for (const change of changed) {
-      // A new record that lacks the field has it empty.
-      if (change.isGuessed(field) && !(change.isNew && change.after?.[field] === undefined))
-        this.exact = false;
+      // A new record has it empty unless the write names it, though the preview may lack it either way.
+      if (change.isGuessed(field) && (!change.isNew || change.written.includes(field))) this.exact = false;
       const earlier = stringsOf(change.before?.[field]);
       for (const id of stringsOf(change.after?.[field]))
         if (!earlier.includes(id)) byParent.set(id, [...(byParent.get(id) ?? []), change]);

@@ -93,7 +93,7 @@ export class RecordChange {
     if (field === 'id' || (field === creationField(this.#collection) && !(before[field] && after[field])))
       return false;
     if (this.isGuessed(field) || (!this.isCached && movesOnUpdate(this.#collection, field))) return true;
-    if (!Object.hasOwn(after, field)) return this.#written.includes(field);
+    if (!Object.hasOwn(after, field)) return this.written.includes(field);
     return !sameValue(getOwn(before, field), after[field]);
   }
 
@@ -115,14 +115,15 @@ export class RecordChange {
     );
   }
 
-  get #written(): string[] {
+  /** The fields that the queued writes name. */
+  get written(): string[] {
     return this.#traces.writes.flatMap(({ patch }) => fieldsOf(patch));
   }
 
   #findGuessed(after: RecordData): string[] {
     const shapes = this.#shapes;
     const collection = this.#collection;
-    const guessed = this.#written.filter((field) => {
+    const guessed = this.written.filter((field) => {
       if (RESERVED.has(field) || fieldOf(collection, field)?.hidden) return false;
       if (!Object.hasOwn(after, field)) return shapes.mayHave(collection, field);
       return !shapes.keepsValue(collection, field, after[field]);

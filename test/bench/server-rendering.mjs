@@ -4,8 +4,8 @@ import Sdk from 'pocketbase';
 import Ours from '../../dist/index.js';
 import { startServer } from '../server/server.js';
 
-const ROUNDS = 15;
-const REQUESTS = 200;
+const ROUNDS = 41;
+const REQUESTS = 100;
 
 const schema = JSON.parse(readFileSync(new URL('../../schema/pb_schema.json', import.meta.url), 'utf8'));
 const server = await startServer();

@@ -10,7 +10,7 @@ import { Random, seed } from './random.js';
 const count = Number(process.env.DIFFERENTIAL_READS ?? 1000);
 
 /** The most answers that may call themselves incomplete, so that giving up does not pass. */
-const MOST_INCOMPLETE = { exact: 0.3, stale: 0.4, none: 0.65 };
+const MOST_INCOMPLETE = { exact: 0.25, stale: 0.35, none: 0.65 };
 
 /** A missing record is an answer too: `null`. */
 function ask(client, { name, id, page, perPage, options }, extra = {}) {

@@ -169,6 +169,17 @@ describe('an answer is incomplete after', () => {
     expect(pb.metaOf(await pb.collection('reviews').getFullList(CACHE)).complete).toBe(false);
   });
 
+  it('a create through a relation that the schema lacks, where the other side is expanded', async () => {
+    const { a, b } = await seed();
+    await world.seed('reviews', [{ text: 'r', ware: b.id }]);
+    const { shown } = await repeat(
+      (wares) => wares.getFullList({ expand: 'reviews_via_ware' }),
+      (_wares, pb) => pb.collection('reviews').create({ text: 's', ware: a.id }),
+      { schema: makeStale(world.exported(), { lacks: 'reviews.ware' }) },
+    );
+    expect(shown[1]).toBe(false);
+  });
+
   it('a delete of an id that is created again', async () => {
     const { a } = await seed();
     const recreate = async (wares) => (await wares.delete(a.id), wares.create({ id: a.id, title: 'again' }));
