@@ -44,10 +44,11 @@ const isBeyondMending = (entry) =>
 /** A disk that took neither a file's bytes nor the undoing of its entry. The caller was told, and the entry shows it. */
 function lacksBytesOfRejectedCall({ writes }, { error }) {
   const name = /The bytes of "(.+)" are missing/.exec(error?.message)?.[1];
-  return (
-    Boolean(name) &&
-    writes.some((call) => !call.isOwed && JSON.stringify(call.data ?? {}).includes(`"${name}"`))
-  );
+  const hasFile = ({ data }) =>
+    Object.values(data ?? {})
+      .flat()
+      .some((value) => value instanceof File && value.name === name);
+  return Boolean(name) && writes.some((call) => !call.isOwed && hasFile(call));
 }
 
 /** Mends and retries what has failed, and gives up the rest, until the outbox is empty. */
