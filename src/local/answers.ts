@@ -111,7 +111,7 @@ export function answerList(question: Question, paging: ListPaging): Answer<ListV
   const mirrored = mirror && (mirror.askedAt ?? 0) > (stretch?.askedAt ?? 0) ? fromRecords() : undefined;
   if (!stretch || mirrored?.complete) return mirrored ?? fromRecords();
 
-  const page = pageFromStretch(question, stretch, paging);
+  const page = pageFromStretch(new LaterChanges(question, stretch.askedAt), stretch, paging);
   const complete = page.exact && (page.total >= 0 || paging.skipTotal);
   let { items, total } = page;
   if (!complete) {

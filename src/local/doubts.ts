@@ -1,6 +1,6 @@
-import { getTokenPayload } from 'pocketbase';
 import { type Collection, fieldOf } from '../collections/index.js';
 import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../query/index.js';
+import { claimsOf } from '../remote/identity.js';
 import { EACH } from '../store/connection.js';
 import type { LaterChanges } from './later-changes.js';
 import { Matcher, type Version } from './matcher.js';
@@ -60,7 +60,7 @@ function mayChangeAccess(
 ): boolean {
   const { local, shapes } = changes.question;
   if (!rule || local.superuser) return false;
-  const userId = JSON.stringify(String(getTokenPayload(local.token).id ?? ''));
+  const userId = JSON.stringify(String(claimsOf(local.token).id ?? ''));
   const filter = rule.replace(/@request\.auth\.id\b/g, () => userId);
   // A rule may read what the user may not.
   const context = { ...changes.question.context, collection, superuser: true };

@@ -108,7 +108,8 @@ export class Question {
       const [, , query, headers] = JSON.parse(family) as [string, string, Dictionary, string?];
       return canonicalJson([omit(query, RUN_LOCALLY), headers]);
     };
-    return families.some((family) => variantOf(family) === variantOf(this.family()));
+    const own = variantOf(this.family());
+    return families.some((family) => variantOf(family) === own);
   }
 
   /** Names the answers to this question. */

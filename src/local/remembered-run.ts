@@ -181,13 +181,16 @@ export function mergePage(changes: LaterChanges, stretch: Stretch, paging: Pagin
 }
 
 /** `mergePage`, with the remembered pages around it where it needs them. */
-export function pageFromStretch(question: Question, stretch: Stretch, paging: Paging): Page {
-  const merge = (from: Stretch): Page => mergePage(new LaterChanges(question, from.askedAt), from, paging);
-  let page = merge(stretch);
+export function pageFromStretch(changes: LaterChanges, stretch: Stretch, paging: Paging): Page {
+  const { question } = changes;
+  let page = mergePage(changes, stretch, paging);
   const others = [() => widen(question, stretch, paging), () => recallSurrounding(question, paging)];
   for (const recallOther of others) {
     const wider = page.exact ? undefined : recallOther();
-    const other = wider && wider !== stretch ? merge(wider) : undefined;
+    const other =
+      wider && wider !== stretch
+        ? mergePage(new LaterChanges(question, wider.askedAt), wider, paging)
+        : undefined;
     if (other && (other.exact || (page.isShort && !other.isShort))) page = other;
   }
   return page;

@@ -94,7 +94,7 @@ export class ListRead implements Read<List> {
     paging: ListPaging,
   ): Promise<Page | undefined> {
     const merged = await withLaterChanges(session, this.#query, stretch.askedAt, (changes) => {
-      const page = pageFromStretch(changes.question, stretch, paging);
+      const page = pageFromStretch(changes, stretch, paging);
       return { page, around: page.isShort && surroundingPage(changes, paging) };
     });
     if (!merged?.around || merged.around.perPage <= paging.perPage) return merged?.page;

@@ -123,9 +123,7 @@ export async function sendUnstored(
   const outcome = await turn.during(session.remote.network.timeout + uploadTime(bytes), attempt.send());
   if (outcome.kind !== 'applied') throw outcome.error;
   await session.cacheWhenOpen(outcome.records, (local, records) => {
-    mutations.forEach((mutation, index) =>
-      cacheResult(local, mutation, records[index] ?? undefined, askedAt),
-    );
+    mutations.forEach((mutation, index) => cacheResult(local, mutation, records[index], askedAt));
     deleteTagged(local.db, invalidate);
   });
   if ('error' in outcome) throw outcome.error;
