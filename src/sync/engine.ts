@@ -54,7 +54,7 @@ export class Engine {
 
   /** From now on, pushes and pulls on the interval. A client that has nothing to sync sets no timer. */
   keepInterval(): void {
-    if (!this.#sessions.isClosed) this.#stopInterval ??= every(this.#interval, () => this.#syncAll());
+    if (!this.#sessions.isClosed) this.#stopInterval ??= every(this.#interval, () => this.#syncAll(true));
   }
 
   /** Puts what became of a queued write to the signed-in record into the auth store. */
@@ -96,12 +96,12 @@ export class Engine {
     );
   }
 
-  #syncAll(): void {
+  #syncAll(isInterval = false): void {
     if (this.#sessions.isClosed) return;
-    for (const session of this.#sessions.active) this.#sync(session);
+    for (const session of this.#sessions.active) this.#sync(session, isInterval);
   }
 
-  #sync(session: Session): void {
+  #sync(session: Session, isInterval = false): void {
     if (!this.#automatic || session.retired || session.remote.needsAuth) return;
     if (!this.#network.connectivity.isOnline) return this.#network.connectivity.keepProbing();
     const pusher = this.pusherOf(session);
@@ -111,9 +111,11 @@ export class Engine {
     session.store
       .refresh()
       .then(() => (pusher.isDraining ? pusher.drain(false) : undefined))
-      .then(() =>
-        this.#automatic && this.#isCurrent(session) && !puller.isPulling ? puller.refresh() : undefined,
-      )
+      .then(() => {
+        // Pulls that outlast the interval would otherwise follow each other with no rest.
+        if (isInterval && puller.isPulling) return undefined;
+        return puller.refresh(() => this.#automatic && this.#isCurrent(session));
+      })
       .catch(ignore);
   }
 }

@@ -67,6 +67,7 @@ export class Puller {
   readonly #prefetch: Prefetch;
   readonly #lanes = new KeyedQueue();
   #running = 0;
+  #isRefreshWaiting = false;
 
   constructor(session: Session, prefetch: Prefetch) {
     this.#session = session;
@@ -98,8 +99,20 @@ export class Puller {
     }
   }
 
-  /** Brings every pulled collection up to date. One that the server refuses does not stop the others. */
-  async refresh(): Promise<void> {
+  /**
+   * Brings every pulled collection up to date, if that is still wanted once the pulls under way are over. Those are
+   * no substitute: they may be of other collections, or be about to fail of an outage that has already ended.
+   */
+  async refresh(isWanted: () => boolean): Promise<void> {
+    if (this.#isRefreshWaiting) return;
+    this.#isRefreshWaiting = true;
+    await this.#lanes.run([''], async () => undefined);
+    this.#isRefreshWaiting = false;
+    if (isWanted()) await this.#refreshAll();
+  }
+
+  /** A collection that the server refuses does not stop the others. */
+  async #refreshAll(): Promise<void> {
     const session = this.#session;
     const pulled = (await session.read(({ db }) => allMirrors(db))).filter(({ mirror }) => mirror.pulled);
     const targets = pulled.map(({ service, filter, mirror }) => ({

@@ -1,5 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
-import { isList } from '../live/observe.js';
+import { memoryStorage } from '../../src/index.js';
+import { isList, observe } from '../live/observe.js';
+import { intercept, isStoring } from '../store/support.js';
 import { CACHE, QUEUE, eventually, gate, rejection, titles } from '../support/world.js';
 import { idOf, useBulkWorld } from './bulk.js';
 
@@ -12,6 +14,7 @@ const isPage =
   (page) =>
   ({ url }) =>
     url.includes(`page=${page}&`);
+const isAnsweredProbe = ({ url, bytes }) => url.startsWith('/api/health') && bytes > 0;
 const bytesOf = ({ requests }) => requests.splice(0).reduce((sum, { bytes }) => sum + bytes, 0);
 
 async function expectMirror(pb, name = 'posts', options = {}) {
@@ -77,6 +80,42 @@ describe('a first pull', () => {
       expect(pb.metaOf(await pb.collection('posts').getList(1, 1, CACHE)).complete).toBe(true),
     );
     await expectMirror(pb);
+  });
+
+  it('goes on by itself if the network is back before a slow disk has taken the last page', async () => {
+    world.insertPosts(1100);
+    const disk = gate();
+    let isSlow = false;
+    const storage = intercept(memoryStorage(), async (call, proceed) => {
+      if (isSlow && isStoring(call)) await disk.opened;
+      return proceed();
+    });
+    const { pb, net } = await world.device({ storage, sync: { auto: true } });
+    await pb.sync.list();
+    isSlow = true;
+    net.once(isPage(2), 'drop-request');
+    const failing = rejection(pb.sync.pull('posts'));
+    await eventually(() => expect(net.requests.some(isAnsweredProbe)).toBe(true)).finally(disk.open);
+    expect((await failing).status).toBe(0);
+    await eventually(() => expectMirror(pb));
+  });
+
+  it('does not cost another collection its pull on reconnect', async () => {
+    const device = await pulled(1, 'posts', { sync: { auto: true } });
+    const { pb, net } = device;
+    const status = observe(pb.sync.status);
+    const reply = gate();
+    net.once(({ url }) => url.includes('/tags/'), { holdReply: reply.opened });
+    const pulling = pb.sync.pull('tags');
+    await eventually(() => expect(net.requests.some(({ url }) => url.includes('/tags/'))).toBe(true));
+    await onServer().update(idOf(1), { title: 'changed' });
+    net.once(({ url }) => url.includes('/comments/'), 'drop-request');
+    await pb.collection('comments').getList();
+    await eventually(() => expect(status.values.map(({ isOnline }) => isOnline)).toContain(false));
+    await status.becomes(true, ({ isOnline }) => isOnline);
+    reply.open();
+    await pulling;
+    await eventually(async () => expect(titles(await cached(pb))).toEqual(['changed']));
   });
 
   it('is right when records change between its pages', async () => {
