@@ -5,7 +5,14 @@ import { learnCollection } from '../local/collection-names.js';
 import { hasChangedAfter, overwrittenByVariants } from '../local/history.js';
 import { repeatsIds } from '../local/kept-items.js';
 import type { Local } from '../local/local.js';
-import { type Mirror, hidesFromLists, markIncomplete, readMirror, updateMirror } from '../local/mirrors.js';
+import {
+  type Mirror,
+  hidesFromLists,
+  markIncomplete,
+  noteRepeatedIds,
+  readMirror,
+  updateMirror,
+} from '../local/mirrors.js';
 import { Question } from '../local/question.js';
 import { notePageSize } from '../local/remembered-run.js';
 import { type Place, STORED_AT_ONCE, believedOnServer, idsInOrder, reorder } from '../local/rows.js';
@@ -146,6 +153,7 @@ export class Pull {
     const repeatsRows =
       repeatsIds(ids) && (pages === 1 || (head.total === after.total && !this.#source.stamp));
     if (repeatsRows) {
+      await this.#store(({ db }) => noteRepeatedIds(db, this.#collection.name));
       const message = `"${this.#collection.name}" repeats an id, and the cache keeps one row for each. Only past reads of it are complete offline.`;
       this.#session.log.warnOnce('pull.repeated-ids', message);
     }

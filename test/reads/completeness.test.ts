@@ -389,6 +389,15 @@ describe.each([
     expect(pb.metaOf(await remarks.getFullList({ filter: 'title != ""' })).complete).toBe(false);
   });
 
+  it('keeps the row of an earlier read through a pull that brings the others', async () => {
+    const { device, pb, remarks } = await withRemarks();
+    const query = { filter: 'title = "p"' };
+    const online = await remarks.getFullList(query);
+    await pb.sync.pull('remarks');
+    await device.goOffline();
+    expect(await remarks.getFullList(query)).toEqual(online);
+  });
+
   it('is no mirror after a pull, which says so', async () => {
     const { device, pb, remarks } = await withRemarks();
     await pb.sync.pull('remarks');
