@@ -1,5 +1,7 @@
+import { type ResultMeta, withMeta } from '../records/meta.js';
 import type { Session } from '../session/session.js';
 import { EVERYTHING } from '../store/store.js';
+import { isPlain } from '../support/values.js';
 import type { Sink } from './live.js';
 import { share } from './share.js';
 
@@ -51,16 +53,20 @@ export class Coalescer {
   }
 }
 
-/** Passes on only values that differ, with the unchanged parts of the last one kept. */
-export function distinct<T>(sink: Sink<T>, describe?: (value: T) => void): Sink<T> {
-  let last: { value: T } | undefined;
+/** Passes on only values that differ, or whose `complete` does, with the unchanged parts of the last one kept. */
+export function distinct<T>(sink: Sink<T>, currentMeta?: () => ResultMeta): Sink<T> {
+  let last: { value: T; complete: boolean | undefined } | undefined;
   let failed = false;
   return {
     next(next) {
-      const value = last ? share(last.value, next) : next;
-      describe?.(value);
-      if (last && Object.is(last.value, value) && !failed) return;
-      last = { value };
+      const meta = currentMeta?.();
+      let value = last ? share(last.value, next) : next;
+      // A result that has become complete is news too, and a framework shows it only if it is a new object.
+      if (last && last.complete !== meta?.complete) value = shallowCopy(value);
+      if (meta) withMeta(value, meta);
+      const isNews = !last || !Object.is(last.value, value) || failed;
+      last = { value, complete: meta?.complete };
+      if (!isNews) return;
       failed = false;
       sink.next(value);
     },
@@ -70,6 +76,11 @@ export function distinct<T>(sink: Sink<T>, describe?: (value: T) => void): Sink<
     },
     waiting: sink.waiting,
   };
+}
+
+function shallowCopy<T>(value: T): T {
+  if (Array.isArray(value)) return [...value] as T;
+  return isPlain(value) ? { ...value } : value;
 }
 
 export function onTopics(

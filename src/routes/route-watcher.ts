@@ -1,7 +1,7 @@
 import { Coalescer, distinct, onTopics } from '../live/derive.js';
 import type { Sink } from '../live/live.js';
 import { Refresher } from '../live/refresher.js';
-import { type ResultMeta, fromCache, fromNetwork, withMeta } from '../records/meta.js';
+import { type ResultMeta, fromCache, fromNetwork } from '../records/meta.js';
 import { freshFor } from '../records/read-policy.js';
 import { type Call, detached } from '../remote/call-options.js';
 import { isRetryable } from '../remote/failure.js';
@@ -33,7 +33,7 @@ export class RouteWatcher<T> {
     this.#session = session;
     this.#read = read;
     this.#call = call;
-    this.#sink = distinct(sink, (value) => withMeta(value, this.#meta));
+    this.#sink = distinct(sink, () => this.#meta);
     this.#refresher = new Refresher(session, {
       policy,
       interval,

@@ -317,6 +317,17 @@ describe('a watched route', () => {
     expect(pb.metaOf(seen.last)).toMatchObject({ complete: true });
   });
 
+  it('emits an unchanged reply anew once it is complete', async () => {
+    const { device, pb, path, get } = await withReport();
+    await get();
+    await device.goOffline();
+    const seen = observe(pb.watch(path, { headers: { 'X-Tenant': 'a' } }));
+    await seen.becomes('first', valueOf);
+    device.net.mode = 'online';
+    await eventually(() => expect(seen.values.map((one) => pb.metaOf(one).complete)).toEqual([false, true]));
+    expect(seen.values[1]).toEqual(seen.values[0]);
+  });
+
   it('fetches again when invalidated; offline it emits null, and recovers', async () => {
     const { device, pb, path, set } = await withReport();
     const seen = observe(pb.watch(path, { tags: 'x' }));
