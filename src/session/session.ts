@@ -52,6 +52,7 @@ export class Session {
   readonly #after: Promise<unknown>;
   readonly #holds = new Set<Promise<unknown>>();
   readonly #deferred: ((local: Local) => void)[] = [];
+  readonly #owed = new Set<(local: Local) => void>();
   #opening: Promise<void> | undefined;
   #schema: Schema | undefined;
   #cancelConfirmation: Cancel | undefined;
@@ -108,7 +109,24 @@ export class Session {
   /** Transactions run in the order of the calls, also while the store is opening. */
   async write<T>(work: (local: Local) => T): Promise<T> {
     if (this.#opening || this.#schema !== this.#schemas.current) await this.open();
-    return this.store.write((db) => work(this.#local(db)));
+    let paid: ((local: Local) => void)[] = [];
+    const result = await this.store.write((db) => {
+      const local = this.#local(db);
+      paid = [...this.#owed];
+      for (const owed of paid) owed(local);
+      return work(local);
+    });
+    for (const owed of paid) this.#owed.delete(owed);
+    return result;
+  }
+
+  /**
+   * `write` for an undo, which later writes must not build on. If the storage refuses it, this rejects, and `work`
+   * opens each later transaction until one is stored. It must be harmless to run twice.
+   */
+  writeOrOwe(work: (local: Local) => void): Promise<void> {
+    this.#owed.add(work);
+    return this.write(ignore);
   }
 
   async writeAlone<T>(work: (local: Local, capture: Capture) => T | Promise<T>): Promise<T> {

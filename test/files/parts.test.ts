@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { memoryStorage } from '../../src/index.js';
-import { intercept, storages, temporaryFolder } from '../store/support.js';
+import { intercept, isStoring, storages, temporaryFolder } from '../store/support.js';
 import { CACHE, QUEUE, eventually, gate, isWrite, rejection, useWorld } from '../support/world.js';
 import { digest, downloads, noiseFile, served, storedFiles, textFile } from './samples.js';
 
@@ -87,6 +87,24 @@ it('a disk that fills up half-way refuses the write, and keeps no part', async (
   await device.goOffline();
   expect((await rejection(create(device, large))).message).toBe('full');
   expect([await device.pb.sync.list(), await storedFiles(device)]).toEqual([[], []]);
+});
+
+it('a write whose undo the disk refuses too is undone before the next write, which is not held up', async () => {
+  let fault = 'none';
+  const storage = intercept(memoryStorage(), (call, proceed) => {
+    if (fault === 'bytes' && isPart(call)) fault = 'everything';
+    return fault === 'everything' && isStoring(call) ? Promise.reject(new Error('full')) : proceed();
+  });
+  const { device, posts, seeded } = await world.offlineWith([{ title: 'post' }], { storage });
+  const [{ id }] = seeded;
+  fault = 'bytes';
+  const refused = await rejection(posts.update(id, { views: 7, files: [large] }, QUEUE));
+  expect([refused.message, (await device.pb.sync.list()).length]).toEqual(['full', 1]);
+  fault = 'none';
+  expect(await posts.update(id, { title: 'later' }, QUEUE)).toMatchObject({ views: 0, files: [] });
+  await device.sync();
+  expect(await device.pb.sync.list()).toEqual([]);
+  expect(await world.onServer('posts')).toMatchObject([{ title: 'later', views: 0, files: [] }]);
 });
 
 it('a request that goes past a failing storage is refused if its file has gone', async () => {

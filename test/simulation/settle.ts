@@ -41,7 +41,7 @@ async function drain({ pb, device }) {
 const isBeyondMending = (entry) =>
   needsChecking(entry) || /pinned note|"status":404|"id":\{/.test(JSON.stringify(entry.error));
 
-/** A disk that took neither a file's bytes nor the undoing of its entry. The caller was told, and the entry shows it. */
+/** A file's bytes were not stored, and its tab died or lost the entry before it could undo it. The entry shows that. */
 function lacksBytesOfRejectedCall({ writes }, { error }) {
   const name = /The bytes of "(.+)" are missing/.exec(error?.message)?.[1];
   const hasFile = ({ data }) =>

@@ -300,7 +300,7 @@ export class WriteCall implements LiveCall {
     return again && this.#send(again);
   }
 
-  /** A call that throws leaves nothing behind. If the entry cannot be removed, it is sent, and stays visible. */
+  /** A call that throws leaves nothing behind. If the storage refuses that, the entry shows until the next write. */
   async #takeBack(error: unknown): Promise<never> {
     await this.#rollBack().catch(
       this.#session.log.failure('outbox.store', 'A write could not be taken back'),
@@ -309,7 +309,7 @@ export class WriteCall implements LiveCall {
   }
 
   #rollBack(): Promise<void> {
-    return this.#session.write((local) => {
+    return this.#session.writeOrOwe((local) => {
       const held = ifStillHeld(local, this.#entry);
       if (held) rollBack(local, [held]);
     });
