@@ -125,7 +125,7 @@ export class DbService {
     return this.#sessions.current.read((local) => {
       const question = new Question(local, collection, query);
       const records = selectRecords(question, { limit, offset });
-      question.expandFully(records);
+      question.expandInPlace(records);
       return records.map((record) => question.project(record) as T);
     });
   }

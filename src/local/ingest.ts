@@ -4,7 +4,7 @@ import { moment } from '../support/time.js';
 import { type Dictionary, isObject } from '../support/values.js';
 import { type News, acceptRecords } from './accept.js';
 import { type Local, collectionOf } from './local.js';
-import { toItems } from './kept-items.js';
+import { expandedAt, toItems } from './kept-items.js';
 import { readMirror } from './mirrors.js';
 import { Question } from './question.js';
 import { type Paging, toStretch } from './remembered-run.js';
@@ -32,10 +32,7 @@ export function wholeness(fields: string): { root: boolean; expanded: boolean } 
   };
 }
 
-function expandedIn(record: RecordData): [key: string, related: RecordData[]][] {
-  if (!isObject(record.expand)) return [];
-  return Object.entries(record.expand).map(([key, value]) => [key, [value].flat().filter(isRecord)]);
-}
+const relatedAt = (record: RecordData, key: string): RecordData[] => expandedAt(record, key).filter(isRecord);
 
 /** A mirror stands for its collection's plain list, until a variant's reply adds records that the list may lack. */
 function acceptBesideMirror(
@@ -67,7 +64,8 @@ export function acceptExpanded(
   const found = new Map<Collection, RecordData[]>();
   const orders: [Collection, string[]][] = [];
   const visit = (record: RecordData): void => {
-    for (const [key, related] of expandedIn(record)) {
+    for (const key of isObject(record.expand) ? Object.keys(record.expand) : []) {
+      const related = relatedAt(record, key);
       const { collectionId, collectionName } = related[0] ?? ({} as Dictionary);
       if (typeof collectionName !== 'string') continue;
       const collection = local.schema.find(String(collectionId)) ?? collectionOf(local, collectionName);
@@ -127,7 +125,7 @@ function addExpandSuspects(
 ): void {
   for (const node of nodes) {
     const under = (parents: RecordData[]): RecordData[] =>
-      parents.flatMap((parent) => expandedIn(parent).find(([key]) => key === node.key)?.[1] ?? []);
+      parents.flatMap((parent) => relatedAt(parent, node.key));
     const given = under(records);
     const copies = records.map((record) => ({ ...withoutExpand(record) }));
     question.expandWith(copies, [{ ...node, children: [], deadEnd: undefined }]);

@@ -34,7 +34,11 @@ class Level {
   /** What is expanded from here. */
   readonly paths: string[][];
   readonly keys: string[];
-  readonly #below = memoize((_key: string) => new Map<Collection, Level>());
+  readonly #below = memoize((key: string) => {
+    const selection = selectionAt(this.selection, 'expand', key) as Selection;
+    const paths = this.paths.filter(([first]) => first === key).map((path) => path.slice(1));
+    return memoize((collection: Collection): Level => new Level(collection, selection, paths));
+  });
 
   constructor(collection: Collection, selection: Selection, paths: string[][]) {
     this.collection = collection;
@@ -49,15 +53,7 @@ class Level {
 
   /** For a key that it shows. */
   below(key: string, collection: Collection): Level {
-    const levels = this.#below(key);
-    if (!levels.has(collection)) {
-      const paths = this.paths.filter(([first]) => first === key).map((path) => path.slice(1));
-      levels.set(
-        collection,
-        new Level(collection, selectionAt(this.selection, 'expand', key) as Selection, paths),
-      );
-    }
-    return levels.get(collection) as Level;
+    return this.#below(key)(collection);
   }
 }
 
@@ -96,13 +92,7 @@ export class Presenter {
   given(items: readonly RecordData[]): (Dictionary | null)[] {
     const question = this.#question;
     const outlines = new Set(items.filter((item) => isOutline(question, item)));
-    const ids = new Map<Collection, Set<string>>();
-    collectIds(question.collection, [...outlines], question.nodes, (collection) => {
-      if (!ids.has(collection)) ids.set(collection, new Set());
-      return ids.get(collection) as Set<string>;
-    });
-    for (const [collection, some] of outlines.size ? ids : [])
-      this.#texts.set(collection, readTexts(question.local.db, collection.name, [...some]));
+    if (outlines.size) this.#loadTexts([...outlines]);
     this.#prefetch(question.collection, items);
     return items.map((item) => {
       const isCached = outlines.has(item);
@@ -114,6 +104,16 @@ export class Presenter {
   /** Whole records that the server did not give. They are expanded in place. */
   added(records: RecordData[]): Dictionary[] {
     return this.#add(this.#root, records);
+  }
+
+  #loadTexts(outlines: readonly RecordData[]): void {
+    const { collection, nodes, local } = this.#question;
+    const ids = new Map<Collection, Set<string>>();
+    collectIds(collection, outlines, nodes, (holder) => {
+      if (!ids.has(holder)) ids.set(holder, new Set());
+      return ids.get(holder) as Set<string>;
+    });
+    for (const [holder, some] of ids) this.#texts.set(holder, readTexts(local.db, holder.name, [...some]));
   }
 
   #add(level: Level, records: RecordData[]): RecordData[] {

@@ -56,6 +56,7 @@ export class Question {
   );
   readonly #query: Dictionary;
   readonly #headers: HeaderMap | undefined;
+  readonly #headersKey: string | undefined;
   #reads: FieldRead[] | undefined;
   #compiled: CompiledQuery | undefined;
   #nodes: ExpandNode[] | undefined;
@@ -71,8 +72,9 @@ export class Question {
     this.#query = filterKeys(query, (key) => !PAGING.includes(key) && textOf(query[key]) !== '');
     this.#headers = headers;
     this.customQuery = omit(this.#query, RUN_LOCALLY);
-    const own = [this.customQuery, headersKey(headers, local.token)];
-    const hasOwn = Object.keys(this.customQuery).length > 0 || own[1] !== undefined;
+    this.#headersKey = headersKey(headers, local.token);
+    const own = [this.customQuery, this.#headersKey];
+    const hasOwn = Object.keys(this.customQuery).length > 0 || this.#headersKey !== undefined;
     this.variant = hasOwn ? checksum(withoutTokens(canonicalJson(own), local.token)).toString(36) : '';
   }
 
@@ -114,8 +116,7 @@ export class Question {
 
   /** Names the answers to this question. */
   family(id = ''): string {
-    const headers = headersKey(this.#headers, this.local.token);
-    const parts = [this.service, id, this.#query, ...(headers ? [headers] : [])];
+    const parts = [this.service, id, this.#query, ...(this.#headersKey ? [this.#headersKey] : [])];
     return withoutTokens(canonicalJson(parts), this.local.token);
   }
 
@@ -218,8 +219,8 @@ export class Question {
     return !expandRecords(records, nodes, ({ sql, params }) => this.local.db.rows(sql, params)).missing;
   }
 
-  /** Expands in place, as far as the cache goes. */
-  expandFully(records: RecordData[]): void {
+  /** Expands as far as the cache goes. */
+  expandInPlace(records: RecordData[]): void {
     this.expandWith(records, this.nodes);
   }
 

@@ -182,7 +182,7 @@ export class RecordWrite implements Writable {
         if (!record) return null;
         const question = new Question(local, mutation.asked, mutation.query);
         const result = structuredClone(record);
-        question.expandFully([result]);
+        question.expandInPlace([result]);
         return question.project(result);
       } catch (error) {
         throw this.#call.isBatch ? batchError(error, index) : error;

@@ -66,7 +66,7 @@ function bestRecords(
   for (const [service, question] of questions) {
     const ids = best.filter((hit) => hit.service === service).map(({ id }) => id);
     const records = [...readRecords(local.db, service, ids).values()];
-    question.expandFully(records);
+    question.expandInPlace(records);
     for (const record of records) results.set(`${service}/${record.id}`, question.project(record));
   }
   return best.map(({ service, id }) => results.get(`${service}/${id}`) as Dictionary);

@@ -20,9 +20,11 @@ export class Schema {
 
   /** Like `find`, but a name that the schema lacks gives a loose collection, the same one for every spelling. */
   resolve(nameOrId: string): Collection {
+    const known = this.find(nameOrId);
+    if (known) return known;
     const key = nameOrId.toLowerCase();
-    if (!this.find(nameOrId) && !this.spellings.has(key)) this.spellings.set(key, nameOrId);
-    return this.find(nameOrId) ?? this.spelled(this.spellings.get(key) as string);
+    if (!this.spellings.has(key)) this.spellings.set(key, nameOrId);
+    return this.spelled(this.spellings.get(key) as string);
   }
 
   /** `resolve` for a name that data is stored under, whose spelling a loose collection must keep. */
