@@ -99,11 +99,7 @@ export class PocketBase extends Client {
       watchers: new Watchers(sessions, sync.interval),
     });
     Object.assign(this, { realtime: new AppStream(this, sessions, network) });
-    Object.assign(this.files, {
-      getFileData: files.getFileData.bind(files),
-      getObjectURL: files.getObjectURL.bind(files),
-      releaseObjectURL: files.releaseObjectURL.bind(files),
-    });
+    files.extend(this);
 
     [this, this.sync, this.db, this.cache, this.realtime].forEach(keepFromProxies);
 

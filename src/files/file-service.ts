@@ -47,6 +47,15 @@ export class Files implements OfflineFiles {
     sessions.switched.on(() => this.#urls.forEach((url) => this.releaseObjectURL(url)));
   }
 
+  /** Adds this package's methods to the SDK's `pb.files`. */
+  extend(client: Client): void {
+    Object.assign(client.files, {
+      getFileData: this.getFileData.bind(this),
+      getObjectURL: this.getObjectURL.bind(this),
+      releaseObjectURL: this.releaseObjectURL.bind(this),
+    });
+  }
+
   async getFileData(record: FileOwner, filename: string, options: FileDataOptions = {}): Promise<Blob> {
     const { onProgress = ignore, ...rest } = options;
     const session = this.#sessions.current;
