@@ -4,6 +4,7 @@ import { defineConfig } from 'vitest/config';
 /** What `npm run test:long` runs and `npm test` leaves out: seeded runs, real waits and the heavier browser tests. */
 const LONG = [
   'test/browser/{demo,files,live,storage,tabs}.test.ts',
+  'test/cli/command.test.ts',
   'test/deployments/{costs,waiting}.test.ts',
   'test/differential/*.test.ts',
   'test/engines/faults.test.ts',
