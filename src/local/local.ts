@@ -40,7 +40,7 @@ export function stampTimeOf(collection: Collection, record: Record<string, unkno
 }
 
 /** The id that a record has now, if the server replaced the one that we gave it. */
-export function currentId({ db }: Local, id: string): string {
+export function currentId({ db }: Pick<Local, 'db'>, id: string): string {
   return readMeta<string>(db, `id:${id}`) ?? id;
 }
 

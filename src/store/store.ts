@@ -35,10 +35,19 @@ export interface StoreOptions {
   afterRecovery?: Work<void>;
 }
 
+/** `isOwn` is true for a change that this tab made. */
+export type BeforeVisible = (
+  db: Connection,
+  topics: ReadonlySet<string>,
+  isOwn: boolean,
+) => Promise<void> | undefined;
+
 /** A SQLite database in memory, made durable and shared between tabs by a journal. */
 export class Store {
   /** The topics of each committed change, this tab's or another's. */
   readonly changes = new Emitter<ReadonlySet<string>>();
+  /** Sees each change, and the store as it opens, before any read does. Reads wait for it. It must not fail. */
+  beforeVisible: BeforeVisible | undefined;
   readonly #options: StoreOptions;
   readonly #migrations: readonly string[];
   readonly #journal: Journal | undefined;
@@ -63,6 +72,11 @@ export class Store {
   async read<T>(work: (db: Connection) => T): Promise<T> {
     if (this.#replica && !this.#turns && !this.#fault) return work(this.#replica.db);
     return this.#turn(async ({ db }) => work(db));
+  }
+
+  /** For a caller that cannot wait. It may see a write that is not yet durable, and gives nothing unless open. */
+  readNow<T>(work: (db: Connection) => T): T | undefined {
+    return this.#replica && work(this.#replica.db);
   }
 
   /** Resolves once the changes are stored. Writes that wait together are stored as one item. */
@@ -204,6 +218,7 @@ export class Store {
         throw error;
       });
     }
+    await this.beforeVisible?.(this.#replica.db, new Set([EVERYTHING]), false);
     this.#snapshotWhenIdle();
     return this.#replica;
   }
@@ -219,7 +234,10 @@ export class Store {
       if (outcome.topics.length) {
         this.#neighbours?.tellOfChange();
         this.#snapshotWhenIdle();
-        this.changes.emit(new Set(outcome.topics));
+        const topics = new Set(outcome.topics);
+        const preparing = this.beforeVisible?.(replica.db, topics, true);
+        if (preparing) await preparing;
+        this.changes.emit(topics);
       }
       return outcome.settle();
     }
@@ -242,6 +260,8 @@ export class Store {
       topics.add(EVERYTHING);
       await this.#open();
     } finally {
+      const preparing = topics.size && this.#replica && this.beforeVisible?.(this.#replica.db, topics, false);
+      if (preparing) await preparing;
       if (topics.size) this.changes.emit(topics);
     }
   }
