@@ -1,11 +1,13 @@
 import type { Call } from '../remote/call-options.js';
 import type { DownloadProgress, Reply } from '../remote/exchange.js';
 import { failureOf, isRefusal } from '../remote/failure.js';
-import { headerOf } from '../remote/headers.js';
+import { headerOf, withoutHeader } from '../remote/headers.js';
 import { type Session, perSession } from '../session/session.js';
 import { callSafely } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import { type FileToken, fileTokensOf } from './file-tokens.js';
+import { serviceWorkers } from './worker-link.js';
+import { OWN_DOWNLOAD } from './worker-protocol.js';
 
 export interface FileAddress {
   service: string;
@@ -21,6 +23,13 @@ export function pathOf({ service, recordId, name }: FileAddress): string {
 
 /** The collections whose files have turned out to need a token, though the schema does not say so. */
 const foundProtected = perSession(() => new Set<string>());
+
+/** The client has its own policy and cache, so a service worker must let its downloads through. */
+function pastServiceWorker(options: Call['options']): Call['options'] {
+  if (!serviceWorkers()?.controller) return options;
+  const Accept = `${headerOf(options.headers, 'Accept') ?? '*/*'}, ${OWN_DOWNLOAD}`;
+  return { ...options, headers: { ...withoutHeader(options.headers, 'Accept'), Accept } };
+}
 
 /** Fetches a file, with a file token if its field is protected. */
 export async function download(
@@ -39,9 +48,10 @@ export async function download(
     onReply,
   } as const;
   const tokens = fileTokensOf(session);
+  const marked = pastServiceWorker(options);
   // The browser's own cache is shared by all who use the device.
   const getWith = ({ token }: FileToken): Promise<Blob> =>
-    remote.request(path, { cache: 'no-store', ...options, query: { ...options.query, token } }, how);
+    remote.request(path, { cache: 'no-store', ...marked, query: { ...options.query, token } }, how);
   const getProtected = async (): Promise<Blob> => {
     const began = Date.now();
     const token = await tokens.get(options);
@@ -61,7 +71,7 @@ export async function download(
     schema.resolve(address.service).fields.some((field) => field.protected);
   if (canHaveToken && isProtected) return getProtected();
   try {
-    return await remote.request(path, options, how);
+    return await remote.request(path, marked, how);
   } catch (error) {
     // The schema may be missing or out of date, and a protected file is a 404 without its token.
     if (!canHaveToken || !isRefusal(error, 404)) throw error;

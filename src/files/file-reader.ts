@@ -1,5 +1,5 @@
-import { currentFileName } from '../local/file-rows.js';
-import { collectionOf, currentId } from '../local/local.js';
+import { currentFileName, serviceOfFile } from '../local/file-rows.js';
+import { type Local, collectionOf, currentId } from '../local/local.js';
 import { fromCache, fromNetwork, withMeta } from '../records/meta.js';
 import type { Call } from '../remote/call-options.js';
 import type { DownloadProgress } from '../remote/exchange.js';
@@ -14,6 +14,16 @@ import type { FileCache, Held } from './file-cache.js';
 
 type OnProgress = (progress: DownloadProgress) => void;
 
+/** The app may still know an upload by the name and the record id that it had before it was sent. */
+export function currentAddress(local: Local, given: FileAddress): FileAddress {
+  const recordId = currentId(local, given.recordId);
+  const name = currentFileName(local.db, given.name);
+  const collection = collectionOf(local, given.service);
+  // Without a schema a new record has no `collectionId`, so a URL that was built from it names no collection.
+  const holder = collection.known ? undefined : serviceOfFile(local.db, recordId, name);
+  return { ...given, service: holder ?? collection.name, recordId, name };
+}
+
 /** Reads one session's files under every policy but `networkOnly`. */
 export class FileReader {
   readonly #session: Session;
@@ -27,7 +37,7 @@ export class FileReader {
   }
 
   async read(given: FileAddress, { policy, options }: Call, onProgress: OnProgress): Promise<Blob> {
-    const address = await this.#currentAddress(given);
+    const address = await this.#session.read((local) => currentAddress(local, given)).catch(() => given);
     const serve = ({ blob, cachedAt }: Held, complete: boolean): Blob => {
       callSafely(onProgress, { loaded: blob.size, total: blob.size });
       return withMeta(blob.slice(0, blob.size, blob.type), fromCache({ cachedAt, complete }));
@@ -53,18 +63,6 @@ export class FileReader {
       if (!fallback || !isRetryable(error)) throw error;
       return serve(fallback, fallback === exact);
     }
-  }
-
-  /** The app may still know an upload by the name and the record id that it had before it was sent. */
-  #currentAddress(given: FileAddress): Promise<FileAddress> {
-    return this.#session
-      .read((local) => ({
-        ...given,
-        service: collectionOf(local, given.service).name,
-        recordId: currentId(local, given.recordId),
-        name: currentFileName(local.db, given.name),
-      }))
-      .catch(() => given);
   }
 
   async #fetch(address: FileAddress, options: Call['options'], onProgress: OnProgress): Promise<Blob> {

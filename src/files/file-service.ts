@@ -12,7 +12,12 @@ import { textOf } from '../support/values.js';
 import { download, pathOf } from './download.js';
 import { FileCache } from './file-cache.js';
 import { FileReader } from './file-reader.js';
+import { extendGetURL } from './get-url.js';
+import { isSvg, withInertType } from './inert-blob.js';
 import { Prefetcher } from './prefetcher.js';
+import { ShownFiles } from './shown-files.js';
+import { UploadURLs } from './upload-urls.js';
+import { linkToServiceWorker } from './worker-link.js';
 
 export interface FileDataOptions extends WithPolicy<FileOptions> {
   onProgress?: (progress: DownloadProgress) => void;
@@ -29,10 +34,18 @@ export interface OfflineFiles {
   releaseObjectURL(url: string): void;
 }
 
+/** What one session has for its files. */
+interface Parts {
+  reader: FileReader;
+  prefetcher: Prefetcher;
+  shown: ShownFiles;
+  uploads: UploadURLs;
+}
+
 /** Reads files through the request policies, and keeps their bytes outside the database. */
 export class Files implements OfflineFiles {
   readonly #sessions: Sessions;
-  readonly #partsOf: (session: Session) => { reader: FileReader; prefetcher: Prefetcher };
+  readonly #partsOf: (session: Session) => Parts;
   readonly #defaultPolicy: () => RequestPolicy;
   readonly #urls = new Set<string>();
 
@@ -40,20 +53,36 @@ export class Files implements OfflineFiles {
     this.#sessions = sessions;
     this.#partsOf = perSession((session) => {
       const cache = new FileCache(session, limit);
-      return { reader: new FileReader(session, cache), prefetcher: new Prefetcher(session, cache) };
+      return {
+        reader: new FileReader(session, cache),
+        prefetcher: new Prefetcher(session, cache),
+        shown: new ShownFiles(session, cache, defaultPolicy),
+        uploads: new UploadURLs(session),
+      };
     });
     sessions.started.on(this.#partsOf);
     this.#defaultPolicy = defaultPolicy;
-    sessions.switched.on(() => this.#urls.forEach((url) => this.releaseObjectURL(url)));
+    let previous: Session | undefined;
+    sessions.switched.on((session) => {
+      this.#urls.forEach((url) => this.releaseObjectURL(url));
+      if (previous) this.#partsOf(previous).uploads.revoke();
+      previous = session;
+    });
   }
 
-  /** Adds this package's methods to the SDK's `pb.files`. */
+  /** Adds this package's methods to the SDK's `pb.files`, and answers for the client's files in a service worker. */
   extend(client: Client): void {
     Object.assign(client.files, {
       getFileData: this.getFileData.bind(this),
       getObjectURL: this.getObjectURL.bind(this),
       releaseObjectURL: this.releaseObjectURL.bind(this),
     });
+    const sessions = this.#sessions;
+    const current = (): Parts | undefined =>
+      sessions.isClosed ? undefined : this.#partsOf(sessions.current);
+    extendGetURL(client, () => current()?.uploads);
+    const unlink = linkToServiceWorker({ client, files: () => current()?.shown });
+    sessions.switched.on((session) => session ?? unlink());
   }
 
   async getFileData(record: FileOwner, filename: string, options: FileDataOptions = {}): Promise<Blob> {
@@ -92,9 +121,7 @@ export class Files implements OfflineFiles {
     const session = this.#sessions.current;
     const blob = await this.getFileData(record, filename, options);
     if (this.#sessions.current !== session) throw aborted();
-    // Such a URL has the app's origin, so an uploaded page opened from it could run script as the app.
-    const isPage = /html|xml|javascript/i.test(blob.type) && !blob.type.startsWith('image/svg');
-    const url = URL.createObjectURL(isPage ? blob.slice(0, blob.size, 'application/octet-stream') : blob);
+    const url = URL.createObjectURL(isSvg(blob) ? blob : withInertType(blob));
     this.#urls.add(url);
     return url;
   }

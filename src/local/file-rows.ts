@@ -34,6 +34,28 @@ export function findFile(
   return row && { blob: row[0], state: row[1], confirmedAt: row[2] };
 }
 
+/** The collection that holds a file, for an address that does not say. */
+export function serviceOfFile(db: Connection, recordId: string, name: string): string | undefined {
+  return db.value<string>(
+    "SELECT service FROM blob_files WHERE record_id = ? AND name = ? AND +state <> 'trash'",
+    [recordId, name],
+  );
+}
+
+/** A file that the server does not have. */
+export interface OwnFile extends Pick<FileRow, 'blob' | 'name' | 'size'> {
+  addedAt: number;
+}
+
+/** The unsent uploads, and the files of local-only records. */
+export function ownFiles(db: Connection): OwnFile[] {
+  return db
+    .rows<[string, string, number, number]>(
+      "SELECT blob, name, size, confirmed_at FROM blob_files WHERE state IN ('unsent', 'local')",
+    )
+    .map(([blob, name, size, addedAt]) => ({ blob, name, size, addedAt }));
+}
+
 /** How many bytes belong under a storage key. */
 export function sizeOfFile(db: Connection, blob: string): number | undefined {
   return db.value<number>('SELECT size FROM blob_files WHERE blob = ?', [blob]);

@@ -32,7 +32,20 @@ export async function storeBytes(session: Session, blob: Blob, key = newBytesKey
 export async function loadBytes(session: Session, key: string): Promise<Blob | undefined> {
   const size = await session.read(({ db }) => sizeOfFile(db, key));
   if (size === undefined) return undefined;
-  return arriving(session).get(key)?.blob ?? partsOf(session).read(key, size);
+  return arrivingBytes(session, key)?.blob ?? storedBytes(session, key, size);
+}
+
+/** The caller's own blob, while this tab is copying it. */
+export function arrivingBytes(
+  session: Session,
+  key: string,
+): { blob: Blob; stored: Promise<void> } | undefined {
+  return arriving(session).get(key);
+}
+
+/** The storage's copy, if all `size` bytes are there. It does not wait for the database. */
+export function storedBytes(session: Session, key: string, size: number): Promise<Blob | undefined> {
+  return partsOf(session).read(key, size);
 }
 
 /** Also removes bytes that are still being stored. */

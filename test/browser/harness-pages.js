@@ -30,3 +30,26 @@ export async function serveApp(root, config = {}) {
 export function serveLibrary(config = {}) {
   return serveApp(new URL('harness-page/', import.meta.url), { build: { minify: false }, ...config });
 }
+
+/** Bundles a service worker into a served app, as `/NAME.js`. `name` is a file in harness-workers/. */
+export function addServiceWorker({ outDir }, name = 'serve-files') {
+  const entry = fileURLToPath(new URL(`harness-workers/${name}.js`, import.meta.url));
+  return build({
+    configFile: false,
+    logLevel: 'error',
+    define: { 'process.env.NODE_ENV': '"production"' },
+    build: {
+      outDir,
+      emptyOutDir: false,
+      lib: { entry, name: 'worker', formats: ['iife'], fileName: () => `${name}.js` },
+    },
+  });
+}
+
+/** Runs in a page, and resolves once that worker controls it. */
+export async function startServiceWorker(name = 'serve-files') {
+  const { serviceWorker } = navigator;
+  const controlled = new Promise((resolve) => serviceWorker.addEventListener('controllerchange', resolve));
+  await serviceWorker.register(`/${name}.js`);
+  if (!serviceWorker.controller) await controlled;
+}

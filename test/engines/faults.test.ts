@@ -1,3 +1,4 @@
+import { imageCases } from './image-cases.js';
 import { lostServerCases, openingCases } from './indexed-db-cases.js';
 import { chromium, firefox } from './puppeteer.js';
 import { describeEngines } from './stage.js';
@@ -6,6 +7,7 @@ import { webkit } from './webkit.js';
 
 describeEngines([chromium, firefox, webkit], (stage) => {
   uploadCases(stage);
+  imageCases(stage);
   if (!stage.isPrivate) openingCases(stage);
   // Last, since the driver does not survive it.
   if (stage.engine === webkit) lostServerCases(stage);

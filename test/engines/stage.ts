@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, beforeEach, describe } from 'vitest';
-import { serveApp } from '../browser/harness-pages.js';
+import { addServiceWorker, serveApp } from '../browser/harness-pages.js';
 import { describeIfInstalled } from '../browser/harness.js';
 import { startProxy } from '../server/index.js';
 import { useWorld } from '../support/world.js';
@@ -20,6 +20,7 @@ function useStage(engine, isPrivate) {
     isPrivate,
     /** Loads the page, or loads it again, and leaves it without a client. */
     load: (tab) => tab.goto(site.url),
+    addServiceWorker: () => addServiceWorker(site),
     connect: (tab, options) =>
       tab.evaluate((given) => connect(given), { url: stage.net.url, name: stage.name, ...options }),
     async blankTab() {

@@ -44,3 +44,13 @@ export const isDownload = ({ method, url }) => method === 'GET' && url.startsWit
 export const downloads = ({ net }) => net.requests.filter(isDownload);
 export const storedFiles = async ({ storage }) =>
   (await storage.keys()).filter((key) => key.includes('/file/'));
+
+/** A WAV file of silence, at 8,000 bytes a second. */
+export function silence(seconds) {
+  const size = seconds * 8000;
+  const header = Buffer.from('RIFF....WAVEfmt ....................data....');
+  header.writeUInt32LE(size + 36, 4);
+  Buffer.from('1000000001000100401f0000401f000001000800', 'hex').copy(header, 16);
+  header.writeUInt32LE(size, 40);
+  return new File([header, Buffer.alloc(size, 128)], 'silence.wav', { type: 'audio/wav' });
+}

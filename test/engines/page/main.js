@@ -3,6 +3,7 @@ import schema from '../../../schema/pb_schema.json';
 import * as lib from '../../../src/index.js';
 import { browserStorage } from '../../../src/store/browser-storage.js';
 import { within } from '../../../src/store/storage.js';
+import * as images from '../../browser/harness-page/images.js';
 
 const storages = {
   IndexedDB: browserStorage,
@@ -10,7 +11,7 @@ const storages = {
   memoryStorage: lib.memoryStorage,
 };
 
-Object.assign(window, {
+Object.assign(window, images, {
   QUEUE: { requestPolicy: 'cacheFirst' },
   CACHE: { requestPolicy: 'cacheOnly' },
   storageUnder: (prefix) => within(browserStorage(), prefix),
