@@ -8,6 +8,7 @@ import { type Fetch, type Patience, type Reply, Silence, exchange } from './exch
 import { type Failure, failureOf, markFailure } from './failure.js';
 import { headerOf } from './headers.js';
 import { Probe } from './probe.js';
+import { definedParameters } from './query-parameters.js';
 import { Uplink } from './uplink.js';
 
 /** Their 401 is about the credentials in the body, as in the first step of MFA, and not about the token. */
@@ -139,7 +140,12 @@ export class Network {
 
     const sender = how.internal ? Object.create(this.client, { afterSend: {} }) : this.client;
     try {
-      const prepared = { ...options, query: { ...options.query }, requestKey: null, fetch: guarded };
+      const prepared = {
+        ...options,
+        query: definedParameters(options.query),
+        requestKey: null,
+        fetch: guarded,
+      };
       return (await Client.prototype.send.call(sender, path, prepared)) as T;
     } catch (error) {
       const isResponseError = error instanceof ClientResponseError;
