@@ -116,7 +116,8 @@ export class PocketBase extends Client {
     return this.#open();
   }
 
-  override collection<M = RecordModel>(idOrName: string): RecordService<M> {
+  // TypeScript reads `Any` as `any` when it compares overloads, so an app's interface may return the SDK's service.
+  override collection<M = RecordModel, Any extends never = never>(idOrName: string): RecordService<M> | Any {
     if (!this.#services.has(idOrName)) this.#services.set(idOrName, new RecordService(this, idOrName));
     return this.#services.get(idOrName) as RecordService<M>;
   }

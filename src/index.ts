@@ -29,3 +29,4 @@ export type { PullOptions, PullTarget } from './sync/puller.js';
 export type { ConflictResolver, ConflictSettings, ConflictStrategy, Resolution } from './sync/strategies.js';
 export type { SyncService } from './sync/sync-service.js';
 export type { EntryState, OutboxEntry, SyncEvents, SyncSettings, SyncStatus } from './sync/types.js';
+export type { TypedClient } from './typed-client.js';
