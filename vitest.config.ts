@@ -17,10 +17,25 @@ const LONG = [
   'test/ui/{elements,frameworks}.test.ts',
 ];
 
+/** What `npm run test:sdks` runs on the older SDKs: the tests that come closest to the SDK. */
+const CORE = [
+  'test/files/{downloads,uploads}.test.ts',
+  'test/live/streams.test.ts',
+  'test/pull/pull.test.ts',
+  'test/records/{drop-in,policies}.test.ts',
+  'test/routes/queued.test.ts',
+  'test/sdk/*.test.ts',
+  'test/sync/{batches,outbox}.test.ts',
+];
+
+/** Such as `0.22`, for which package.json has the alias `pocketbase-0.22`. */
+const sdk = process.env.POCKETBASE_SDK;
+
 // With no mode, as in `npx vitest run test/browser`, any test can be chosen.
 export default defineConfig(({ mode }) => ({
+  resolve: { alias: sdk ? { pocketbase: `pocketbase-${sdk}` } : {} },
   test: {
-    include: mode === 'long' ? LONG : ['test/**/*.test.{ts,tsx}'],
+    include: { long: LONG, core: CORE }[mode] ?? ['test/**/*.test.{ts,tsx}'],
     exclude: ['**/node_modules/**', 'test/bench/**', 'test/install/**', ...(mode === 'quick' ? LONG : [])],
     globalSetup: 'test/server/global-setup.js',
     // Tests spend much of their time waiting, so one worker would leave a small machine half idle.

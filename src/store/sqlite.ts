@@ -29,14 +29,21 @@ async function loadFrom(url: string): Promise<SqlJsStatic> {
   return Promise.race([starting, Promise.reject<never>(new Error('it did not start'))]);
 }
 
+function adviceOn(message: string, wasmUrl: string | undefined): string {
+  // Each browser words it differently.
+  if (/\bCSP\b|Content.Security.Policy|unsafe-eval/i.test(message))
+    return " (a Content Security Policy must allow 'wasm-unsafe-eval')";
+  return wasmUrl
+    ? ` from wasmUrl "${wasmUrl}", which must serve sql-wasm-browser.wasm of the installed sql.js`
+    : '';
+}
+
 /** Loads SQLite once for the page or process. */
 export function loadSqlite(wasmUrl: string | undefined): Promise<SqlJsStatic> {
   loading ??= (wasmUrl ? loadFrom(wasmUrl) : loadInline()).catch((cause: unknown) => {
     loading = undefined;
-    const advice = wasmUrl
-      ? `from wasmUrl "${wasmUrl}", which must serve sql-wasm-browser.wasm of the installed sql.js`
-      : "(a Content Security Policy must allow 'wasm-unsafe-eval')";
-    throw new Error(`SQLite could not be loaded ${advice}: ${messageOf(cause)}`, { cause });
+    const message = messageOf(cause);
+    throw new Error(`SQLite could not be loaded${adviceOn(message, wasmUrl)}: ${message}`, { cause });
   });
   return loading;
 }

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { cp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createServer, preview } from 'vite';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
@@ -33,15 +34,40 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     expect(JSON.parse(stdout)).toEqual({ fetched: totalItems, next: 0 });
   });
 
-  it('brings its types', async () => {
-    const flags = '--noEmit --strict --skipLibCheck --target es2022 --module nodenext --resolveJsonModule';
-    expect(await app.run('npx', 'tsc', ...flags.split(' '), 'types.ts')).toMatchObject({ stdout: '' });
+  it("brings types that are sound, and that fit an app's types for the SDK", async () => {
+    const flags = '--noEmit --strict --target es2022 --module nodenext --resolveJsonModule';
+    const files = ['types.ts', 'sdk-types.ts', 'entry-points.ts'];
+    const report = await app.run('npx', 'tsc', ...flags.split(' '), ...files).then(
+      ({ stdout }) => stdout,
+      ({ message }) => message,
+    );
+    // drizzle-orm's declarations name drivers that are not installed.
+    const errors = report.split('\n').filter((line) => /error TS\d+/.test(line));
+    expect(errors.filter((line) => !line.startsWith('node_modules/drizzle-orm/'))).toEqual([]);
+    expect(report === '' || errors.length > 0, report).toBe(true);
+  });
+
+  it('brings its command', async () => {
+    const { stdout } = await app.run('npx', '--no', 'pocketbase-offline', 'schema', 'pb_schema.json');
+    expect(JSON.parse(stdout).map(({ name }) => name)).toContain('posts');
   });
 
   it('brings no framework', () => {
     expect(
-      ['sql.js', 'react', 'vue'].filter((name) => existsSync(join(app.dir, 'node_modules', name))),
+      ['sql.js', 'react', 'vue', 'workbox-core'].filter((name) =>
+        existsSync(join(app.dir, 'node_modules', name)),
+      ),
     ).toEqual(['sql.js']);
+  });
+
+  // Both sources install the same files, so the bundlers need to see only one.
+  if (source !== 'a tarball') return;
+
+  // As Next.js does for its server.
+  it('runs in a webpack build for Node', async () => {
+    await app.run('node', 'webpack-build.js', 'node');
+    const { stdout } = await app.run('node', 'server/main.cjs', server.url, 'webpack for Node');
+    await expectJobDone('webpack for Node', JSON.parse(stdout));
   });
 
   describeBrowser('in a browser', () => {
@@ -81,6 +107,16 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
         optimizeDeps: { entries: 'index.html' },
       });
       await runJobAt(await site.listen(), '/');
+    });
+
+    it('runs from one file, with no bundler', async () => {
+      const folder = join(app.dir, 'site/plain');
+      await cp(
+        join(app.dir, 'node_modules/pocketbase-offline/dist/standalone.js'),
+        join(folder, 'standalone.js'),
+      );
+      for (const name of ['no-bundler.html', 'job.js']) await cp(join(app.dir, name), join(folder, name));
+      await runJobAt(await serveBuilds(), '/plain/no-bundler.html');
     });
 
     it('runs in a webpack build', async () => {

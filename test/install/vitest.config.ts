@@ -4,9 +4,10 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     include: ['test/install/*.test.ts'],
-    globalSetup: 'test/server/global-setup.js',
+    globalSetup: ['test/server/global-setup.js', 'test/install/pack.ts'],
     fileParallelism: false,
     testTimeout: 180_000,
     hookTimeout: 900_000,
+    expect: { poll: { timeout: 30_000 } },
   },
 });

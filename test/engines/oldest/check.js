@@ -5,7 +5,9 @@ import { problemsInScripts, problemsInWasm } from './problems.js';
 
 const FOLDER = '.cache/oldest-browsers';
 const { exports, peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'));
-const { './node': _node, './package.json': _manifest, ...forBrowsers } = exports;
+// The standalone file is the main entry again, already bundled.
+const LEFT_OUT = ['./node', './vite', './standalone', './package.json'];
+const forBrowsers = Object.keys(exports).filter((path) => !LEFT_OUT.includes(path));
 
 await build({
   configFile: false,
@@ -17,7 +19,7 @@ await build({
     target: 'esnext',
     minify: false,
     rolldownOptions: {
-      input: Object.values(forBrowsers).map((entry) => entry.default),
+      input: [...forBrowsers.map((path) => exports[path].default), 'dist/vite/worker/app.js'],
       external: Object.keys(peerDependenciesMeta),
       preserveEntrySignatures: 'strict',
     },

@@ -5,5 +5,5 @@ import schema from './pb_schema.json' with { type: 'json' };
 
 const [url, title] = process.argv.slice(2);
 console.log(
-  JSON.stringify(await mainJob(PocketBase, { url, title, schema, storage: fileStorage('data-import') })),
+  JSON.stringify(await mainJob(PocketBase, { url, title, schema, storage: fileStorage(`data-${title}`) })),
 );

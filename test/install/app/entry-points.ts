@@ -1,0 +1,8 @@
+// Brings in the declarations of each import path that needs no framework.
+export * as client from 'pocketbase-offline';
+export * as elements from 'pocketbase-offline/elements';
+export * as node from 'pocketbase-offline/node';
+export * as serviceWorker from 'pocketbase-offline/service-worker';
+export * as standalone from 'pocketbase-offline/standalone';
+export * as tables from 'pocketbase-offline/tables';
+export * as vite from 'pocketbase-offline/vite';

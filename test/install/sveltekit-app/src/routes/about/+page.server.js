@@ -1,0 +1,3 @@
+export const prerender = true;
+
+export const load = () => ({ heading: 'Written at build time' });

@@ -1,0 +1,5 @@
+<script>
+  let { data } = $props();
+</script>
+
+<h2>{data.heading}</h2>
