@@ -10,13 +10,15 @@ import { Files, type OfflineFiles } from './files/file-service.js';
 import { AppStream } from './live/app-stream.js';
 import type { Live } from './live/live.js';
 import { Watchers } from './live/watchers.js';
-import { type OfflineOptions, type Settings, resolveOptions } from './options.js';
+import type { Retention } from './local/expiry.js';
+import { type OfflineOptions, resolveOptions } from './options.js';
 import { sendBatch } from './records/batch.js';
 import { type ResultMeta, metaOf } from './records/meta.js';
 import { RecordService, provideRecordParts } from './records/record-service.js';
 import { Writes } from './records/writes.js';
 import type { WithPolicy } from './remote/call-options.js';
 import { Network } from './remote/network.js';
+import { Policies } from './remote/policies.js';
 import { CacheService } from './routes/cache-service.js';
 import { type RouteOptions, Routes } from './routes/routes.js';
 import { type GlobalSearchOptions, type HighlightRange, Search } from './search/search.js';
@@ -44,7 +46,8 @@ export class PocketBase extends Client {
   /** The policy of record and file calls that name none. */
   requestPolicy: RequestPolicy;
 
-  readonly #settings: Settings;
+  readonly #retention: Retention;
+  readonly #policies: Policies;
   readonly #network: Network;
   readonly #sessions: Sessions;
   readonly #writes: Writes;
@@ -57,13 +60,23 @@ export class PocketBase extends Client {
   constructor(baseURL = '/', second?: OfflineOptions | BaseAuthStore | null, lang?: string) {
     const options: OfflineOptions = !second || isAuthStore(second) ? { authStore: second, lang } : second;
     super(baseURL, options.authStore, options.lang ?? lang);
-    const settings = (this.#settings = resolveOptions(options));
+    const settings = resolveOptions(options);
     const { storage, timeout, sync, clearOnLogout, cacheTtl, fileCacheSize } = settings;
     const defaultPolicy = (): RequestPolicy => this.requestPolicy;
     this.requestPolicy = settings.requestPolicy;
+    const policies = (this.#policies = new Policies(
+      options.policies,
+      () => this.#sessions.schemas.current,
+      defaultPolicy,
+    ));
+    this.#retention = {
+      ttl: cacheTtl,
+      ttlOf: (name) => policies.ofCollection(name).ttl,
+      fileLimit: fileCacheSize,
+    };
 
-    // The engine is one listener; any other is a watcher.
-    const isAwaited = (): boolean => storage !== undefined || network.connectivity.changes.size > 1;
+    // The engine and the app's stream always listen; any other listener is a watcher.
+    const isAwaited = (): boolean => storage !== undefined || network.connectivity.changes.size > 2;
     const network: Network = (this.#network = new Network(this, {
       fetch: options.fetch,
       timeout,
@@ -80,13 +93,17 @@ export class PocketBase extends Client {
       log: new Log(options.logger),
     }));
     const files = new Files(sessions, fileCacheSize, defaultPolicy);
-    const engine = new Engine(sessions, network, settings, (...args) => files.prefetch(...args));
+    const engine = new Engine(sessions, network, settings, {
+      policies,
+      prefetch: (...args) => files.prefetch(...args),
+      beforeDrain: () => stream.untilListening(),
+    });
     const writes = (this.#writes = new Writes(sessions, engine, {
       validates: settings.validate,
       retryDelay: sync.retryDelay,
     }));
     const search = (this.#search = new Search(sessions, options.search));
-    this.#routes = new Routes(sessions, network, writes, sync);
+    this.#routes = new Routes(sessions, network, writes, sync, policies);
     this.sync = new SyncService(sessions, engine);
     this.db = new DbService(sessions);
     this.cache = new CacheService(sessions);
@@ -95,16 +112,24 @@ export class PocketBase extends Client {
       engine,
       writes,
       search,
-      defaultPolicy,
-      watchers: new Watchers(sessions, sync.interval),
+      policies,
+      watchers: new Watchers(sessions, sync.interval, (...args) => engine.mirrorWhatIsRead(...args)),
     });
-    Object.assign(this, { realtime: new AppStream(this, sessions, network) });
+    const stream: AppStream = new AppStream(this, {
+      sessions,
+      network,
+      policies,
+      events: settings.events,
+      interval: sync.interval,
+      catchUp: (session, ...args) => engine.pullerOf(session).catchUp(...args),
+    });
+    Object.assign(this, { realtime: stream });
     files.extend(this);
 
     [this, this.sync, this.db, this.cache, this.realtime].forEach(keepFromProxies);
 
     if (!storage) return;
-    sessions.started.on((session) => scheduleMaintenance(session, cacheTtl, fileCacheSize));
+    sessions.started.on((session) => scheduleMaintenance(session, this.#retention));
     // A sign-out in this very tick must find a session to clear.
     if (this.authStore.token) void sessions.current;
     // Queued writes go out with no call from the app. Until then it may still set up its auth store and hooks.
@@ -123,7 +148,7 @@ export class PocketBase extends Client {
 
   override createBatch(): OfflineBatch {
     const send = (_path: string, options: SendOptions): Promise<BatchRequestResult[]> =>
-      sendBatch(this.#writes, options, this.requestPolicy);
+      sendBatch(this.#writes, options, this.#policies);
     return new BatchService(Object.create(this, { send: { value: send } }) as Client) as OfflineBatch;
   }
 
@@ -160,9 +185,9 @@ export class PocketBase extends Client {
   }
 
   async runMaintenance({
-    ttl = this.#settings.cacheTtl,
+    ttl = this.#retention.ttl,
   }: { ttl?: number | null } = {}): Promise<MaintenanceResult> {
-    return maintain(this.#sessions.current, ttl, this.#settings.fileCacheSize);
+    return maintain(this.#sessions.current, { ...this.#retention, ttl });
   }
 
   /** Asks the browser not to evict this site's data, and tells whether it agreed. */

@@ -1,11 +1,13 @@
 import type { BaseAuthStore } from 'pocketbase';
 import { type RequestPolicy, checkPolicy } from './support/policy.js';
+import type { PolicySettings } from './remote/policies.js';
 import type { SearchSettings } from './search/settings.js';
 import type { ClearOnLogout } from './session/sessions.js';
 import { browserStorage } from './store/browser-storage.js';
 import { failingFast } from './store/failing-fast.js';
 import type { OfflineStorage } from './store/storage.js';
 import type { Logger } from './support/logger.js';
+import { type MirrorOption, type MirrorSettings, readMirrorOption } from './sync/mirroring.js';
 import { type ConflictSettings, checkConflictSettings } from './sync/strategies.js';
 import type { SyncSettings } from './sync/types.js';
 
@@ -17,6 +19,12 @@ export interface OfflineOptions {
   lang?: string;
   /** The policy of record and file calls that name none. */
   requestPolicy?: RequestPolicy;
+  /** Default call options by collection, or by path glob for keys that start with `/`. A call's own options win. */
+  policies?: PolicySettings;
+  /** With `'all'`, `subscribe` also reports queued writes, other tabs' and what the stream missed. Default `'server'`. */
+  events?: 'server' | 'all';
+  /** What to keep mirrored for whoever is signed in. `'auto'` is each collection read that has at most 5,000 records. */
+  mirror?: MirrorOption;
   /** Names the local store. The default is the server's URL. */
   name?: string;
   storage?: OfflineStorage;
@@ -63,6 +71,8 @@ function chooseStorage(storage: OfflineStorage | undefined): OfflineStorage | un
 
 export interface Settings {
   requestPolicy: RequestPolicy;
+  events: 'server' | 'all';
+  mirror: MirrorSettings;
   storage: OfflineStorage | undefined;
   timeout: number;
   cacheTtl: number | null;
@@ -74,7 +84,9 @@ export interface Settings {
 }
 
 export function resolveOptions(options: OfflineOptions): Settings {
-  const { sync = {}, clearOnLogout = true } = options;
+  const { sync = {}, clearOnLogout = true, events = 'server' } = options;
+  if (events !== 'server' && events !== 'all')
+    throw new TypeError(`The option events must be 'server' or 'all', not "${String(events)}".`);
   if (![true, false, 'all'].includes(clearOnLogout)) {
     throw new TypeError(
       `The option clearOnLogout must be true, false or 'all', not "${String(clearOnLogout)}".`,
@@ -83,6 +95,8 @@ export function resolveOptions(options: OfflineOptions): Settings {
   const storage = chooseStorage(options.storage);
   return {
     requestPolicy: checkPolicy(options.requestPolicy ?? 'cacheAndNetwork'),
+    events,
+    mirror: readMirrorOption(options.mirror),
     storage: storage && failingFast(storage),
     timeout: number('timeout', options.timeout, 10_000, 1),
     cacheTtl: options.cacheTtl === null ? null : number('cacheTtl', options.cacheTtl, 60 * DAY, 0),

@@ -8,16 +8,24 @@ import { leasedEntries } from '../local/outbox.js';
 import { serverVersion } from '../local/server-copies.js';
 import { fetchByIds } from '../remote/fetch-by-ids.js';
 import { type Session, perSession } from '../session/session.js';
+import { ignore } from '../support/errors.js';
 import { KeyedQueue } from '../support/keyed-queue.js';
 import { moment, sleep } from '../support/time.js';
 import { isObject, sameValue } from '../support/values.js';
 
 const POLL = 15;
 
-interface Event {
-  asked: string;
-  action: string;
+/** What the server sends to a subscriber of records. */
+export interface RecordEvent {
+  action: 'create' | 'update' | 'delete';
   record: RecordData;
+}
+
+export const isRecordEvent = (data: unknown): data is RecordEvent =>
+  isObject(data) && isRecord(data.record) && ['create', 'update', 'delete'].includes(data.action as string);
+
+interface Event extends RecordEvent {
+  asked: string;
   fields: string;
   askedAt: number;
 }
@@ -60,7 +68,10 @@ function apply(local: Local, { asked, action, record, fields, askedAt }: Event):
 
 const lanesOf = perSession(() => new KeyedQueue());
 
-async function take(session: Session, event: Event): Promise<boolean> {
+/** `unplaced`: the cache may hold a newer version, and the server could not be asked which is right. */
+export type FeedOutcome = 'cached' | 'unplaced' | 'failed';
+
+async function take(session: Session, event: Event): Promise<FeedOutcome> {
   const { asked, record } = event;
   const inFlight = (): Promise<number[]> =>
     session.read((local) => createsInFlight(local, collectionOf(local, asked).name, record.id));
@@ -75,36 +86,31 @@ async function take(session: Session, event: Event): Promise<boolean> {
       await sleep(POLL);
   }
   const isApplied = await session.cache((local) => apply(local, event));
-  if (isApplied !== false) return isApplied === true;
+  if (isApplied !== false) return isApplied ? 'cached' : 'failed';
   const askedAt = moment();
-  const { found, gone } = await fetchByIds(session.remote, asked, [record.id]);
+  const inquiry = await fetchByIds(session.remote, asked, [record.id]).catch(ignore);
+  if (!inquiry) return 'unplaced';
+  const { found, gone } = inquiry;
   const isStored = await session.cache((local) => {
     const collection = collectionOf(local, asked);
     acceptRecords(local, collection, [...found.values()], { askedAt, change: 'update', isEvent: true });
     acceptDeletions(local, collection, gone, { askedAt });
     return true;
   });
-  return isStored === true;
+  return isStored ? 'cached' : 'failed';
 }
 
-/** Puts a realtime event into the cache. Resolves with whether it is there. */
-export function feed(session: Session, topic: string, data: unknown, fields = ''): Promise<boolean> {
+/** Puts a realtime event into the cache. Never rejects. */
+export function feed(session: Session, topic: string, data: unknown, fields = ''): Promise<FeedOutcome> {
   const [asked = '', rest] = topic.split('/');
-  if (
-    !rest ||
-    !isObject(data) ||
-    !isRecord(data.record) ||
-    !['create', 'update', 'delete'].includes(data.action as string)
-  ) {
-    return Promise.resolve(false);
-  }
+  if (!rest || !isRecordEvent(data)) return Promise.resolve('failed');
   // The app's own callback may change the object.
   const event = {
     asked,
-    action: data.action as string,
+    action: data.action,
     record: structuredClone(data.record),
     fields,
     askedAt: moment(),
   };
-  return lanesOf(session).run([event.record.id], () => take(session, event).catch(() => false));
+  return lanesOf(session).run([event.record.id], () => take(session, event).catch(() => 'failed' as const));
 }

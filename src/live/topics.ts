@@ -91,7 +91,7 @@ class Topics {
     const wasConnected = line.stream.isConnected;
     const receive = async (data: { record?: { id?: unknown } }): Promise<void> => {
       line.heardAt = Date.now();
-      const isCached = topic.feeders > 0 && (await feed(this.#session, name, data));
+      const isCached = topic.feeders > 0 && (await feed(this.#session, name, data)) === 'cached';
       topic.listeners.emit({ id: String(data.record?.id), isCached });
     };
     const release = line.stream

@@ -31,6 +31,8 @@ export interface Watched {
 
 /** Keeps one query's result current for one session. The cache answers where it can be sure to be right. */
 export class Watcher {
+  /** Resolves once the first request has been answered, or has failed. */
+  readonly asked: Promise<void>;
   readonly #session: Session;
   readonly #watched: Watched;
   readonly #viewers = new Set<Viewer>();
@@ -58,11 +60,13 @@ export class Watcher {
     this.#session = session;
     this.#watched = watched;
     this.#reach = bareReach(watched.query.asked);
+    let settle = ignore;
+    this.asked = new Promise((resolve) => (settle = resolve));
     this.#refresher = new Refresher(session, {
       policy: watched.call.policy,
       interval,
-      fetch: () => this.#fetch(),
-      failed: (error) => this.#failed(error),
+      fetch: () => this.#fetch().then(settle),
+      failed: (error) => this.#failed(error).then(settle),
     });
     void this.#start(interval);
   }

@@ -1,3 +1,4 @@
+import type { Query } from '../local/question.js';
 import { fromCache, withMeta } from '../records/meta.js';
 import { type Session, perSession } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
@@ -23,12 +24,17 @@ function keyOf({ read, form, call: { policy, maxAge, options } }: Watched): unkn
 
 const runningIn = perSession(() => new Map<unknown, Watcher>());
 
+/** Told of each query that a watcher starts on. `answered` settles once the server has been asked. */
+type OnRead = (session: Session, query: Query, answered: Promise<unknown>) => void;
+
 /** Makes the `Live` of each `watchRecords`, `watchList` and `watchRecord`. Those that ask the same share a watcher. */
 export class Watchers {
   readonly #sessions: Sessions;
   readonly #interval: number;
+  readonly #onRead: OnRead;
 
-  constructor(sessions: Sessions, interval: number) {
+  constructor(sessions: Sessions, interval: number, onRead: OnRead) {
+    this.#onRead = onRead;
     this.#sessions = sessions;
     this.#interval = interval;
   }
@@ -52,6 +58,8 @@ export class Watchers {
     const watcher = running.get(key) ?? new Watcher(session, watched, this.#interval);
     running.set(key, watcher);
     watcher.join(viewer);
+    if (!['cacheOnly', 'networkOnly'].includes(watched.call.policy))
+      this.#onRead(session, watched.query, watcher.asked);
     return () => {
       if (watcher.leave(viewer) && running.get(key) === watcher) running.delete(key);
     };

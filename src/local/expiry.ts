@@ -12,15 +12,30 @@ export interface Expired {
   deletedFiles: number;
 }
 
-function expireRecords({ db }: Local, cutoff: number): number {
+/** How long cached data is kept. `null` is for ever. */
+export interface Retention {
+  ttl: number | null;
+  /** A collection's own, if it has one. */
+  ttlOf(service: string): number | undefined;
+  fileLimit: number;
+}
+
+const cutoffOf = (now: number, ttl: number | null): number =>
+  ttl === null || ttl === Infinity ? -1 : now - ttl;
+
+function expireRecords({ db, now }: Local, { ttl, ttlOf }: Retention): number {
   const mirrors = allMirrors(db);
-  const fresh = mirrors.filter(({ mirror }) => (mirror.confirmedAt ?? -Infinity) > cutoff);
   let deleted = 0;
   for (const service of db.column(
-    'SELECT DISTINCT service FROM services UNION SELECT service FROM mirrors',
+    'SELECT DISTINCT service FROM services UNION SELECT service FROM mirrors UNION SELECT service FROM remembered_queries',
   )) {
+    const cutoff = cutoffOf(now, ttlOf(service) ?? ttl);
+    if (cutoff < 0) continue;
+    db.run('DELETE FROM remembered_queries WHERE service = ? AND confirmed_at <= ?', [service, cutoff]);
     // A pull confirms all of its records at once, without rewriting each.
-    const confirmed = fresh.filter((one) => one.service === service);
+    const confirmed = mirrors.filter(
+      (one) => one.service === service && (one.mirror.confirmedAt ?? -1) > cutoff,
+    );
     if (confirmed.some(({ filter }) => !filter)) continue;
     const kept = JSON.stringify(confirmed.flatMap(({ mirror }) => mirror.ids ?? []));
     const ids = db.column(
@@ -36,8 +51,7 @@ function expireRecords({ db }: Local, cutoff: number): number {
       [service, JSON.stringify(ids)],
     );
   }
-  db.run('DELETE FROM remembered_queries WHERE confirmed_at <= ?', [cutoff]);
-  forgetHistoryBefore(db, cutoff);
+  forgetHistoryBefore(db, cutoffOf(now, ttl));
   if (deleted && db.has('SELECT 1 FROM sqlite_schema WHERE name = ?', [DERIVED_PREFIX])) {
     db.run(`DELETE FROM ${DERIVED_PREFIX} WHERE docid IN (SELECT row FROM ${DERIVED_PREFIX}_stale)`);
   }
@@ -58,18 +72,17 @@ function expireFiles({ db }: Local, cutoff: number): void {
   );
 }
 
-/** Deletes what the server has not confirmed within `ttl`. What exists nowhere else stays. */
-export function expire(local: Local, ttl: number | null, fileLimit: number): Expired {
+/** Deletes what the server has not confirmed in time. What exists nowhere else stays. */
+export function expire(local: Local, retention: Retention): Expired {
   const { db, now } = local;
-  const keepsAll = ttl === null || ttl === Infinity;
-  const cutoff = keepsAll ? -1 : now - ttl;
-  const deletedRecords = keepsAll ? 0 : expireRecords(local, cutoff);
+  const cutoff = cutoffOf(now, retention.ttl);
+  const deletedRecords = expireRecords(local, retention);
   const deletedResponses = db.run('DELETE FROM cached_responses WHERE expires_at <= ? OR confirmed_at <= ?', [
     now,
     cutoff,
   ]);
   expireFiles(local, cutoff);
-  evictFiles(db, fileLimit);
+  evictFiles(db, retention.fileLimit);
   const deletedFiles = db.value<number>("SELECT count(*) FROM blob_files WHERE state = 'trash'") as number;
   db.run(
     "DELETE FROM store_meta WHERE key GLOB 'file:*' AND value ->> '$' NOT IN (SELECT name FROM blob_files WHERE state <> 'trash')",

@@ -9,9 +9,11 @@ export interface Mirror {
   complete?: boolean;
   askedAt?: number;
   confirmedAt?: number;
-  /** The app pulled it, so it is kept up to date. */
+  /** The app pulled it, so it is kept up to date. False once the app has stopped that. */
   pulled?: boolean;
   files?: boolean;
+  /** The app has read it under `mirror: 'auto'`, so it is kept up to date while that is set. */
+  read?: boolean;
   /** A first pull that was interrupted goes on from this page. */
   nextPage?: number;
   /** The newest stamp on the server when the last pull began. */

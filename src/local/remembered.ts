@@ -82,3 +82,13 @@ export function remember(
     [MOST_ANSWERS * 0.9, MOST_BYTES * 0.9],
   );
 }
+
+/** Whether a remembered list with this filter has a record. Nothing if no such list is remembered. */
+export function wasListed({ db }: Local, service: string, filter: string, id: string): boolean | undefined {
+  const found = db.value<number | null>(
+    `SELECT max(instr(items, ?3) > 0) FROM remembered_queries
+     WHERE service = ?1 AND family ->> '$[1]' = '' AND family ->> '$[2].filter' = ?2`,
+    [service, filter, JSON.stringify(id)],
+  );
+  return typeof found === 'number' ? found === 1 : undefined;
+}

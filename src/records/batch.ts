@@ -1,8 +1,8 @@
 import type { BatchRequestResult, SendOptions } from 'pocketbase';
 import { JSON_PAYLOAD } from '../collections/index.js';
-import { type Call, readCall } from '../remote/call-options.js';
+import { readCall } from '../remote/call-options.js';
 import { withoutHeader } from '../remote/headers.js';
-import type { RequestPolicy } from '../support/policy.js';
+import type { Policies } from '../remote/policies.js';
 import { type Dictionary, omit } from '../support/values.js';
 import { METHODS } from '../sync/push/push-request.js';
 import type { MutationInput } from './mutation-input.js';
@@ -62,12 +62,16 @@ function withoutOwnParameters(form: FormData, requests: SubRequest[]): FormData 
 export async function sendBatch(
   writes: Writes,
   given: SendOptions,
-  defaultPolicy: RequestPolicy,
+  policies: Policies,
 ): Promise<BatchRequestResult[]> {
   const { body: form, ...options } = given as SendOptions & { body: FormData };
-  const call: Call = readCall(options, defaultPolicy);
   const { requests } = JSON.parse(form.get(JSON_PAYLOAD) as string) as { requests: SubRequest[] };
   const inputs = requests.map((request, index) => toInput(request, index, form));
+  const collections = [...new Set(inputs.map(({ asked }) => asked))];
+  const call = readCall(
+    collections.reduce<SendOptions | undefined>((own, asked) => policies.complete(asked, own), options),
+    options.requestPolicy ?? policies.forWrites(collections),
+  );
   if (!inputs.length && call.policy === 'cacheOnly') return [];
   if (call.policy === 'networkOnly' || !inputs.length) {
     return writes.passThrough(call, inputs, PATH, {

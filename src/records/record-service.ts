@@ -15,10 +15,10 @@ import type { Watched } from '../live/watcher.js';
 import type { Watchers } from '../live/watchers.js';
 import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
 import type { List } from '../remote/list-page.js';
+import type { Policies } from '../remote/policies.js';
 import type { SearchOptions, Search } from '../search/search.js';
 import type { Sessions } from '../session/sessions.js';
 import { responseError } from '../support/errors.js';
-import type { RequestPolicy } from '../support/policy.js';
 import { type Dictionary, keepFromProxies } from '../support/values.js';
 import type { Engine } from '../sync/engine.js';
 import { METHODS } from '../sync/push/push-request.js';
@@ -38,7 +38,7 @@ export interface RecordParts {
   watchers: Watchers;
   search: Search;
   engine: Engine;
-  defaultPolicy(): RequestPolicy;
+  policies: Policies;
 }
 
 type Body = Parameters<SdkRecordService['create']>[0];
@@ -187,8 +187,11 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     });
   }
 
-  #call(options: WithPolicy<CommonOptions> | undefined): Call {
-    return readCall(options, this.#parts.defaultPolicy());
+  #call(options: WithPolicy<CommonOptions> | undefined, isWrite = false): Call {
+    const { policies } = this.#parts;
+    const asked = this.collectionIdOrName;
+    const policy = isWrite ? policies.forWrites([asked]) : policies.forReads(asked);
+    return readCall(policies.complete(asked, options), policy);
   }
 
   #query({ options }: Call, query: Dictionary = options.query): Query {
@@ -205,7 +208,11 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   }
 
   #read<T>(read: Read<T>, call: Call): Promise<Outcome<T>> {
-    return readWithPolicy(this.#parts.sessions.current, read, call);
+    const { sessions, engine } = this.#parts;
+    const session = sessions.current;
+    const reading = readWithPolicy(session, read, call);
+    if (call.policy !== 'cacheOnly') engine.mirrorWhatIsRead(session, this.#query(call), reading);
+    return reading;
   }
 
   #watch<T>(
@@ -234,7 +241,7 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     given: WithPolicy<CommonOptions> | undefined,
   ): Promise<Dictionary> {
     const { body = bodyParams, ...rest } = given ?? {};
-    const call = this.#call(rest);
+    const call = this.#call(rest, true);
     const { headers, query } = call.options;
     const snapshot = snapshotBody(body);
     const decoded = decodeBody(snapshot, headers);

@@ -21,7 +21,8 @@ export interface Inquiry {
   gone: string[];
 }
 
-function idFilters(ids: readonly string[]): string[] {
+/** Filters that together name the ids, each within the server's limits. */
+export function idFilters(ids: readonly string[]): string[] {
   const groups: string[][] = [];
   let bytes = Infinity;
   for (const id of ids) {

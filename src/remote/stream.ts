@@ -1,5 +1,6 @@
 import type Client from 'pocketbase';
 import { RealtimeService, type SendOptions, type UnsubscribeFunc } from 'pocketbase';
+import { Emitter } from '../support/emitter.js';
 import { ignore, responseError } from '../support/errors.js';
 import { type Cancel, later, waitAtMost } from '../support/time.js';
 
@@ -10,6 +11,7 @@ interface Internals {
   initConnect(): void;
   disconnect(): void;
   connectErrorHandler(error: unknown): void;
+  submitSubscriptions(): Promise<void>;
   eventSource: EventSource | null;
 }
 
@@ -26,6 +28,9 @@ export const hasEventSource = (): boolean => typeof EventSource !== 'undefined';
 export class Stream extends RealtimeService {
   /** How long `subscribe` waits for the connection before it lets its caller go on. */
   patience: () => number = () => 0;
+  /** Fires when a connection has its subscriptions on the server, and with `false` when one fails or is closed. */
+  readonly attempts = new Emitter<boolean>();
+  #listeningAs = '';
   #closed = false;
   #cancelRevival: Cancel = ignore;
 
@@ -38,7 +43,31 @@ export class Stream extends RealtimeService {
       handleError(error);
       this.#cancelRevival();
       this.#cancelRevival = later(REVIVE_AFTER, () => internals.eventSource ?? this.restart());
+      this.attempts.emit(false);
     };
+    // A listener for PB_CONNECT would tell the same, but would keep the connection open after the last of the app's.
+    const submit = internals.submitSubscriptions.bind(this);
+    internals.submitSubscriptions = async () => {
+      const { clientId } = this;
+      await submit();
+      if (!clientId || clientId !== this.clientId || this.isListening) return;
+      this.#listeningAs = clientId;
+      this.attempts.emit(true);
+    };
+  }
+
+  /** The server will send the events of what happens from now on. */
+  get isListening(): boolean {
+    return this.clientId !== '' && this.clientId === this.#listeningAs;
+  }
+
+  /** There is a connection, or one is being made. Otherwise the SDK is between two tries, or has nothing to listen for. */
+  protected get isOpen(): boolean {
+    return Boolean(this.#internals.eventSource);
+  }
+
+  protected get listeners(): EventListener[] {
+    return Object.values(this.#internals.subscriptions).flat();
   }
 
   override async subscribe(
@@ -48,9 +77,9 @@ export class Stream extends RealtimeService {
   ): Promise<UnsubscribeFunc> {
     if (!hasEventSource())
       throw responseError(0, 'Realtime needs EventSource, which this environment lacks.');
-    const before = new Set(this.#listeners());
+    const before = new Set(this.listeners);
     const subscribing = super.subscribe(topic, callback, options);
-    const listener = this.#listeners().find((candidate) => !before.has(candidate));
+    const listener = this.listeners.find((candidate) => !before.has(candidate));
     if (!listener) return subscribing;
 
     let refusal: unknown;
@@ -63,7 +92,7 @@ export class Stream extends RealtimeService {
     const unsubscribe = async (): Promise<void> => {
       await this.unsubscribeByTopicAndListener(topic, listener);
       // While it is cut off, the SDK would go on reconnecting, only to disconnect.
-      if (!this.#listeners().length) this.#internals.disconnect();
+      if (!this.listeners.length) this.#internals.disconnect();
     };
     if (!refusal) return unsubscribe;
     unsubscribe().catch(ignore);
@@ -72,7 +101,7 @@ export class Stream extends RealtimeService {
 
   /** Opens a new connection, under the current token, if there is anything to listen for. */
   restart(): void {
-    if (this.#closed || !this.#listeners().length) return;
+    if (this.#closed || !this.listeners.length) return;
     // The SDK gives up only on attempt 0.
     this.#internals.reconnectAttempts ||= 1;
     this.#internals.initConnect();
@@ -85,13 +114,10 @@ export class Stream extends RealtimeService {
     this.#internals.disconnect();
     // The SDK may have a connection on its way, in a microtask, or a request whose failure starts one.
     this.#internals.initConnect = ignore;
+    this.attempts.emit(false);
   }
 
   get #internals(): Internals {
     return this as unknown as Internals;
-  }
-
-  #listeners(): EventListener[] {
-    return Object.values(this.#internals.subscriptions).flat();
   }
 }

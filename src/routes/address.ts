@@ -7,6 +7,9 @@ import type { Dictionary } from '../support/values.js';
 const AUTH_ROUTE =
   /^\/api\/(collections\/[^/]+\/(auth-|request-|confirm-|impersonate)|files\/token|oauth2-redirect|realtime|admins)/i;
 
+/** Record calls go by their collection's policy, and a cached health check would say nothing. */
+const OWN_ROUTE = /^\/api\/(collections\/[^/]+\/records|batch|health)(\/|$)/i;
+
 export interface Address {
   /** Without its query. */
   path: string;
@@ -16,9 +19,15 @@ export interface Address {
   plainKey?: string;
 }
 
+/** From its leading slash, without its query. */
+export function pathOf(given: string): string {
+  const [bare = ''] = given.split('?');
+  return bare.startsWith('/') ? bare : `/${bare}`;
+}
+
 export function addressOf(given: string, query: Dictionary, headers?: HeaderMap): Address {
-  const [bare = '', ...search] = given.split('?');
-  const path = withoutTokens(bare.startsWith('/') ? bare : `/${bare}`);
+  const search = given.split('?').slice(1);
+  const path = withoutTokens(pathOf(given));
   const parameters = new URLSearchParams(withoutTokens(`${search.join('?')}&${serializeQueryParams(query)}`));
   // Unlike a password, a token cannot be guessed from its checksum.
   const tokens = [...parameters].filter(
@@ -37,4 +46,9 @@ export function addressOf(given: string, query: Dictionary, headers?: HeaderMap)
 
 export function isAuthRoute({ path }: Address): boolean {
   return AUTH_ROUTE.test(path);
+}
+
+/** Whether a glob of the `policies` option applies to a path that it matches. */
+export function takesPolicies(path: string): boolean {
+  return !AUTH_ROUTE.test(path) && !OWN_ROUTE.test(path);
 }

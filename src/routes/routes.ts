@@ -7,12 +7,13 @@ import type { Writes } from '../records/writes.js';
 import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
 import { unsharedKey } from '../remote/cancellation.js';
 import type { Network } from '../remote/network.js';
+import { type Policies, withDefaults } from '../remote/policies.js';
 import type { Sessions } from '../session/sessions.js';
 import { responseError } from '../support/errors.js';
-import { omit, stringsOf } from '../support/values.js';
+import { filterKeys, omit, stringsOf } from '../support/values.js';
 import type { CallContext } from '../sync/push/write-call.js';
 import type { SyncSettings } from '../sync/types.js';
-import { type Address, addressOf, isAuthRoute } from './address.js';
+import { type Address, addressOf, isAuthRoute, pathOf, takesPolicies } from './address.js';
 import { queueRequest, readRequest } from './queued-request.js';
 import { RouteRead } from './route-read.js';
 import { RouteWatcher } from './route-watcher.js';
@@ -28,27 +29,37 @@ export interface RouteOptions extends WithPolicy<SendOptions> {
 
 const WRITE_METHODS = ['POST', 'PUT', 'PATCH', 'DELETE'];
 
+/** In a call that is not `isOurs`, these are the app's own query parameters, as with the SDK. */
+const AMBIGUOUS = ['ttl', 'tags', 'priority', 'maxAge', 'queue'];
+
+const isOurs = (given: RouteOptions | undefined): boolean =>
+  given?.requestPolicy !== undefined || typeof given?.queue === 'boolean' || given?.invalidate !== undefined;
+
 /** `pb.send` and `pb.watch`. */
 export class Routes {
   readonly #sessions: Sessions;
   readonly #network: Network;
   readonly #writes: Writes;
   readonly #settings: SyncSettings;
+  readonly #policies: Policies;
 
-  constructor(sessions: Sessions, network: Network, writes: Writes, settings: SyncSettings) {
+  constructor(
+    sessions: Sessions,
+    network: Network,
+    writes: Writes,
+    settings: SyncSettings,
+    policies: Policies,
+  ) {
+    this.#policies = policies;
     this.#sessions = sessions;
     this.#network = network;
     this.#writes = writes;
     this.#settings = settings;
   }
 
-  async send<T>(path: string, given: RouteOptions | undefined): Promise<T> {
-    // Without one of these, `ttl`, `tags` and `priority` are the app's own query parameters, as they always were.
-    const isOurs =
-      given?.requestPolicy !== undefined ||
-      typeof given?.queue === 'boolean' ||
-      given?.invalidate !== undefined;
-    if (!given || !isOurs) return this.#network.plain(path, given && omit(given, ['requestPolicy']));
+  async send<T>(path: string, own: RouteOptions | undefined): Promise<T> {
+    const given = this.#withDefaults(path, own, isOurs(own));
+    if (!given || !isOurs(given)) return this.#network.plain(path, own && omit(own, ['requestPolicy']));
     const method = (given.method ?? 'GET').toUpperCase();
     const { call, address, read } = this.#parse(path, given);
     const isAuth = isAuthRoute(address);
@@ -78,7 +89,7 @@ export class Routes {
 
   /** Emits `null` while nothing is cached and nothing can be fetched. */
   watch<T>(path: string, given: RouteOptions = {}): Live<T | null> {
-    const { call, address, read } = this.#parse(path, given);
+    const { call, address, read } = this.#parse(path, this.#withDefaults(path, given, true) ?? given);
     if (isAuthRoute(address)) throw responseError(400, `${path} is an auth route, and is never cached.`);
     return follow<T | null>(
       this.#sessions,
@@ -88,6 +99,16 @@ export class Routes {
       },
       () => null,
     );
+  }
+
+  #withDefaults(path: string, own: RouteOptions | undefined, namesOurs: boolean): RouteOptions | undefined {
+    const bare = pathOf(path);
+    const defaults = this.#policies.ofPath(bare);
+    if (!defaults || !takesPolicies(bare)) return own;
+    if (namesOurs || !own) return withDefaults(own, defaults);
+    const parameters = filterKeys(own, (key) => AMBIGUOUS.includes(key) && !(key in defaults));
+    const query = { ...own.query, ...parameters };
+    return withDefaults({ ...omit(own, Object.keys(parameters)), query }, defaults);
   }
 
   #parse(

@@ -1,4 +1,4 @@
-import { type Expired, expire } from '../local/expiry.js';
+import { type Expired, type Retention, expire } from '../local/expiry.js';
 import { readMeta, writeMeta } from '../store/meta.js';
 import { responseError } from '../support/errors.js';
 import { every, later } from '../support/time.js';
@@ -14,17 +14,14 @@ const FIRST_LOOK = 30_000;
 const HOUR = 60 * 60 * 1000;
 const DAY = 24 * HOUR;
 
-export async function maintain(
-  session: Session,
-  ttl: number | null,
-  fileLimit: number,
-): Promise<MaintenanceResult> {
+export async function maintain(session: Session, retention: Retention): Promise<MaintenanceResult> {
+  const { ttl } = retention;
   if (ttl !== null && !(typeof ttl === 'number' && ttl >= 0))
     throw responseError(400, `ttl must be a number of milliseconds or null, not "${ttl}".`);
   await session.storeConfirmations();
   const expired = await session.write((local) => {
     writeMeta(local.db, LAST_RUN, local.now);
-    return expire(local, ttl, fileLimit);
+    return expire(local, retention);
   });
   const totalDeleted = expired.deletedRecords + expired.deletedResponses + expired.deletedFiles;
   await emptyTrash(session);
@@ -38,7 +35,7 @@ export async function maintain(
 }
 
 /** At most daily, when idle, and never while the cache is all that the user has. */
-export function scheduleMaintenance(session: Session, ttl: number | null, fileLimit: number): void {
+export function scheduleMaintenance(session: Session, retention: Retention): void {
   const { remote } = session;
   const runIfDue = async (): Promise<void> => {
     const last = await session.read(({ db }) => readMeta<number>(db, LAST_RUN) ?? 0);
@@ -47,7 +44,7 @@ export function scheduleMaintenance(session: Session, ttl: number | null, fileLi
       () => true,
       () => false,
     );
-    if (isSignedIn && !session.retired) await maintain(session, ttl, fileLimit);
+    if (isSignedIn && !session.retired) await maintain(session, retention);
   };
   const run = (): void =>
     void (session.retired || runIfDue().catch(session.log.failure('maintenance', 'Maintenance failed')));

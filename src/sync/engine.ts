@@ -1,7 +1,9 @@
 import { hasOwnChanges } from '../local/later-changes.js';
 import { collectionOf } from '../local/local.js';
+import type { Query } from '../local/question.js';
 import { readRow } from '../local/rows.js';
 import type { Network } from '../remote/network.js';
+import type { Policies } from '../remote/policies.js';
 import { emptyTrash } from '../session/file-bytes.js';
 import { type Session, perSession } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
@@ -9,10 +11,19 @@ import { Emitter } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import { type Cancel, every } from '../support/time.js';
 import { sameValue } from '../support/values.js';
+import { Mirroring, type MirrorSettings } from './mirroring.js';
 import { type Prefetch, Puller } from './puller.js';
 import type { PushContext } from './push/push-entry.js';
 import { Pusher } from './push/pusher.js';
 import type { Emit, SyncEvents } from './types.js';
+
+/** What the engine needs of the rest of the client. */
+export interface EngineParts {
+  policies: Policies;
+  prefetch: Prefetch;
+  /** The outbox waits for this before it starts to send. */
+  beforeDrain(): Promise<void>;
+}
 
 /** Decides when each session pushes and pulls. */
 export class Engine {
@@ -22,15 +33,24 @@ export class Engine {
   readonly #sessions: Sessions;
   readonly #network: Network;
   readonly #interval: number;
+  readonly #mirrorsReads: boolean;
   #automatic: boolean;
   #stopInterval: Cancel | undefined;
 
-  constructor(sessions: Sessions, network: Network, settings: PushContext['settings'], prefetch: Prefetch) {
+  constructor(
+    sessions: Sessions,
+    network: Network,
+    settings: PushContext['settings'] & { mirror: MirrorSettings },
+    { policies, prefetch, beforeDrain }: EngineParts,
+  ) {
+    this.#mirrorsReads = settings.mirror.auto;
     this.#sessions = sessions;
     this.#network = network;
     this.#interval = settings.sync.interval;
     this.#automatic = settings.sync.auto;
-    this.pullerOf = perSession((session) => new Puller(session, prefetch));
+    this.pullerOf = perSession(
+      (session) => new Puller(session, prefetch, new Mirroring(session, settings.mirror, policies)),
+    );
     this.pusherOf = perSession((session) => {
       const emit: Emit = (name, value) => {
         // The guest's queue drains behind a signed-in user, who must not see its entries.
@@ -39,7 +59,7 @@ export class Engine {
           void this.followAuthRecord(session, value as { recordId: string });
         this.events.emit({ name, value });
       };
-      return new Pusher({ session, settings, emit }, () => this.#automatic);
+      return new Pusher({ session, settings, emit }, () => this.#automatic, beforeDrain);
     });
 
     sessions.started.on((session) => this.#start(session));
@@ -55,6 +75,15 @@ export class Engine {
   /** From now on, pushes and pulls on the interval. A client that has nothing to sync sets no timer. */
   keepInterval(): void {
     if (!this.#sessions.isClosed) this.#stopInterval ??= every(this.#interval, () => this.#syncAll(true));
+  }
+
+  /** For `mirror: 'auto'`. It waits for the read's answer, which the user is waiting for and which names the collections. */
+  mirrorWhatIsRead(session: Session, query: Query, answered: Promise<unknown>): void {
+    if (!this.#mirrorsReads || !session.storage) return;
+    answered
+      .catch(ignore)
+      .then(() => this.pullerOf(session).mirrorWhatIsRead(query, () => this.#pullsFor(session)))
+      .catch(ignore);
   }
 
   /** Puts what became of a queued write to the signed-in record into the auth store. */
@@ -73,6 +102,10 @@ export class Engine {
 
   #isCurrent(session: Session): boolean {
     return !this.#sessions.isClosed && this.#sessions.current === session;
+  }
+
+  #pullsFor(session: Session): boolean {
+    return this.#automatic && this.#isCurrent(session);
   }
 
   #start(session: Session): void {
@@ -114,7 +147,7 @@ export class Engine {
       .then(() => {
         // Pulls that outlast the interval would otherwise follow each other with no rest.
         if (isInterval && puller.isPulling) return undefined;
-        return puller.refresh(() => this.#automatic && this.#isCurrent(session));
+        return puller.refresh(() => this.#pullsFor(session));
       })
       .catch(ignore);
   }

@@ -2,7 +2,7 @@ import { type Collection, type RecordData, stampField } from '../collections/ind
 import { isRefusal } from '../remote/failure.js';
 import { type Asking, type Inquiry, fetchByIds } from '../remote/fetch-by-ids.js';
 import { type ListPage, requestPage } from '../remote/list-page.js';
-import { patiently } from '../remote/rate-limit.js';
+import { type Pacer, patiently } from '../remote/rate-limit.js';
 import type { Remote } from '../remote/remote.js';
 import { ignore } from '../support/errors.js';
 import type { Dictionary } from '../support/values.js';
@@ -22,13 +22,14 @@ export interface Head {
 const quote = (value: unknown): string => JSON.stringify(String(value));
 
 /** Each single request waits out a rate limit, so that none that succeeded is sent again, and a slow server. */
-function patient(remote: Remote): Asking {
+function patient(remote: Remote, pacer: Pacer | undefined): Asking {
   const isWorthWaiting = (): Promise<boolean> => remote.network.connectivity.probe();
+  const send = <T>(request: () => Promise<T>): Promise<T> =>
+    patiently(pacer ? () => pacer.run(request) : request);
   return {
     token: remote.token,
-    request: (path, options, how) =>
-      patiently(() => remote.request(path, options, { ...how, isWorthWaiting })),
-    verifyToken: (token) => patiently(() => remote.verifyToken(token)),
+    request: (path, options, how) => send(() => remote.request(path, options, { ...how, isWorthWaiting })),
+    verifyToken: (token) => (token ? send(() => remote.verifyToken(token)) : remote.verifyToken(token)),
   };
 }
 
@@ -41,9 +42,14 @@ export class PullSource {
   readonly #filter: string;
   readonly #signal: AbortSignal | undefined;
 
-  constructor(remote: Remote, collection: Collection, filter: string, signal: AbortSignal | undefined) {
+  constructor(
+    remote: Remote,
+    collection: Collection,
+    filter: string,
+    { signal, pacer }: { signal?: AbortSignal | undefined; pacer?: Pacer | undefined },
+  ) {
     const { name, known, type } = collection;
-    this.#remote = patient(remote);
+    this.#remote = patient(remote, pacer);
     this.#name = name;
     this.#filter = filter;
     this.#signal = signal;

@@ -17,6 +17,7 @@ import { Question } from '../local/question.js';
 import { notePageSize } from '../local/remembered-run.js';
 import { type Place, STORED_AT_ONCE, believedOnServer, idsInOrder, reorder } from '../local/rows.js';
 import { countServerRecords, newestStamped, serverStamps } from '../local/server-copies.js';
+import type { Pacer } from '../remote/rate-limit.js';
 import type { Session } from '../session/session.js';
 import { MOST_DEPTH, nestsTooDeep } from '../support/depth.js';
 import { aborted, responseError } from '../support/errors.js';
@@ -44,13 +45,29 @@ export interface PullResult {
   deleted: number;
 }
 
+/** How one pull is run. */
+export interface PullControls {
+  signal?: AbortSignal | undefined;
+  onProgress(progress: PullProgress): void;
+  /** Set for a pull that the app did not call for. */
+  pacer?: Pacer | undefined;
+  /** With more records than this on the server, it throws `TooLarge` and fetches none. */
+  limit?: number | undefined;
+}
+
+/** A collection has more records than its pull may fetch. */
+export class TooLarge extends Error {
+  constructor(readonly total: number) {
+    super(`It has ${total} records.`);
+  }
+}
+
 /** Mirrors one collection, or a filtered part of it, once. */
 export class Pull {
   readonly #session: Session;
   readonly #source: PullSource;
   readonly #filter: string;
-  readonly #signal: AbortSignal | undefined;
-  readonly #onProgress: (progress: PullProgress) => void;
+  readonly #controls: PullControls;
   readonly #askedAt = moment();
   #collection: Collection;
   #members = new Set<string>();
@@ -61,19 +78,12 @@ export class Pull {
   /** Why the cache cannot stand for the collection, if it cannot. */
   #obstacle: string | undefined;
 
-  constructor(
-    session: Session,
-    collection: Collection,
-    filter: string,
-    signal: AbortSignal | undefined,
-    onProgress: (progress: PullProgress) => void,
-  ) {
+  constructor(session: Session, collection: Collection, filter: string, controls: PullControls) {
     this.#session = session;
     this.#collection = collection;
-    this.#source = new PullSource(session.remote, collection, filter, signal);
+    this.#source = new PullSource(session.remote, collection, filter, controls);
     this.#filter = filter;
-    this.#signal = signal;
-    this.#onProgress = onProgress;
+    this.#controls = controls;
   }
 
   async run(): Promise<PullResult> {
@@ -83,11 +93,11 @@ export class Pull {
     );
     this.#members = new Set(mirror.ids);
     const head = await this.#head();
+    if (head.total > (this.#controls.limit ?? Infinity)) throw new TooLarge(head.total);
     await this.#verify([
       ...(await this.#session.read(({ db }) => overwrittenByVariants(db, this.#collection.name))),
     ]);
-    const isCurrent = mirror.complete && mirror.cursor !== undefined && this.#source.stamp;
-    const found = isCurrent ? await this.#catchUp(mirror, head) : await this.#fetchAll(mirror, head);
+    const found = await this.#update(mirror, head);
 
     await this.#source.vouch();
     if (this.#obstacle) {
@@ -113,6 +123,14 @@ export class Pull {
     });
     this.#report(this.#total);
     return { collection: this.#collection.name, fetched: this.#fetched, deleted: this.#deleted };
+  }
+
+  #update(mirror: Mirror, head: Head): Promise<Mirror> {
+    if (!mirror.complete || !this.#source.stamp) return this.#fetchAll(mirror, head);
+    if (mirror.cursor !== undefined) return this.#catchUp(mirror, head);
+    // A full read made this mirror, and the app would not expect to pay for its records twice.
+    const isInOrder = !mirror.unordered || head.total <= SMALL;
+    return this.#controls.pacer && isInOrder ? this.#compare() : this.#fetchAll(mirror, head);
   }
 
   async #head(): Promise<Head> {
@@ -312,14 +330,14 @@ export class Pull {
 
   #store(work: (local: Local) => void): Promise<void> {
     return this.#session.write((local) => {
-      if (this.#session.retired || this.#signal?.aborted) throw aborted();
+      if (this.#session.retired || this.#controls.signal?.aborted) throw aborted();
       work(local);
     });
   }
 
   #report(done: number): void {
     this.#done = done;
-    this.#onProgress({
+    this.#controls.onProgress({
       collection: this.#collection.name,
       done: Math.min(done, this.#total),
       total: this.#total,

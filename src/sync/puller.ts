@@ -1,15 +1,15 @@
-import type { Collection, Schema } from '../collections/index.js';
 import { collectionOf, keepSpelling } from '../local/local.js';
 import { allMirrors, updateMirror } from '../local/mirrors.js';
+import type { Query } from '../local/question.js';
 import { holdsSecret } from '../local/secrets.js';
 import { isRetryable } from '../remote/failure.js';
 import type { Session } from '../session/session.js';
 import { Emitter, callSafely } from '../support/emitter.js';
 import { ignore, responseError } from '../support/errors.js';
 import { KeyedQueue } from '../support/keyed-queue.js';
+import type { Mirroring } from './mirroring.js';
 import { Pull, type PullProgress, type PullResult } from './pull.js';
-
-export type PullTarget = string | { collection: string; filter?: string; files?: boolean };
+import { type Target, relatedFirst } from './pull-targets.js';
 
 export interface PullOptions {
   onProgress?: (progress: PullProgress) => void;
@@ -26,38 +26,7 @@ export type Prefetch = (
   signal?: AbortSignal,
 ) => Promise<void>;
 
-type Target = Required<Exclude<PullTarget, string>>;
-
 type Remember = (targets: readonly Target[]) => Promise<void>;
-
-export function readTargets(given: PullTarget | readonly PullTarget[], withFiles = false): Target[] {
-  return [given].flat().map((target) => {
-    const {
-      collection,
-      filter = '',
-      files = withFiles,
-    } = typeof target === 'object' && target ? target : { collection: target };
-    if (typeof collection !== 'string' || !collection || typeof filter !== 'string') {
-      throw new TypeError('Each collection to pull must be a name, or { collection, filter, files }.');
-    }
-    return { collection, filter, files };
-  });
-}
-
-/** What is pointed at goes first, so that a record never arrives before its parent. */
-function relatedFirst(schema: Schema, targets: readonly Target[]): Target[] {
-  const order: Collection[] = [];
-  const seen = new Set<Collection>();
-  const visit = (collection: Collection | undefined): void => {
-    if (!collection || seen.has(collection)) return;
-    seen.add(collection);
-    for (const { target } of collection.fields) visit(target);
-    order.push(collection);
-  };
-  for (const { collection } of targets) visit(schema.resolve(collection));
-  const place = ({ collection }: Target): number => order.indexOf(schema.resolve(collection));
-  return [...targets].sort((a, b) => place(a) - place(b));
-}
 
 /** Runs one session's pulls, one after another, and remembers what to keep up to date. */
 export class Puller {
@@ -65,11 +34,13 @@ export class Puller {
   error: unknown;
   readonly #session: Session;
   readonly #prefetch: Prefetch;
+  readonly #mirroring: Mirroring;
   readonly #lanes = new KeyedQueue();
   #running = 0;
   #isRefreshWaiting = false;
 
-  constructor(session: Session, prefetch: Prefetch) {
+  constructor(session: Session, prefetch: Prefetch, mirroring: Mirroring) {
+    this.#mirroring = mirroring;
     this.#session = session;
     this.#prefetch = prefetch;
   }
@@ -91,7 +62,8 @@ export class Puller {
       this.error = undefined;
       return results;
     } catch (error) {
-      if (!options.signal?.aborted) this.error = error;
+      // Nobody asked for a pull of the `mirror` option's, so its failure is for the log.
+      if (!options.signal?.aborted && !targets[0]?.pacer) this.error = error;
       throw error;
     } finally {
       this.#running -= 1;
@@ -108,28 +80,43 @@ export class Puller {
     this.#isRefreshWaiting = true;
     await this.#lanes.run([''], async () => undefined);
     this.#isRefreshWaiting = false;
-    if (isWanted()) await this.#refreshAll();
+    if (!isWanted()) return;
+    const targets = await this.#session.read((local) => this.#mirroring.targets(local));
+    await this.#pullEach(targets, isWanted);
   }
 
-  /** A collection that the server refuses does not stop the others. */
-  async #refreshAll(): Promise<void> {
+  /** Under `mirror: 'auto'`, pulls what a query reads, unless that is being kept up to date already. */
+  async mirrorWhatIsRead(query: Query, isWanted: () => boolean): Promise<void> {
+    const added = await this.#session.cache((local) => this.#mirroring.noteRead(local, query));
+    if (added?.length) await this.#pullEach(added, isWanted);
+  }
+
+  /** Pulls a collection's mirrors that were last asked for before a moment, also one that a full read has made. */
+  catchUp(asked: string, since: number): Promise<void> {
+    // One after another, so that many subscribers of a collection share a pull.
+    return this.#lanes.run(['catch-up'], async () => {
+      await this.#lanes.run([''], async () => undefined);
+      const targets = await this.#session.read((local) => this.#mirroring.olderThan(local, asked, since));
+      if (targets.length) await this.#run(targets, {}, async () => undefined);
+    });
+  }
+
+  /** A collection that the server refuses, or fails at, does not stop the others. */
+  async #pullEach(targets: readonly Target[], isWanted: () => boolean): Promise<void> {
     const session = this.#session;
-    const pulled = (await session.read(({ db }) => allMirrors(db))).filter(({ mirror }) => mirror.pulled);
-    const targets = pulled.map(({ service, filter, mirror }) => ({
-      collection: service,
-      filter,
-      files: mirror.files === true,
-    }));
-    let refusal: unknown;
+    let failure: unknown;
     for (const target of relatedFirst(session.schema, targets)) {
+      if (target.pacer && !isWanted()) continue;
       try {
         await this.#run([target], {}, async () => undefined);
       } catch (error) {
-        if (isRetryable(error)) return;
-        refusal = error;
+        if (session.retired || session.remote.needsAuth || !session.remote.network.connectivity.isOnline)
+          return;
+        if (!target.pacer) failure = error;
+        else if (!isRetryable(error)) this.#mirroring.decline(target, error);
       }
     }
-    this.error = refusal;
+    this.error = failure;
   }
 
   /** Stopping a whole collection stops its filtered parts too. */
@@ -161,7 +148,9 @@ export class Puller {
       for (const target of relatedFirst(session.schema, targets)) {
         const collection = await session.read((local) => collectionOf(local, target.collection));
         session.warnIfUnknown(collection);
-        results.push(await new Pull(session, collection, target.filter, signal, report).run());
+        results.push(
+          await new Pull(session, collection, target.filter, { ...target, signal, onProgress: report }).run(),
+        );
         await remember([target]);
       }
       for (const { collection, filter, files } of targets)

@@ -27,7 +27,8 @@ import type { Engine } from './engine.js';
 import { describeEntry, stateOfEntry } from './entries.js';
 import { laterSide } from './last-write.js';
 import type { PullResult } from './pull.js';
-import { type PullOptions, type PullTarget, readTargets } from './puller.js';
+import { type PullTarget, readTargets } from './pull-targets.js';
+import type { PullOptions } from './puller.js';
 import { type Resolution, checkResolution } from './strategies.js';
 import type { EntryState, OutboxEntry, SyncEvents, SyncStatus } from './types.js';
 

@@ -60,6 +60,7 @@ export class Pusher {
   error: unknown;
   readonly #context: PushContext;
   readonly #isAutomatic: () => boolean;
+  readonly #beforeDrain: () => Promise<void>;
   /** The entries that a call is waiting for. They go also while automatic sync is off. */
   readonly #demanded = new Set<number>();
   #draining: Promise<void> | undefined;
@@ -72,7 +73,12 @@ export class Pusher {
   #restUntil = 0;
   #cancelTimer: Cancel = ignore;
 
-  constructor(context: Omit<PushContext, 'serverAnswers'>, isAutomatic: () => boolean) {
+  constructor(
+    context: Omit<PushContext, 'serverAnswers'>,
+    isAutomatic: () => boolean,
+    beforeDrain: () => Promise<void>,
+  ) {
+    this.#beforeDrain = beforeDrain;
     this.#context = { ...context, serverAnswers: () => this.#serverAnswers() };
     this.#isAutomatic = isAutomatic;
     const { store, retiring } = context.session;
@@ -174,6 +180,7 @@ export class Pusher {
       this.#report(true, this.error);
       emit('start', undefined);
       await this.#verifyToken();
+      await this.#beforeDrain();
     }
     const claims = await session.write((local) => claimReady(local, ready(local, room), drain));
     const stretch = Math.max(session.remote.network.stretch, ...claims.map(({ entry }) => stretchOf(entry)));

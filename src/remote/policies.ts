@@ -1,0 +1,127 @@
+import type { Schema } from '../collections/index.js';
+import { messageOf, responseError } from '../support/errors.js';
+import type { RequestPolicy } from '../support/policy.js';
+import { type Dictionary, filterKeys, isObject, omit } from '../support/values.js';
+import { type PolicyOptions, readCall } from './call-options.js';
+
+/** The options that a collection's or a route's calls have unless they say otherwise. */
+export interface CallDefaults extends PolicyOptions {
+  /** How long a route's cached reply may be used. For a collection, its own `cacheTtl`. */
+  ttl?: number;
+  /** Names for a route's cached reply, to invalidate it by. */
+  tags?: string | string[];
+  /** Whether a write waits in the outbox if it cannot be sent now. A collection's do by default; a route's do not. */
+  queue?: boolean;
+}
+
+/** By a collection's name or id, or by a path glob if the key starts with `/`. */
+export type PolicySettings = Record<string, RequestPolicy | CallDefaults>;
+
+const OF_COLLECTIONS = ['requestPolicy', 'maxAge', 'priority', 'invalidate', 'ttl', 'queue'];
+const OF_ROUTES = [...OF_COLLECTIONS, 'tags'];
+
+/** The policies under which a write is never queued, the strictest first. */
+const UNQUEUED = ['networkOnly', 'networkFirst'] as const;
+
+const defined = (options: object | null | undefined): Dictionary =>
+  filterKeys({ ...options } as Dictionary, (key) => (options as Dictionary)[key] !== undefined);
+
+function readDefaults(key: string, value: unknown): CallDefaults {
+  const fail = (cause: string): Error => new TypeError(`The option policies["${key}"] is wrong. ${cause}`);
+  if (typeof value !== 'string' && !isObject(value)) throw fail("Give a policy's name, or call options.");
+  const defaults: CallDefaults =
+    typeof value === 'string' ? { requestPolicy: value as RequestPolicy } : value;
+  const isPath = key.startsWith('/');
+  if (!isPath && !/^\w+$/.test(key))
+    throw fail('A key names a collection, or is a path that starts with "/".');
+  const allowed = isPath ? OF_ROUTES : OF_COLLECTIONS;
+  const stray = Object.keys(defaults).find((name) => !allowed.includes(name));
+  if (stray) throw fail(`"${stray}" is not one of: ${allowed.join(', ')}.`);
+  for (const name of ['ttl', 'maxAge'] as const) {
+    const { [name]: ms = 0 } = defaults;
+    if (!(typeof ms === 'number' && ms >= 0)) throw fail(`${name} must be a number of milliseconds.`);
+  }
+  if (typeof (defaults.queue ?? false) !== 'boolean') throw fail('queue must be true or false.');
+  try {
+    readCall(defaults, 'cacheAndNetwork');
+  } catch (error) {
+    throw fail(messageOf(error));
+  }
+  // These mean something only for a reply that is cached.
+  const isCached = isPath && (defaults.ttl ?? defaults.maxAge ?? defaults.tags) !== undefined;
+  return { ...(isCached && { requestPolicy: 'cacheAndNetwork' }), ...defined(defaults) };
+}
+
+/** `*` is any run of characters and `?` is any one, as in `pb.cache.invalidate`. */
+function globToRegExp(glob: string): RegExp {
+  const escaped = glob.replace(/[\\^$.+()[\]{}|]/g, '\\$&');
+  return new RegExp(`^${escaped.replace(/\*+/g, '.*').replaceAll('?', '.')}$`);
+}
+
+/** The `policies` option, and the client's own `requestPolicy` behind it. */
+export class Policies {
+  readonly #byCollection = new Map<string, CallDefaults>();
+  /** The most specific first. */
+  readonly #byPath: { pattern: RegExp; literals: number; defaults: CallDefaults }[] = [];
+  readonly #schema: () => Schema;
+  readonly #fallback: () => RequestPolicy;
+
+  constructor(settings: PolicySettings | undefined, schema: () => Schema, fallback: () => RequestPolicy) {
+    if (settings !== undefined && !isObject(settings))
+      throw new TypeError('The option policies must be an object, by collection or by path.');
+    this.#schema = schema;
+    this.#fallback = fallback;
+    for (const [key, value] of Object.entries(defined(settings))) {
+      const defaults = readDefaults(key, value);
+      if (!key.startsWith('/')) this.#byCollection.set(key.toLowerCase(), defaults);
+      else {
+        // Of two with the same characters, the one with no wildcard is the more specific.
+        const literals = key.replace(/[*?]/g, '').length + (key.includes('*') ? 0 : 0.5);
+        this.#byPath.push({ pattern: globToRegExp(key), literals, defaults });
+      }
+    }
+    this.#byPath.sort((a, b) => b.literals - a.literals);
+  }
+
+  /** What the option says of a collection, which may be named in any case or by its id. */
+  ofCollection(asked: string): CallDefaults {
+    if (!this.#byCollection.size) return {};
+    const { name = asked, id = asked } = this.#schema().find(asked) ?? {};
+    return this.#byCollection.get(name.toLowerCase()) ?? this.#byCollection.get(id.toLowerCase()) ?? {};
+  }
+
+  /** What the most specific glob says of a path without its query, if any matches. */
+  ofPath(path: string): CallDefaults | undefined {
+    return this.#byPath.find(({ pattern }) => pattern.test(path))?.defaults;
+  }
+
+  /** The policy of a collection's reads that name none. */
+  forReads(asked: string): RequestPolicy {
+    return this.ofCollection(asked).requestPolicy ?? this.#fallback();
+  }
+
+  /** The policy of a write, or of a batch of writes to these collections, that names none. */
+  forWrites(collections: readonly string[]): RequestPolicy {
+    const policies = collections.map((asked) => {
+      const policy = this.forReads(asked);
+      const wouldQueue = policy === 'cacheAndNetwork' || policy === 'cacheFirst';
+      return wouldQueue && this.ofCollection(asked).queue === false ? 'networkFirst' : policy;
+    });
+    const [first = this.#fallback()] = policies;
+    if (policies.every((policy) => policy === first)) return first;
+    if (policies.includes('cacheOnly'))
+      throw responseError(400, 'A batch cannot mix cacheOnly collections with collections for the server.');
+    return UNQUEUED.find((policy) => policies.includes(policy)) ?? 'cacheAndNetwork';
+  }
+
+  /** A record call's options over its collection's defaults, other than the policy. */
+  complete<T extends object>(asked: string, options: T | undefined): T | undefined {
+    const defaults = omit({ ...this.ofCollection(asked) }, ['requestPolicy', 'ttl', 'queue']);
+    return Object.keys(defaults).length ? withDefaults(options, defaults) : options;
+  }
+}
+
+/** An option that a call leaves `undefined` is not its own. */
+export function withDefaults<T extends object>(options: T | null | undefined, defaults: object): T {
+  return { ...options, ...defaults, ...defined(options) } as T;
+}
