@@ -11,7 +11,7 @@ export function fileKey(
   filename: unknown,
   options: FileURLOptions,
 ): string {
-  return JSON.stringify([record?.collectionId ?? record?.collectionName, record?.id, filename, options]);
+  return JSON.stringify([record?.collectionId || record?.collectionName, record?.id, filename, options]);
 }
 
 /** A file's object URL, released on unsubscribing. A failed load is tried again when the network returns. */

@@ -136,7 +136,7 @@ describeBrowser('the demo', () => {
     const { user } = demo;
     await user.choose('Offline');
     await user.add('task', 'Water the plants');
-    await user.sees('.entry .badge').toEqual(['pending']);
+    await user.sees('pb-outbox [part~=state]').toEqual(['Waiting']);
     demo.proxy.once(({ method, url }) => method === 'POST' && url.includes('/tasks/'), { status: 403 });
     await user.choose('Online');
     await user.press('Retry');
@@ -146,6 +146,7 @@ describeBrowser('the demo', () => {
     await user.seesStatus().toEqual(['1 change failed']);
     await user.seesTitles().toContain('A task that nobody owns');
     await user.press('Discard');
+    await user.press('Discard for good');
     await user.seesTitles().not.toContain('A task that nobody owns');
     await user.seesStatus().toEqual(['Up to date']);
   });
@@ -158,9 +159,7 @@ describeBrowser('the demo', () => {
     const { user } = demo;
     const title = 'Return the library books';
     await user.press('Provoke a conflict');
-    await user.sees('dialog dd').toEqual([title, `${title} today`, `${title} next week`]);
-    await user.page.keyboard.press('Escape');
-    await user.press('Resolve');
+    await user.sees('pb-outbox td').toEqual([`${title} today`, `${title} next week`]);
     await user.press(choice);
 
     const expected = endings.map((ending) => `${title} ${ending}`);
@@ -237,7 +236,7 @@ describeBrowser('the demo', () => {
       () =>
         press('Cancel')
           .then(() => press('Provoke a conflict'))
-          .then(() => page.getByRole('dialog').waitFor()),
+          .then(() => page.getByRole('button', { name: 'Keep mine' }).waitFor()),
     ];
     for (const open of views) {
       await open();

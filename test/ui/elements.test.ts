@@ -1,5 +1,6 @@
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { describeBrowser } from '../browser/harness.js';
+import { outboxCases } from './outbox-cases.js';
 import { photo, useUiPage } from './ui-page.js';
 
 describeBrowser('custom elements', () => {
@@ -115,4 +116,6 @@ describeBrowser('custom elements', () => {
     await ui.page.locator('pb-image').evaluate((element) => element.remove());
     await expect(ui.page.evaluate((url) => fetch(url), url)).rejects.toThrow('Failed to fetch');
   });
+
+  describe('<pb-outbox>', () => outboxCases(ui, show));
 });

@@ -1,4 +1,5 @@
 import type PocketBase from '../../index.js';
+import { addPart } from './parts.js';
 
 // Server-side rendering imports this module where there is no DOM.
 const BaseElement = (globalThis.HTMLElement ?? Object) as typeof HTMLElement;
@@ -62,10 +63,7 @@ export abstract class ClientElement extends BaseElement {
     name: string,
     parent: ParentNode = this.shadowRoot!,
   ): HTMLElementTagNameMap[Tag] {
-    const element = document.createElement(tag);
-    element.setAttribute('part', name);
-    parent.append(element);
-    return element;
+    return addPart(parent, tag, name);
   }
 
   // A property that was set before the element was defined hides the accessor of the same name.

@@ -1,10 +1,12 @@
 import type PocketBase from '../../index.js';
 import { ClientElement } from './client-element.js';
 import { ImageElement } from './image.js';
+import { OutboxElement } from './outbox/outbox.js';
 import { SyncButtonElement } from './sync-button.js';
 import { SyncStatusElement } from './sync-status.js';
 
-export { ImageElement, SyncButtonElement, SyncStatusElement };
+export { ImageElement, OutboxElement, SyncButtonElement, SyncStatusElement };
+export type { FieldError, OutboxTexts } from './outbox/texts.js';
 export type { SyncButtonTexts } from './sync-button.js';
 export type { SyncState, SyncStatusTexts } from './sync-status.js';
 
@@ -13,6 +15,7 @@ declare global {
     'pb-sync-status': SyncStatusElement;
     'pb-sync-button': SyncButtonElement;
     'pb-image': ImageElement;
+    'pb-outbox': OutboxElement;
   }
 }
 
@@ -20,6 +23,7 @@ const ELEMENTS = {
   'pb-sync-status': SyncStatusElement,
   'pb-sync-button': SyncButtonElement,
   'pb-image': ImageElement,
+  'pb-outbox': OutboxElement,
 };
 
 /** Registers the elements, which follow `client` unless given their own. Does nothing on a server. */

@@ -1,28 +1,16 @@
 import type PocketBase from '../../index.js';
 import type { SyncStatus } from '../../index.js';
-import { ClientElement } from './client-element.js';
+import { TranslatableElement } from './translatable-element.js';
 
-/** An element that puts the sync status into words, which its `texts` property can replace. */
-export abstract class StatusElement<Texts> extends ClientElement {
-  readonly #defaultTexts: Texts;
-  #texts: Texts;
+/** An element that puts the sync status into words. */
+export abstract class StatusElement<Texts> extends TranslatableElement<Texts> {
   #status: SyncStatus | undefined;
 
-  constructor(css: string, defaultTexts: Texts) {
-    super(css);
-    this.#texts = this.#defaultTexts = defaultTexts;
-  }
+  protected abstract render(status: SyncStatus | undefined): void;
 
-  get texts(): Texts {
-    return this.#texts;
-  }
-
-  set texts(texts: Partial<Texts> | undefined) {
-    this.#texts = { ...this.#defaultTexts, ...texts };
+  protected redraw(): void {
     this.render(this.#status);
   }
-
-  protected abstract render(status: SyncStatus | undefined): void;
 
   protected follow(client: PocketBase): () => void {
     const show = (status: SyncStatus | undefined): void => this.render((this.#status = status));

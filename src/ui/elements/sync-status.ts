@@ -1,11 +1,10 @@
 import type { SyncStatus } from '../../index.js';
+import { counted, setText } from './parts.js';
 import { StatusElement } from './status-element.js';
 
 export type SyncState = 'needsAuth' | 'conflict' | 'failed' | 'offline' | 'syncing' | 'pending' | 'synced';
 
 export type SyncStatusTexts = Record<SyncState, string | ((status: SyncStatus) => string)>;
-
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 const TEXTS: SyncStatusTexts = {
   needsAuth: 'Sign in to sync',
@@ -56,7 +55,6 @@ export class SyncStatusElement extends StatusElement<SyncStatusTexts> {
     const text = this.texts[state];
     const words = typeof text === 'string' ? text : text(status);
     this.setAttribute('state', state);
-    // Writing the same words again would have them announced again.
-    if (this.#text.textContent !== words) this.#text.textContent = words;
+    setText(this.#text, words);
   }
 }

@@ -6,7 +6,7 @@ import Posts from './posts.svelte';
 import { mountReact } from './react.jsx';
 import { mountVue } from './vue.js';
 
-const openClient = (url) => new PocketBase(url, { schema, storage: memoryStorage() });
+const openClient = (url) => new PocketBase(url, { schema, storage: memoryStorage(), conflicts: 'manual' });
 
 const pb = openClient(new URLSearchParams(location.search).get('server'));
 const target = document.querySelector('main');
