@@ -17,8 +17,9 @@ const LONG = [
   'test/ui/{elements,frameworks}.test.ts',
 ];
 
-/** What `npm run test:sdks` runs on the older SDKs: the tests that come closest to the SDK. */
+/** What `--mode core` runs, as CI does on the older SDKs: the tests that come closest to the SDK. */
 const CORE = [
+  'test/events/events.test.ts',
   'test/files/{downloads,uploads}.test.ts',
   'test/live/streams.test.ts',
   'test/pull/pull.test.ts',

@@ -34,19 +34,6 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     expect(JSON.parse(stdout)).toEqual({ fetched: totalItems, next: 0 });
   });
 
-  it("brings types that are sound, and that fit an app's types for the SDK", async () => {
-    const flags = '--noEmit --strict --target es2022 --module nodenext --resolveJsonModule';
-    const files = ['types.ts', 'sdk-types.ts', 'entry-points.ts'];
-    const report = await app.run('npx', 'tsc', ...flags.split(' '), ...files).then(
-      ({ stdout }) => stdout,
-      ({ message }) => message,
-    );
-    // drizzle-orm's declarations name drivers that are not installed.
-    const errors = report.split('\n').filter((line) => /error TS\d+/.test(line));
-    expect(errors.filter((line) => !line.startsWith('node_modules/drizzle-orm/'))).toEqual([]);
-    expect(report === '' || errors.length > 0, report).toBe(true);
-  });
-
   it('brings its command', async () => {
     const { stdout } = await app.run('npx', '--no', 'pocketbase-offline', 'schema', 'pb_schema.json');
     expect(JSON.parse(stdout).map(({ name }) => name)).toContain('posts');
@@ -60,8 +47,21 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     ).toEqual(['sql.js']);
   });
 
-  // Both sources install the same files, so the bundlers need to see only one.
+  // Both sources install the same files, so the compiler and the bundlers need to see only one.
   if (source !== 'a tarball') return;
+
+  it("brings types that are sound, and that fit an app's types for the SDK", async () => {
+    const flags = '--noEmit --strict --target es2022 --module nodenext --resolveJsonModule';
+    const files = ['types.ts', 'sdk-types.ts', 'entry-points.ts'];
+    const report = await app.run('npx', 'tsc', ...flags.split(' '), ...files).then(
+      ({ stdout }) => stdout,
+      ({ message }) => message,
+    );
+    // drizzle-orm's declarations name drivers that are not installed.
+    const errors = report.split('\n').filter((line) => /error TS\d+/.test(line));
+    expect(errors.filter((line) => !line.startsWith('node_modules/drizzle-orm/'))).toEqual([]);
+    expect(report === '' || errors.length > 0, report).toBe(true);
+  });
 
   // As Next.js does for its server.
   it('runs in a webpack build for Node', async () => {

@@ -62,6 +62,7 @@ describe('RealtimeService, which src/remote/stream.ts drives,', () => {
     ['clientId', ''],
     ['pendingConnects', []],
     ['initConnect', expect.any(Function)],
+    ['submitSubscriptions', expect.any(Function)],
     ['disconnect', expect.any(Function)],
     ['connectErrorHandler', expect.any(Function)],
   ])('starts with the member %s', (name, value) => expect(service[name]).toEqual(value));
