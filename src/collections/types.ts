@@ -32,6 +32,8 @@ export interface Field {
   /** A length, a number or a date, by the field's type. */
   min?: number | string;
   max?: number | string;
+  /** Its type was told from the server's records, and not by the schema, so it may be wrong. */
+  learned?: boolean;
   onlyInt?: boolean;
   /** A view's `count()` or `total()`: a number with no column behind it, so that `"1"` does not equal it. */
   aggregate?: boolean;

@@ -3,9 +3,9 @@ import { isKnownDeleted } from '../local/answers.js';
 import { ChangeTracker, type TrackedChange } from '../local/change-tracker.js';
 import { withoutExpand } from '../local/ingest.js';
 import { LaterChanges } from '../local/later-changes.js';
-import { type Local, collectionOf } from '../local/local.js';
+import { type Local, collectionOf, stampOf } from '../local/local.js';
 import { Matcher, type Verdict } from '../local/matcher.js';
-import { leasedEntries, mutationsOf, rowsOf } from '../local/outbox.js';
+import { entryOf, leasedEntries, mutationsOf, rowsOf } from '../local/outbox.js';
 import { Presenter } from '../local/presenter.js';
 import { type Query, type Question, questionOf } from '../local/question.js';
 import { wasListed } from '../local/remembered.js';
@@ -51,6 +51,15 @@ export interface Report {
 function isVersionOf(part: RecordData | null, whole: RecordData | null): boolean {
   if (!part || !whole) return part === whole;
   return Object.keys(part).every((key) => sameValue(part[key], getOwn(whole, key)));
+}
+
+/** What the cache holds of a record. */
+interface Current {
+  /** `null` if it is gone, and absent if it is not cached. */
+  record?: RecordData | null | undefined;
+  /** That version as the server gave it to this subscription, with its `expand`. */
+  given?: RecordData | undefined;
+  isUnsent: boolean;
 }
 
 /** The records of calls that have not returned. Online, their result is reported in place of their preview. */
@@ -122,6 +131,7 @@ export class Reporter {
         ...change,
         ...earlier,
         query: undefined,
+        isOwn: change.isOwn || earlier?.isOwn,
         isGoneIfAbsent: change.isGoneIfAbsent || earlier?.isGoneIfAbsent,
       });
     }
@@ -132,8 +142,10 @@ export class Reporter {
     const held = heldIds(local, question.service);
     for (const [id, pending] of this.#pending) {
       if (id === this.#expected) continue;
+      const now = look.current(id, pending);
+      if (!now.given) this.#reportOvertaken(look, id, pending);
       if (held.has(id)) report.isHolding = true;
-      else if (this.#settle(look, id, pending)) this.#pending.delete(id);
+      else if (this.#settle(look, id, pending, now)) this.#pending.delete(id);
       else if (!pending.query) {
         pending.query = 'waiting';
         report.toQuery.push(id);
@@ -142,11 +154,23 @@ export class Reporter {
     return report;
   }
 
+  /** Reports a server's event that is news to the subscriber, though the cache has already gone on to a later version. */
+  #reportOvertaken(look: Look, id: string, pending: Pending): void {
+    const { heard, before } = pending;
+    if (!heard || heard.action === 'delete') return;
+    const told = this.#told.get(id);
+    const last = told ? told.record : before;
+    const isNews = last ? look.isLater(heard.record, last) : !told && heard.action === 'create';
+    if (!isNews || look.hasQueuedWrites(id)) return;
+    const record = withoutExpand(heard.record);
+    this.#settle(look, id, pending, { record, given: heard.record, isUnsent: false });
+    Object.assign(pending, { before: record, heard: undefined });
+  }
+
   /** Adds a record's event to the report, if it has one. Returns false if the server must be asked first. */
-  #settle(look: Look, id: string, pending: Pending): boolean {
+  #settle(look: Look, id: string, pending: Pending, now: Current): boolean {
     const { heard, query, mayHaveLeft } = pending;
     const told = this.#told.get(id);
-    const now = look.current(id, pending);
     const mayQuery = look.canQuery && !now.isUnsent && (!query || query === 'waiting');
     // One that is not cached reads as it was last told, unless the server says otherwise.
     const after = now.record === undefined && mayHaveLeft && told?.isListed ? told.record : now.record;
@@ -202,11 +226,18 @@ class Look {
     this.#matcher = new Matcher(this.#changes, question.context, question.filter);
   }
 
-  /** `record` is `null` if it is gone, and absent if it is not cached. `given` is the server's form of that version. */
-  current(
-    id: string,
-    { heard, isCached, isGoneIfAbsent }: Pending,
-  ): { record?: RecordData | null; given?: RecordData; isUnsent: boolean } {
+  isLater(record: RecordData, other: RecordData): boolean {
+    const { collection } = this.#question;
+    return stampOf(collection, record) > stampOf(collection, other);
+  }
+
+  /** Other than those whose calls are still waiting for the server. */
+  hasQueuedWrites(id: string): boolean {
+    const { local, service } = this.#question;
+    return mutationsOf(local.db, service, id).some((write) => !entryOf(local.db, write).direct);
+  }
+
+  current(id: string, { heard, isCached, isGoneIfAbsent }: Pending): Current {
     const { local, service } = this.#question;
     const row = readRow(local.db, service, id);
     const isUnsent = row?.isLocal === true || readCopy(local.db, service, id) !== undefined;

@@ -2,6 +2,7 @@ import { collectionOf } from '../local/local.js';
 import { LEASE } from '../local/outbox.js';
 import type { Query } from '../local/question.js';
 import { pickFields } from '../query/index.js';
+import { isRetryable } from '../remote/failure.js';
 import { idFilters } from '../remote/fetch-by-ids.js';
 import { requestPage } from '../remote/list-page.js';
 import { PAST_HTTP_CACHE } from '../remote/remote.js';
@@ -45,6 +46,8 @@ export class Subscription {
   #topics: string[] | undefined;
   #listeningSince = 0;
   #cancelLook: Cancel = ignore;
+  /** The last query. It rejects if it is worth another try. */
+  #querying: Promise<void> | undefined;
   #isLookWaiting = false;
   #isStopped = false;
 
@@ -63,7 +66,13 @@ export class Subscription {
     this.#refresher = new Refresher(session, {
       policy: 'cacheAndNetwork',
       interval,
-      fetch: () => catchUp(session, query.asked, this.#listeningSince),
+      fetch: async () => {
+        await catchUp(session, query.asked, this.#listeningSince);
+        await this.#look((reporter) => reporter.reviewGuesses());
+        const querying = this.#querying;
+        this.#querying = undefined;
+        await querying;
+      },
       failed: async () => undefined,
     });
     this.#refresher.start();
@@ -91,7 +100,6 @@ export class Subscription {
   catchUp(since: number): void {
     this.#listeningSince = since;
     this.#refresher.requestNow();
-    void this.#look((reporter) => reporter.reviewGuesses());
   }
 
   stop(): void {
@@ -158,7 +166,10 @@ export class Subscription {
     if (this.#isStopped) return true;
     // A tab that dies in a call leaves no trace but a lease that runs out.
     if (report.isHolding) this.#cancelLook = later(LEASE, () => this.#lookSoon());
-    if (report.toQuery.length) void this.#queryServer(report.toQuery);
+    if (report.toQuery.length) {
+      this.#querying = this.#queryServer(report.toQuery);
+      this.#querying.catch(() => this.#refresher.request());
+    }
     return true;
   }
 
@@ -167,6 +178,7 @@ export class Subscription {
     const { remote } = this.#session;
     const { asked, query, headers } = this.#query;
     const own = textOf(query.filter);
+    let failure: unknown;
     for (const group of chunks(ids, QUERIED_AT_ONCE)) {
       let outcome: 'left-out' | 'failed' = 'left-out';
       try {
@@ -184,12 +196,14 @@ export class Subscription {
         // A record may be open to a view and not to a list, and a dead token lists nothing.
         if (isFull || (this.#only && !own)) outcome = 'failed';
         else if (records.length < group.length) await remote.verifyToken(token);
-      } catch {
+      } catch (error) {
+        if (isRetryable(error)) failure = error;
         outcome = 'failed';
       }
       if (this.#isStopped) return;
       await this.#look((reporter) => reporter.endQuery(group, outcome));
     }
+    if (failure) throw failure;
   }
 
   #emit(event: unknown): void {

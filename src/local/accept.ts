@@ -9,6 +9,7 @@ import {
   logChange,
   overwrittenByVariants,
 } from './history.js';
+import { learnShape } from './learned-shapes.js';
 import { type Local, stampOf } from './local.js';
 import { hidesFromLists, isMirrored, markIncomplete, markMayHoldUnlisted } from './mirrors.js';
 import {
@@ -20,7 +21,7 @@ import {
   writeRows,
   type RowToWrite,
 } from './rows.js';
-import { type Copy, readCopy, rebase, writeCopy } from './server-copies.js';
+import { type Copy, readCopy, rebase, rebaseAll, writeCopy } from './server-copies.js';
 import { MOST_DEPTH, nestsTooDeep } from '../support/depth.js';
 import { moment } from '../support/time.js';
 import { filterKeys } from '../support/values.js';
@@ -116,6 +117,8 @@ export function acceptRecords(
   if (!records.length) return;
   const { db, now, confirmations } = local;
   const service = collection.name;
+  // The auth store's record comes with no time, and may be from before the server's last change.
+  if (news.askedAt && learnShape(local, collection, records)) rebaseAll(local, collection);
   const byId = new Map(records.map((record) => [record.id, record]));
   const allStored = readStored(local, service, [...byId.keys()]);
   const rows: RowToWrite[] = [];

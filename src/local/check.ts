@@ -14,6 +14,7 @@ import { notFound, responseError } from '../support/errors.js';
 import { isKnownDeleted } from './answers.js';
 import type { PreparedMutation } from './prepared-mutation.js';
 import type { Local } from './local.js';
+import { withLearnedFields } from './learned-shapes.js';
 import { isMirrored } from './mirrors.js';
 import { readRow } from './rows.js';
 
@@ -46,6 +47,8 @@ export interface Preview {
   previous: RecordData | undefined;
   /** `null` after a delete. Only the changed fields, if the record is not cached. */
   record: RecordData | null;
+  /** The same with what the server's records have taught, which is for showing and decides nothing. */
+  shown: RecordData | null;
 }
 
 /** What a write would make of its record. Throws what the server would, as far as we can tell. */
@@ -64,16 +67,18 @@ export function preview(
     (!recordId || isKnownDeleted(local, collection.name, recordId) || isMirrored(db, collection.name));
   const creates = action === 'create' || (action === 'upsert' && !existing);
   if (!creates && !followsUnstored && isAbsent()) throw notFound();
-  if (action === 'delete') return { previous: existing, record: null };
+  if (action === 'delete') return { previous: existing, record: null, shown: null };
 
   refuseDeep(patch);
-  const stub = { id: recordId, collectionId: collection.id, collectionName: collection.name };
+  const learned = withLearnedFields(db, collection);
+  const stub = { id: recordId, collectionId: learned.id, collectionName: collection.name };
   const previous = creates ? undefined : (existing ?? stub);
-  const record = previous
-    ? applyUpdate(collection, previous, patch, now)
-    : applyCreate(collection, patch, now);
+  const apply = (to: Collection): RecordData =>
+    previous ? applyUpdate(to, previous, patch, now) : applyCreate(to, patch, now);
+  const record = apply(collection);
+  const shown = learned === collection ? record : apply(learned);
   // JSON text in a form has become a value by now.
-  refuseDeep(record);
+  refuseDeep(shown);
   // An upsert of a record that we have not seen may turn out to be an update, which needs fewer fields.
   const isDecidable = action !== 'upsert' || existing !== undefined || mutation.ownId || isAbsent();
   let errors =
@@ -82,5 +87,5 @@ export function preview(
       : undefined;
   if (creates && existing && !followsUnstored) errors ??= { id: notUnique() };
   if (errors) throw responseError(400, `Failed to ${creates ? 'create' : 'update'} record.`, errors);
-  return { previous: creates ? undefined : existing, record };
+  return { previous: creates ? undefined : existing, record, shown };
 }

@@ -186,7 +186,7 @@ export function addStep(
   }
   if (mutation.author) cacheAuthor(local, mutation.author);
   const previewed = preview(local, collection, mutation, validates);
-  const { previous: base, record } = previewed;
+  const { previous: base, shown: record } = previewed;
   if (action === 'delete')
     return { write: addDelete(local, collection, recordId, { ...common, base }, validates), record };
 

@@ -5,6 +5,7 @@ import { type Dictionary, isObject } from '../support/values.js';
 import { type News, acceptRecords } from './accept.js';
 import { type Local, collectionOf } from './local.js';
 import { expandedAt, toItems } from './kept-items.js';
+import { learnRelation } from './learned-relations.js';
 import { readMirror } from './mirrors.js';
 import { Question } from './question.js';
 import { type Paging, toStretch } from './remembered-run.js';
@@ -63,12 +64,16 @@ export function acceptExpanded(
 ): void {
   const found = new Map<Collection, RecordData[]>();
   const orders: [Collection, string[]][] = [];
+  const seen = new Set<string>();
   const visit = (record: RecordData): void => {
     for (const key of isObject(record.expand) ? Object.keys(record.expand) : []) {
       const related = relatedAt(record, key);
       const { collectionId, collectionName } = related[0] ?? ({} as Dictionary);
       if (typeof collectionName !== 'string') continue;
       const collection = local.schema.find(String(collectionId)) ?? collectionOf(local, collectionName);
+      const relation = `${String(record.collectionName)}.${key}`;
+      if (!seen.has(relation)) learnRelation(local, record, key, collection);
+      seen.add(relation);
       if (!found.has(collection)) found.set(collection, []);
       found.get(collection)?.push(...related.map(withoutExpand));
       if (related.length > 1 && /_via_|\(/.test(key)) orders.push([collection, idsOf(related)]);

@@ -67,7 +67,7 @@ export function writeLocalOnly(
     );
   }
 
-  const { record } = preview(local, collection, mutation, validates);
+  const { shown: record } = preview(local, collection, mutation, validates);
   if (record) {
     insertUploads(db, collection.name, recordId, mutation.uploads, 'local', now);
     keepSpelling(local, collection.name);

@@ -1,6 +1,7 @@
 import { type Collection, type Schema, stampField } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
+import type { Log } from '../support/logger.js';
 import type { Confirmations } from './confirmations.js';
 
 /** One identity's data, for the length of a read or a transaction. */
@@ -12,6 +13,8 @@ export interface Local {
   /** The session's token, which must not be stored. */
   token: string;
   confirmations: Confirmations;
+  /** A transaction may run again, so only `warnOnce` is of use in one. */
+  log: Pick<Log, 'warnOnce'>;
 }
 
 /** Without a schema, each name and id that has been used is noted with the name that its data is stored under. */

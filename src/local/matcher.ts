@@ -125,7 +125,9 @@ export class Matcher extends Clause {
     this.#filter = filter;
     this.#terms = terms ?? [];
     const unknown = this.#terms.filter(({ reads }) =>
-      reads.some(({ field, unfollowed, collection }) => unfollowed || (!field && collection.known)),
+      reads.some(({ field, unfollowed, collection }) =>
+        unfollowed ? !unfollowed.isGuessable : !field && collection.known,
+      ),
     );
     this.#unrunnable = attempt(() => this.#compile(unknown, false)) ? unknown : this.#terms;
   }

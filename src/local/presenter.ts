@@ -69,7 +69,7 @@ export class Presenter {
   /** The cached records behind the outlines, as text, so that no two items share an object. */
   readonly #texts = new Map<Collection, Map<string, string>>();
   readonly #nodes = memoize(({ collection, paths }: Level): ExpandNode[] =>
-    parseExpand({ ...this.#question.context, collection }, paths.map((path) => path.join('.')).join()),
+    parseExpand({ ...this.#question.context, collection }, paths.map((path) => path.join('.')).join(), true),
   );
   readonly #isDoubted = memoize((collection: Collection) => doubtsViewed(this.#changes, collection));
   readonly #joiners = memoize((collection: Collection) =>
@@ -168,6 +168,10 @@ export class Presenter {
       );
   }
 
+  #nodeAt(level: Level, key: string): ExpandNode | undefined {
+    return this.#nodes(level).find((node) => node.key === key);
+  }
+
   #stepOf({ collection }: Level, key: string): RelationStep | undefined {
     const step = findStep(this.#question.local.schema, collection, key);
     return step?.to.known ? step : undefined;
@@ -246,12 +250,12 @@ export class Presenter {
       const step = this.#stepOf(level, key);
       const back = splitBackRelation(key);
       const name = before[0]?.collectionName ?? back?.collection;
-      const to =
-        step?.to ?? (typeof name === 'string' ? collectionOf(this.#question.local, name) : undefined);
+      let to = step?.to ?? (typeof name === 'string' ? collectionOf(this.#question.local, name) : undefined);
       if (!to) {
-        // Nothing tells which collection it leads to.
+        // Nothing proves which collection it leads to.
         this.exact &&= before.length ? this.#changes.isEmpty : !change?.touches(key);
-        continue;
+        if (!before.length && change?.touches(key)) to = this.#nodeAt(level, key)?.step.to;
+        if (!to) continue;
       }
       const below = level.below(key, to);
       this.exact &&= !this.#isDoubted(to);
@@ -260,10 +264,10 @@ export class Presenter {
         : this.#referenced(below, key, change, before, isCached);
       if (now.length === before.length && now.every((record, at) => record === before[at])) continue;
 
-      const node = this.#nodes(level).find((candidate) => candidate.key === key);
+      const node = this.#nodeAt(level, key);
       const isSingle = before.length ? !Array.isArray(given?.[key]) : node?.single;
-      if (now.length && (!given || isSingle === undefined || (isSingle && now.length > 1)))
-        this.exact = false;
+      const isGuess = !before.length && !node?.step.field.id;
+      if (now.length && (!given || isGuess || (isSingle && now.length > 1))) this.exact = false;
       expand = now.length
         ? { ...expand, [key]: isSingle ? now[0] : now }
         : filterKeys(expand ?? {}, (other) => other !== key);

@@ -20,6 +20,7 @@ import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../remote/he
 import { holds, isPassword, withoutTokens } from '../support/secrets.js';
 import { type Dictionary, canonicalJson, filterKeys, memoize, omit, textOf } from '../support/values.js';
 import { type Local, collectionOf } from './local.js';
+import { guessStep } from './learned-relations.js';
 import type { Heeded } from './history.js';
 import { hasRepeatedIds, isMirrored } from './mirrors.js';
 import type { Mutation } from './outbox.js';
@@ -53,6 +54,9 @@ export class Question {
   readonly isApart = memoize(
     (collection: Collection) =>
       this.isVariant || (this.shapes.mayBeView(collection) && !this.isMirrored(collection)),
+  );
+  readonly #guessedSteps = memoize((collection: Collection) =>
+    memoize((name: string) => guessStep(this.local, this.shapes, collection, name)),
   );
   readonly #query: Dictionary;
   readonly #headers: HeaderMap | undefined;
@@ -146,6 +150,7 @@ export class Question {
       isMirrored: this.isMirrored,
       mayExpand: (collection, key) => this.mayExpand(collection, key),
       guessField: (collection, name) => this.shapes.guessField(collection, name),
+      guessStep: (collection, name) => this.#guessedSteps(collection)(name),
     };
   }
 
@@ -178,6 +183,14 @@ export class Question {
 
   get expandedSteps(): ExpandNode['step'][] {
     return flatten(this.nodes).map(({ step }) => step);
+  }
+
+  /** The collections that its `expand`, filter and sort lead to, or seem to. */
+  get relatedCollections(): Collection[] {
+    const expanded = flatten(parseExpand(this.context, this.expand, true)).map(({ step }) => step);
+    const steps = [...expanded, ...(this.compiledIfPossible?.paths.flat() ?? [])];
+    // A step of the schema's that leads out of it knows its collection only by an id.
+    return steps.flatMap(({ to, field }) => (to.known || !field.id ? to : []));
   }
 
   /** Every path that the filter and the sort read. None if they cannot be parsed. */
@@ -221,7 +234,7 @@ export class Question {
 
   /** Expands as far as the cache goes. */
   expandInPlace(records: RecordData[]): void {
-    this.expandWith(records, this.nodes);
+    this.expandWith(records, parseExpand(this.context, this.expand, true));
   }
 
   /** The cached records that a step leads to. `found`: none that the records name is missing. */

@@ -58,10 +58,11 @@ export class RecordChange {
   constructor(collection: Collection, shapes: Shapes, traces: Traces, part?: RecordData, outranks = true) {
     const { id, past, current, writes, isLocal = false } = traces;
     const stored = versionBefore(traces);
+    const previewed = shapes.forPreviews(collection);
     this.id = id;
     this.before = !part ? stored : outranks ? { ...stored, ...part } : { ...part, ...stored };
-    if (past) this.after = current ?? overlay(collection, past.isGone ? null : { id }, writes);
-    else this.after = current && (!part || isLocal) ? current : overlay(collection, this.before, writes);
+    if (past) this.after = current ?? overlay(previewed, past.isGone ? null : { id }, writes);
+    else this.after = current && (!part || isLocal) ? current : overlay(previewed, this.before, writes);
     this.isCached = current !== undefined;
     this.isLocal = isLocal;
     this.isOwn = writes.length > 0 || Boolean(past?.sentAt);
@@ -120,23 +121,34 @@ export class RecordChange {
     return this.#traces.writes.flatMap(({ patch }) => fieldsOf(patch));
   }
 
+  /** Whether the preview has changed a written value to fit a type that was only learned. */
+  #wasConverted(field: string, after: RecordData): boolean {
+    if (!fieldOf(this.#shapes.forPreviews(this.#collection), field)?.learned) return false;
+    const last = this.#traces.writes.findLast(({ patch }) => fieldsOf(patch).includes(field))?.patch ?? {};
+    return Object.hasOwn(last, field) && !sameValue(last[field], after[field]);
+  }
+
   #findGuessed(after: RecordData): string[] {
     const shapes = this.#shapes;
     const collection = this.#collection;
     const guessed = this.written.filter((field) => {
       if (RESERVED.has(field) || fieldOf(collection, field)?.hidden) return false;
       if (!Object.hasOwn(after, field)) return shapes.mayHave(collection, field);
-      return !shapes.keepsValue(collection, field, after[field]);
+      return !shapes.keepsValue(collection, field, after[field]) || this.#wasConverted(field, after);
     });
     // An upsert of a record that we have not seen may be an update, which keeps the other fields.
     if (this.#traces.writes[0]?.action === 'upsert' && !this.before)
       return [...guessed, ...Object.keys(after)];
     if (!this.#isPreview) return guessed;
+    // A learned zero value may be wrong: the server may generate the text, or stamp the date.
+    const { written } = this;
+    const isFilledIn = (field: string): boolean =>
+      !written.includes(field) && (collection.known || (field !== 'created' && field !== 'updated'));
     const unfit = collection.fields.filter((field) => shapes.isMisdescribed(collection, field));
     return [
       ...guessed,
       ...unfit.map(({ name }) => name),
-      ...shapes.extraFields(collection).filter((field) => !Object.hasOwn(after, field)),
+      ...shapes.extraFields(collection).filter((field) => !Object.hasOwn(after, field) || isFilledIn(field)),
       ...(collection.known ? [] : ['collectionId']),
       ...Object.keys(after).filter((field) => !RESERVED.has(field) && !shapes.mayHave(collection, field)),
     ];

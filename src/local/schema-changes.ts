@@ -8,6 +8,7 @@ import { dropSearchIndex } from './clearing.js';
 import { moveService, unifyNames } from './collection-names.js';
 import { Conversion } from './conversion.js';
 import { asEntry, invalidate, revive } from './entry-state.js';
+import { shapeKey } from './learned-shapes.js';
 import { type Local } from './local.js';
 import { markIncomplete } from './mirrors.js';
 import { placeInOrder } from './outbox-order.js';
@@ -118,6 +119,9 @@ export function adoptSchema(store: Store, localOf: (db: Connection) => Local): P
     let parked: Mutation[] = [];
     if (!isAdopted(local)) {
       const stored = readMeta<string>(db, KEY);
+      // What was learned beside the old schema may be older than the new one.
+      for (const { name } of local.schema.collections)
+        db.run('DELETE FROM store_meta WHERE key = ?', [shapeKey(name)]);
       parked = convertAll(local, stored ? parseSchema(stored) : Schema.empty);
       writeMeta(db, KEY, JSON.stringify(local.schema));
     }

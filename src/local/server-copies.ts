@@ -1,5 +1,6 @@
 import type { Collection, RecordData } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
+import { withLearnedFields } from './learned-shapes.js';
 import { type Local, keepSpelling } from './local.js';
 import { type Mutation, mutationsOf } from './outbox.js';
 import { overlay } from './overlay.js';
@@ -55,16 +56,28 @@ export function rebase({ db }: Local, collection: Collection, id: string): void 
   const copy = readCopy(db, service, id);
   if (!copy) return;
   const writes = mutationsOf(db, service, id);
-  const record = overlay(collection, copy.data === null ? null : parseRecord(copy.data), writes);
+  const record = overlay(
+    withLearnedFields(db, collection),
+    copy.data === null ? null : parseRecord(copy.data),
+    writes,
+  );
   if (record) writeRow(db, service, { ...copy, record, isLocal: false });
   else deleteRow(db, service, id);
   if (!writes.length) db.run('DELETE FROM server_copies WHERE service = ? AND id = ?', [service, id]);
 }
 
+/** `rebase` for every record that has queued writes, after their previews have changed. */
+export function rebaseAll(local: Local, collection: Collection): void {
+  const sql = 'SELECT DISTINCT record_id FROM outbox WHERE service = ?';
+  for (const id of local.db.column(sql, [collection.name])) rebase(local, collection, id);
+}
+
 /** `rebase` for a mutation that has just become the record's last, without going through the earlier ones. */
 export function overlayLast({ db }: Local, collection: Collection, write: Mutation): void {
   const { service, recordId } = write;
-  const record = overlay(collection, readRow(db, service, recordId)?.record ?? null, [write]);
+  const record = overlay(withLearnedFields(db, collection), readRow(db, service, recordId)?.record ?? null, [
+    write,
+  ]);
   if (record) writeRow(db, service, { ...(readCopy(db, service, recordId) as Copy), record, isLocal: false });
   else deleteRow(db, service, recordId);
 }

@@ -13,6 +13,7 @@ import {
 import type { FieldRead } from '../query/index.js';
 import type { Connection } from '../store/connection.js';
 import { getOwn, memoize, sameValue } from '../support/values.js';
+import { withLearnedFields } from './learned-shapes.js';
 import { UNSENT_POSITIONS, parseRecord } from './rows.js';
 
 const FIRST_LOOK = 3;
@@ -50,6 +51,8 @@ function fits(field: Field, record: RecordData): boolean {
 
 /** What a few of the server's own records show of each collection, where the schema is missing or out of date. */
 export class Shapes {
+  /** The collection to make previews with. */
+  readonly forPreviews = memoize((collection: Collection) => withLearnedFields(this.#db, collection));
   readonly #db: Connection;
   readonly #parts = memoize((_collection: Collection): RecordData[] => []);
 

@@ -1,4 +1,5 @@
 import type { Collection, Field, Schema } from '../collections/index.js';
+import type { GuessedStep } from './relations.js';
 
 export interface QueryContext {
   schema: Schema;
@@ -17,4 +18,6 @@ export interface QueryContext {
   mayExpand?: (collection: Collection, key: string) => boolean;
   /** What the server's records show of a field that the schema lacks. */
   guessField?: (collection: Collection, name: string) => Field | undefined;
+  /** Where they suggest that a name leads, if the schema cannot follow it or has it wrong. */
+  guessStep?: (collection: Collection, name: string) => GuessedStep | undefined;
 }

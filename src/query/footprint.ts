@@ -17,6 +17,8 @@ export interface Unfollowed {
   collections: string[];
   /** It goes through relations, so any deleted record may be on the way. */
   hasLinks: boolean;
+  /** The server's records suggest where it leads, so that it can be tried. */
+  isGuessable?: boolean;
 }
 
 /** One path, such as `shop.owner.name`. */
@@ -67,7 +69,8 @@ function readOf(context: QueryContext, path: string): FieldRead {
     const step = findStep(context.schema, collection, name);
     if (!step?.to.known) {
       const own = splitBackRelation(name) ? 'id' : name;
-      return { steps, collection, name: own, unfollowed: unfollowedIn([name, ...rest]) };
+      const isGuessable = context.guessStep?.(collection, name) !== undefined;
+      return { steps, collection, name: own, unfollowed: { ...unfollowedIn([name, ...rest]), isGuessable } };
     }
     steps.push(step);
     collection = step.to;

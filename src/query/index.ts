@@ -11,7 +11,7 @@ export {
   readsOfSort,
   termsOf,
 } from './footprint.js';
-export { type RelationStep, findStep, splitBackRelation } from './relations.js';
+export { type GuessedStep, type RelationStep, findStep, splitBackRelation } from './relations.js';
 export { expandRecords } from './results/expand-records.js';
 export { readPaging } from './results/paging.js';
 export { expandPaths, parseExpand, type ExpandNode } from './results/parse-expand.js';

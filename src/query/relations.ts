@@ -10,6 +10,13 @@ export interface RelationStep {
   back: boolean;
 }
 
+/** A hop that the schema does not have, as the server's records suggest it. */
+export interface GuessedStep {
+  step: RelationStep;
+  /** It leads to one record at most. */
+  single: boolean;
+}
+
 /** The parts of `children_via_parent`, or of `children(parent)`, which `expand` also takes. */
 export function splitBackRelation(name: string): { collection: string; field: string } | undefined {
   const [, collection, field] = /^(\w+)_via_(\w+)$/.exec(name) ?? /^(\w+)\((\w+)\)$/.exec(name) ?? [];

@@ -170,8 +170,8 @@ export class Session {
       : 'No schema was given';
     this.log.warnOnce(
       'schema.missing',
-      `${cause}. Past reads and plain writes work offline; new queries through relations, defaults, ` +
-        'validation and cascades do not. Pass the collections export as the `schema` option.',
+      `${cause}. Offline, fields and relations are guessed from the server's replies, and writes are ` +
+        'neither validated nor cascaded. Pass the collections export as the `schema` option.',
     );
   }
 
@@ -231,9 +231,9 @@ export class Session {
   }
 
   #local(db: Connection): Local {
-    const { schema, confirmations } = this;
+    const { schema, confirmations, log } = this;
     const { token, isSuperuser } = this.remote;
-    return { db, schema, confirmations, token, now: Date.now(), superuser: isSuperuser };
+    return { db, schema, confirmations, log, token, now: Date.now(), superuser: isSuperuser };
   }
 }
 

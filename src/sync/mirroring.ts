@@ -71,8 +71,7 @@ export class Mirroring {
     const question = questionOf(local, query);
     // No mirror answers a read with headers or parameters of its own.
     if (question.isVariant) return [];
-    const steps = [...question.expandedSteps, ...question.reads.flatMap((read) => read.steps)];
-    const related = steps.flatMap(({ to }) => (to.known || to.id ? to.name : []));
+    const related = question.relatedCollections.map(({ name }) => name);
     const added = [...new Set([question.service, ...related])].filter(
       (service) => !readMirror(local.db, service)?.read,
     );

@@ -125,9 +125,9 @@ export class Puller {
       for (const { collection, filter, files } of targets) {
         const { name } = collectionOf(local, collection);
         keepSpelling(local, name);
-        const parts =
-          pulled || filter ? [{ filter }] : allMirrors(local.db).filter(({ service }) => service === name);
-        for (const part of parts) updateMirror(local.db, name, part.filter, { pulled, files });
+        const parts = pulled || filter ? [] : allMirrors(local.db).filter(({ service }) => service === name);
+        for (const part of [{ filter }, ...parts])
+          updateMirror(local.db, name, part.filter, { pulled, files });
       }
     });
   }

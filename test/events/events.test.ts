@@ -45,17 +45,17 @@ describe("events: 'all', online", () => {
 
     const own = await posts.create({ title: 'own', tags: [tag.id] });
     await posts.update(own.id, { views: 1 });
-    await plain.hears('create own', 'update own');
-    await follower.hears('create own', 'update own');
+    await posts.update(own.id, { views: 2 });
+    for (const one of [plain, follower]) await one.hears('create own', 'update own', 'update own');
     const other = await onServer().create({ title: 'other' });
     await onServer().update(other.id, { tags: [tag.id] });
     await onServer().delete(other.id);
-    await eventually(() => expect(follower.events).toHaveLength(5));
+    await eventually(() => expect(follower.events).toHaveLength(6));
     await posts.delete(own.id);
 
     await drained(follower);
     await eventually(() => expect(follower.events).toEqual(plain.events));
-    expect(follower.events).toHaveLength(7);
+    expect(follower.events).toHaveLength(8);
   });
 
   it('reports once when the echo comes before the response, and when it comes after', async () => {

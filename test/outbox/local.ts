@@ -4,6 +4,7 @@ import { addStep } from '../../src/local/enqueue.js';
 import { asEntry } from '../../src/local/entry-state.js';
 import { placeInOrder } from '../../src/local/outbox-order.js';
 import { readMutation } from '../../src/local/outbox.js';
+import { Log } from '../../src/support/logger.js';
 import { schema as exported } from '../server/index.js';
 import { openStore } from '../store/support.js';
 
@@ -13,7 +14,15 @@ export const NOW = 1_000_000;
 /** Runs `work` in a transaction on an empty store. */
 export const inStore = (work) =>
   openStore(undefined).write((db) =>
-    work({ db, schema, now: NOW, token: '', superuser: false, confirmations: new Confirmations() }),
+    work({
+      db,
+      schema,
+      now: NOW,
+      token: '',
+      superuser: false,
+      confirmations: new Confirmations(),
+      log: new Log(),
+    }),
   );
 
 export const entryAt = (local, seq, now = NOW) => asEntry(readMutation(local.db, seq), now);

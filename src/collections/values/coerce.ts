@@ -31,6 +31,26 @@ export function coerce(field: Field, value: unknown): unknown {
   }
 }
 
+/**
+ * `coerce` for a field whose type is only a guess. The app may save a preview again, so a value that the guess would
+ * make less of, such as an object for text, stays as it came.
+ */
+export function coerceWithoutLoss(field: Field, value: unknown): unknown {
+  const coerced = coerce(field, value);
+  if (value === null || value === '' || field.type === 'json') return coerced;
+  const items: unknown[] = Array.isArray(value) ? value : [value];
+  if (field.multiple) return items.every((item) => typeof item === 'string') ? coerced : value;
+  // Uploads are named in a list, whether or not their field holds one.
+  if (field.type === 'text' && Array.isArray(value))
+    return items.length === 1 && typeof items[0] === 'string' ? items[0] : value;
+  if (field.type === 'geoPoint')
+    return typeof value === 'string' && isObject(tryParseJson(value)) ? coerced : value;
+  if (typeof value === 'object') return value;
+  if (field.type === 'date') return coerced || value;
+  if (field.type === 'number') return Number(value) === coerced ? coerced : value;
+  return field.type !== 'bool' || /^(true|false|[01])$/.test(String(value)) ? coerced : value;
+}
+
 /** What to send so that a field ends up holding `stored`: a JSON field would parse the bare text `"12"`. */
 export function toPatchValue(field: Field | undefined, stored: unknown): unknown {
   const wouldBeParsed =

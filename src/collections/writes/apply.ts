@@ -18,7 +18,7 @@ export function applyCreate(collection: Collection, patch: Patch, now: number): 
     if (!field.hidden) values.set(field.name, field.onCreate ? formatDate(now) : coerce(field, null));
   }
   // Most collections have these two, and a list sorted by them should show a new record in its place.
-  if (!collection.known) values.set('created', formatDate(now)).set('updated', formatDate(now));
+  if (!collection.fields.length) values.set('created', formatDate(now)).set('updated', formatDate(now));
   applyPatch(collection, values, patch, (field) => coerce(field, null));
   return { ...Object.fromEntries(values), id: toText(patch.id) };
 }

@@ -1,6 +1,6 @@
 import { fieldOf, isListType, looseField } from '../fields.js';
 import type { Collection, Field, Patch } from '../types.js';
-import { coerce, toList } from '../values/coerce.js';
+import { coerce, coerceWithoutLoss, toList } from '../values/coerce.js';
 import { toNumber } from '../values/scalars.js';
 import { parseKey, type Modifier } from './keys.js';
 
@@ -44,12 +44,15 @@ export function applyChanges(field: Field, current: unknown, changes: Change[]):
   return changes.reduce((value, change) => applyChange(field, value, change), current);
 }
 
-function applyChange(field: Field, current: unknown, { modifier, value }: Change): unknown {
-  if (!modifier) return coerce(field, value);
+function applyChange(field: Field, current: unknown, { modifier, value }: Omit<Change, 'key'>): unknown {
+  if (!modifier) return field.learned ? coerceWithoutLoss(field, value) : coerce(field, value);
   if (current === undefined) return undefined;
   if (field.type === 'number' && modifier !== 'prepend') {
     return toNumber(current) + (modifier === 'append' ? toNumber(value) : -toNumber(value));
   }
+  // In a record, a single relation or file looks like text.
+  if (field.learned && field.type === 'text')
+    return applyChange({ ...field, type: 'select' }, current, { modifier, value });
   if (!isListType(field.type)) return current;
   const held = toList(current);
   const given = toList(value);

@@ -45,10 +45,11 @@ export function resolvePath(context: QueryContext, name: string, place: Place): 
       visible(field);
       break;
     }
-    if (field && (!collection.known || field.type === 'json' || field.type === 'geoPoint')) {
+    const guess = context.guessStep?.(collection, segment)?.step;
+    if (!guess && field && (!collection.known || field.type === 'json' || field.type === 'geoPoint')) {
       return { steps, collection, field: visible(field), inside: toJsonPath(rest), modifier: undefined };
     }
-    const step = findStep(context.schema, collection, segment);
+    const step = guess ?? findStep(context.schema, collection, segment);
     if (!step) throw fail(`"${segment}" is not a relation of "${collection.name}"`);
     if (steps.length === MAX_HOPS) throw fail(`"${name}" goes through more than ${MAX_HOPS} relations`);
     visible(step.field);

@@ -1,3 +1,4 @@
+import type { Collection } from '../../collections/index.js';
 import type { QueryContext } from '../context.js';
 import { findStep, isSingle, MAX_HOPS, type RelationStep } from '../relations.js';
 
@@ -18,8 +19,15 @@ export function expandPaths(expand: string | undefined): string[][] {
   return paths.map((path) => path.replace(/^\.+|\.+$/g, '').split('.', MAX_HOPS));
 }
 
-/** The relations that an `expand` parameter names, as a tree. Like the server, it ignores what it does not know. */
-export function parseExpand(context: QueryContext, expand: string | undefined): ExpandNode[] {
+/**
+ * The relations that an `expand` parameter names, as a tree. Like the server, it ignores what it does not know.
+ * With `guesses`, it also follows those that the schema lacks, which is for showing records and not for proving.
+ */
+export function parseExpand(
+  context: QueryContext,
+  expand: string | undefined,
+  guesses = false,
+): ExpandNode[] {
   const roots: ExpandNode[] = [];
   for (const path of expandPaths(expand)) {
     let parent: ExpandNode | undefined;
@@ -27,12 +35,14 @@ export function parseExpand(context: QueryContext, expand: string | undefined): 
       const siblings = parent?.children ?? roots;
       let node = siblings.find((sibling) => sibling.key === key);
       if (!node) {
-        const step = findStep(context.schema, parent?.step.to ?? context.collection, key);
+        const from: Collection = parent?.step.to ?? context.collection;
+        const guess = guesses ? context.guessStep?.(from, key) : undefined;
+        const step = guess?.step ?? findStep(context.schema, from, key);
         if (!step || (step.to.viewRule === null && !context.superuser)) {
           if (parent?.step.to.known && !context.mayExpand?.(parent.step.to, key)) parent.deadEnd = true;
           break;
         }
-        node = { key, step, single: isSingle(step), children: [] };
+        node = { key, step, single: guess?.single ?? isSingle(step), children: [] };
         siblings.push(node);
       }
       parent = node;
