@@ -10,8 +10,11 @@ import { FILE_PATH, type FileAnswer } from './worker-protocol.js';
 /** To be kept, a file is downloaded to its end, even if the page has lost interest. That must not cost much. */
 const LARGEST_KEPT = 32 * 1024 * 1024;
 
-const savesData = (): boolean =>
-  (navigator as { connection?: { saveData?: boolean } }).connection?.saveData === true;
+/** Only Chromium tells. */
+function savesData(): boolean {
+  const { connection } = navigator as { connection?: { saveData?: boolean } };
+  return connection?.saveData === true;
+}
 
 /** One session's file cache, as the service worker uses it. */
 export class ShownFiles {

@@ -9,7 +9,7 @@ import { sleep, waitAtMost } from '../support/time.js';
 import { asDownload, isSvg, svgDataURL, withInertType } from './inert-blob.js';
 
 /** The longest that the store is held up for the sake of a URL. */
-const LONGEST_WAIT = 2000;
+const LONGEST_WAIT = 3000;
 const POLL_INTERVAL = 40;
 /** Another tab is not waited for while it copies a larger file. Outside a page, no more than this is held in all. */
 const SMALL = 32 * 1024 * 1024;

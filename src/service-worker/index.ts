@@ -4,6 +4,11 @@ import { FILE_PATH, OWN_DOWNLOAD } from '../files/worker-protocol.js';
 import { fileResponse } from './file-response.js';
 import { PageLookup, after } from './page-lookup.js';
 
+/** How long the network is held back for a page that may not be listening, and then for one that is. */
+const GLANCE = 100;
+const HEAD_START = 2000;
+/** How long the server's refusal is held back. The name may be a provisional one, and the page only busy. */
+const SECOND_OPINION = 3000;
 /** How long the server may be silent when the page has something to show in its place. */
 const PATIENCE = 4000;
 
@@ -42,7 +47,7 @@ export async function handleFileRequest(event: FileEvent): Promise<Response> {
   const { request } = event;
   if (!isFileRequest(request)) return fetch(request);
   const lookup = new PageLookup(request, event.clientId);
-  let answer = await lookup.promptAnswer();
+  let answer = await lookup.answerWithin(GLANCE, HEAD_START);
   if (answer?.blob && answer.isFinal) return fileResponse(request, answer.blob);
 
   const url = answer?.url ?? request.url;
@@ -60,7 +65,7 @@ export async function handleFileRequest(event: FileEvent): Promise<Response> {
     return outgoing.cache === 'no-store' && response.status === 200 ? uncacheable(response) : response;
   }
 
-  answer = await lookup.answer;
+  answer = await (isOutage(response) ? lookup.answer : lookup.answerWithin(SECOND_OPINION));
   if (answer?.blob && (answer.isFinal || isOutage(response))) return fileResponse(request, answer.blob);
   if (answer && answer.url !== url) return fetch(readable(request, answer.url));
   // The page's own request may get through where ours did not: it needs no CORS, and carries cookies.

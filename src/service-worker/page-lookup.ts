@@ -10,10 +10,7 @@ import {
 } from '../files/worker-protocol.js';
 
 /** The pauses after each try to reach a page. It may have no client yet, as with server-rendered HTML, or never. */
-const RETRY_DELAYS = [100, 200, 400, 800, 1000, 1000, 1500];
-/** How long the network waits for a page that has not said that it listens, and then for one that has. */
-const GLANCE = 100;
-const HEAD_START = 2000;
+const RETRY_DELAYS = [100, 200, 400, 500, 800, 1000, 1000, 2000, 2000, 2000];
 /** A page that listens may still be opening a large store. */
 const LONGEST_LOOKUP = 20_000;
 
@@ -63,9 +60,9 @@ export class PageLookup {
       });
   }
 
-  /** The answer, if it comes soon enough to be worth holding the network back for. */
-  promptAnswer(): Promise<FileAnswer | undefined> {
-    const patience = after(GLANCE).then(() => (this.#isReceived ? after(HEAD_START) : undefined));
+  /** The answer, if it comes within `ms`. A page that has said by then that it listens gets `extra`. */
+  answerWithin(ms: number, extra = LONGEST_LOOKUP): Promise<FileAnswer | undefined> {
+    const patience = after(ms).then(() => (this.#isReceived ? after(extra) : undefined));
     return Promise.race([this.answer, patience]);
   }
 

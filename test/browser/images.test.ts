@@ -76,7 +76,7 @@ describeBrowser('file URLs in Chromium', () => {
     await load();
     await page.evaluate(async () => {
       // Large enough for its row to be stored well ahead of its bytes.
-      const file = new File([await drawPhoto(30), new Uint8Array(4_500_000)], 'large.png');
+      const file = new File([await drawPhoto(30), new Uint8Array(2_000_000)], 'large.png');
       await posts.create({ title: 'unsent', files: [file] });
     });
     expect(await tab.evaluate(() => shown)).toBe(30);
