@@ -62,7 +62,7 @@ describeBrowser('loading SQLite', () => {
   it.each([{}, { wasmUrl: '/sqlite.wasm' }])('works under the documented policy with %o', async (options) => {
     const manual = await readFile(new URL('../../docs/installing.md', import.meta.url), 'utf8');
     const documented = manual.match(/^Content-Security-Policy: (.*)$/m)![1];
-    const page = await openPage(documented.replace('https://pb.example.com', server.url));
+    const page = await openPage(documented.replaceAll('https://pb.example.com', server.url));
     const scripts: string[] = [];
     page.on('request', (request) => scripts.push(request.url()));
 

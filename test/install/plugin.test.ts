@@ -135,7 +135,7 @@ describeBrowser('the Vite plugin', () => {
     await put('public/gallery/one.png', photo());
     await put('public/huge.png', Buffer.alloc(3_000_000));
     const config = configWith(
-      { serviceWorker: { exclude: [/^gallery\//], timeout: 1000 } },
+      { serviceWorker: { exclude: [/^gallery\//], timeout: 3000 } },
       { base: '/a/b/' },
     );
     const phone = await openBuild(config, (site) =>
