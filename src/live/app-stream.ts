@@ -1,13 +1,14 @@
 import type Client from 'pocketbase';
 import type { SendOptions, UnsubscribeFunc } from 'pocketbase';
 import { type Call, readCall } from '../remote/call-options.js';
+import { failureOf } from '../remote/failure.js';
 import type { Network } from '../remote/network.js';
 import type { Policies } from '../remote/policies.js';
 import { type Listener, Stream } from '../remote/stream.js';
 import type { Session } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
 import { ignore } from '../support/errors.js';
-import { moment, waitAtMost } from '../support/time.js';
+import { waitAtMost } from '../support/time.js';
 import { omit, textOf } from '../support/values.js';
 import { feed } from './feed.js';
 import { Subscription, type SubscriptionSettings } from './subscription.js';
@@ -16,6 +17,9 @@ const RECORD_TOPIC = /^([^/?]+)\/([^/?]+)$/;
 
 /** One that was begun just before the network returned may fail, and says nothing. */
 const TRIES = 2;
+
+/** After a shorter outage, a connection that has not failed is taken to be alive. */
+const LONGEST_BLIP = 5000;
 
 export interface AppStreamParts extends SubscriptionSettings {
   sessions: Sessions;
@@ -37,8 +41,8 @@ export class AppStream extends Stream {
   readonly #parts: AppStreamParts;
   readonly #subscribers = new Set<Subscriber>();
   #session: Session | undefined;
-  /** The connection has shown no sign of life since the server was found to be unreachable. */
-  #isSuspect = false;
+  /** When the server was found to be unreachable, if the connection has shown no sign of life since. */
+  #silentSince: number | undefined;
   /** The outbox has waited for it in vain, as behind a gateway that blocks streams. */
   #isHopeless = false;
 
@@ -57,17 +61,10 @@ export class AppStream extends Stream {
       if (session) this.restart();
       else this.close();
     });
-    // A stream rarely survives what took the network away, and may not say so.
-    network.connectivity.changes.on((isOnline) => {
-      this.#isHopeless = false;
-      if (!isOnline) this.#isSuspect = true;
-      else if (this.#isSuspect) this.restart();
-    });
+    network.connectivity.changes.on((isOnline) => this.#followConnectivity(isOnline));
     this.attempts.on((isListening) => {
-      if (!isListening) return;
-      this.#isSuspect = this.#isHopeless = false;
-      const since = moment();
-      for (const { subscription } of this.#subscribers) subscription.catchUp(since);
+      if (isListening) [this.#silentSince, this.#isHopeless] = [undefined, false];
+      for (const { subscription } of this.#subscribers) subscription.followStream(isListening);
     });
   }
 
@@ -114,6 +111,17 @@ export class AppStream extends Stream {
     this.#isHopeless = isWorthWaiting();
   }
 
+  /** A stream rarely survives what took the network away, and may not say so. Replacing one that has would lose events. */
+  #followConnectivity(isOnline: boolean): void {
+    const { lastError } = this.#parts.network.connectivity;
+    this.#isHopeless = false;
+    if (!isOnline) {
+      this.#silentSince = failureOf(lastError)?.timedOut ? 0 : Date.now();
+      for (const { subscription } of this.#subscribers) subscription.followStream(false);
+    } else if (!this.isListening || Date.now() - (this.#silentSince ?? Infinity) > LONGEST_BLIP)
+      this.restart();
+  }
+
   async #subscribeToAll(
     asked: string,
     which: string,
@@ -142,6 +150,8 @@ export class AppStream extends Stream {
       listening.push(listen((data) => subscriber.subscription.hearUnfiltered(data), bare));
     }
 
+    if (this.isListening) subscriber.subscription.followStream(true);
+
     const outcomes = await Promise.allSettled(listening);
     const unsubscribe = async (): Promise<void> => {
       subscriber.subscription.stop();
@@ -159,7 +169,7 @@ export class AppStream extends Stream {
     const { sessions } = this.#parts;
     return (data) => {
       const session = this.#session;
-      this.#isSuspect = false;
+      this.#silentSince = undefined;
       if (session && !sessions.isClosed && sessions.current === session) hear(data, session);
     };
   }

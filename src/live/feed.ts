@@ -4,7 +4,7 @@ import { lastChange } from '../local/history.js';
 import { acceptExpanded, wholeness, withoutExpand } from '../local/ingest.js';
 import { learnCollection } from '../local/collection-names.js';
 import { type Local, collectionOf, stampOf } from '../local/local.js';
-import { leasedEntries } from '../local/outbox.js';
+import { type Mutation, leasedEntries, rowsOf } from '../local/outbox.js';
 import { serverVersion } from '../local/server-copies.js';
 import { fetchByIds } from '../remote/fetch-by-ids.js';
 import { type Session, perSession } from '../session/session.js';
@@ -30,13 +30,21 @@ interface Event extends RecordEvent {
   askedAt: number;
 }
 
-/** This tab's or another's creates that are on their way. A hook may have given one the event's id. */
-function createsInFlight({ db, now }: Local, service: string, id: string): number[] {
-  const creates = leasedEntries(db, now).filter(
-    (entry) => entry.action === 'batch' || (entry.action === 'create' && entry.service === service),
+/** Whether a record holds most of what a create has sent. A hook may have changed the rest. */
+function resembles(record: RecordData, { patch, uploads }: Mutation): boolean {
+  const fields = Object.keys(patch).filter(
+    (key) => key !== 'id' && Object.hasOwn(record, key) && !uploads.some(({ field }) => field === key),
   );
-  const isOurs = db.has('SELECT 1 FROM outbox WHERE record_id = ?', [id]);
-  return isOurs ? [] : creates.map(({ seq }) => seq);
+  const same = fields.filter((key) => String(patch[key] ?? '') === String(record[key] ?? ''));
+  return !fields.length || same.length > fields.length / 2;
+}
+
+/** This tab's or another's creates that are on their way, and to which a hook may have given the event's id. */
+function createsInFlight({ db, now }: Local, service: string, record: RecordData): number[] {
+  if (db.has('SELECT 1 FROM outbox WHERE record_id = ?', [record.id])) return [];
+  const mayBeIt = (step: Mutation): boolean =>
+    step.service === service && ['create', 'upsert'].includes(step.action) && resembles(record, step);
+  return leasedEntries(db, now).flatMap((entry) => (rowsOf(db, entry).some(mayBeIt) ? entry.seq : []));
 }
 
 /** Returns false if the event cannot be placed in time, so that the record has to be fetched. */
@@ -74,7 +82,7 @@ export type FeedOutcome = 'cached' | 'unplaced' | 'failed';
 async function take(session: Session, event: Event): Promise<FeedOutcome> {
   const { asked, record } = event;
   const inFlight = (): Promise<number[]> =>
-    session.read((local) => createsInFlight(local, collectionOf(local, asked).name, record.id));
+    session.read((local) => createsInFlight(local, collectionOf(local, asked).name, record));
   if (event.action === 'create') {
     const awaited = await inFlight();
     const until = Date.now() + session.remote.network.timeout;
@@ -87,8 +95,13 @@ async function take(session: Session, event: Event): Promise<FeedOutcome> {
   }
   const isApplied = await session.cache((local) => apply(local, event));
   if (isApplied !== false) return isApplied ? 'cached' : 'failed';
+  return refetch(session, asked, [record.id]);
+}
+
+/** Brings records in the cache up to date, which are known to have changed. Never rejects. */
+export async function refetch(session: Session, asked: string, ids: readonly string[]): Promise<FeedOutcome> {
   const askedAt = moment();
-  const inquiry = await fetchByIds(session.remote, asked, [record.id]).catch(ignore);
+  const inquiry = await fetchByIds(session.remote, asked, ids).catch(ignore);
   if (!inquiry) return 'unplaced';
   const { found, gone } = inquiry;
   const isStored = await session.cache((local) => {

@@ -1,7 +1,9 @@
-import { collectionOf } from '../local/local.js';
+import { type Local, collectionOf } from '../local/local.js';
+import { hasMirrorSince } from '../local/mirrors.js';
 import { LEASE } from '../local/outbox.js';
-import type { Query } from '../local/question.js';
+import { type Query, questionOf } from '../local/question.js';
 import { pickFields } from '../query/index.js';
+import { lastReadFromCache } from '../records/read-policy.js';
 import { isRetryable } from '../remote/failure.js';
 import { idFilters } from '../remote/fetch-by-ids.js';
 import { requestPage } from '../remote/list-page.js';
@@ -11,18 +13,20 @@ import type { Session } from '../session/session.js';
 import { type Unsubscribe, callSafely } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import { KeyedQueue } from '../support/keyed-queue.js';
-import { type Cancel, later } from '../support/time.js';
+import { type Cancel, later, moment, sleep } from '../support/time.js';
 import { chunks, omit, textOf } from '../support/values.js';
 import { onTopics } from './derive.js';
-import { type RecordEvent, feed, isRecordEvent } from './feed.js';
+import { type RecordEvent, feed, isRecordEvent, refetch } from './feed.js';
 import { Refresher } from './refresher.js';
 import { type Report, Reporter } from './reporter.js';
 
-const TABLES = ['services', 'server_copies', 'outbox', 'record_history', 'mirrors'];
-/** The server sends a change's events to one client back to back, in any order. */
-const BETWEEN_TWINS = 50;
+const TABLES = ['services', 'server_copies', 'record_history', 'mirrors'];
+/** The server sends a change's response and its events back to back, in any order. */
+const BETWEEN_TWINS = 100;
 /** Few enough to leave most of the server's limits to the app's own filter. */
 const QUERIED_AT_ONCE = 30;
+/** A mirror that is this much older than the subscription is as new as the read that the app made just before. */
+const FRESH = 5000;
 
 export interface SubscriptionSettings {
   interval: number;
@@ -34,20 +38,28 @@ export interface SubscriptionSettings {
 export class Subscription {
   readonly #session: Session;
   readonly #query: Query;
+  readonly #only: string | undefined;
   readonly #callback: Listener;
   readonly #refresher: Refresher;
   readonly #stopWatching: Unsubscribe;
   /** The server's events go in the order in which they came. */
   readonly #hearing = new KeyedQueue();
+  /** The id of each event in that queue. */
+  readonly #expected: string[] = [];
   /** By id, how many more updates have come without the filter than under it. */
   readonly #unmatched = new Map<string, number>();
-  readonly #only: string | undefined;
+  readonly #freshSince = moment() - FRESH;
   #reporter: Reporter | undefined;
   #topics: string[] | undefined;
-  #listeningSince = 0;
-  #cancelLook: Cancel = ignore;
+  #isVariant = false;
+  /** A mirror that was asked for before this moment may lack what the stream has missed. */
+  #missedUntil = 0;
+  #hasMissed: boolean;
+  /** The cache is no older than the subscriber's list, so that what a pull changes in it is news. */
+  #isCacheCurrent = false;
   /** The last query. It rejects if it is worth another try. */
   #querying: Promise<void> | undefined;
+  #cancelLook: Cancel = ignore;
   #isLookWaiting = false;
   #isStopped = false;
 
@@ -63,11 +75,12 @@ export class Subscription {
     this.#query = query;
     this.#only = which === '*' ? undefined : which;
     this.#callback = callback;
+    this.#hasMissed = !session.remote.network.connectivity.isOnline;
     this.#refresher = new Refresher(session, {
       policy: 'cacheAndNetwork',
       interval,
       fetch: async () => {
-        await catchUp(session, query.asked, this.#listeningSince);
+        await catchUp(session, query.asked, this.#missedUntil);
         await this.#look((reporter) => reporter.reviewGuesses());
         const querying = this.#querying;
         this.#querying = undefined;
@@ -96,9 +109,10 @@ export class Subscription {
     if (isRecordEvent(data) && data.action === 'update') this.#count(data.record.id, 1);
   }
 
-  /** The stream has been listening since this moment, and what happened before may have been missed. */
-  catchUp(since: number): void {
-    this.#listeningSince = since;
+  /** The stream is listening from now on, or may be missing events. */
+  followStream(isListening: boolean): void {
+    if (!isListening) return void (this.#hasMissed = true);
+    this.#missedUntil = this.#hasMissed || this.#missedUntil ? moment() : this.#freshSince;
     this.#refresher.requestNow();
   }
 
@@ -122,45 +136,40 @@ export class Subscription {
 
   #takeIn(event: RecordEvent): Promise<void> {
     const { asked, query } = this.#query;
+    this.#expected.push(event.record.id);
     return this.#hearing.run([''], async () => {
       if (this.#isStopped) return;
-      // Taking it in changes the store, and the look that follows must have the server's form of it at hand.
-      this.#reporter?.expect(event.record.id);
       const outcome = await feed(this.#session, `${asked}/*`, event);
-      const hasLooked = await this.#look((reporter) => reporter.hear(event, outcome !== 'failed'));
+      const hasLooked = await this.#look((reporter) => {
+        this.#expected.shift();
+        reporter.hear(event, outcome !== 'failed');
+      });
+      if (hasLooked) return;
       // With a store that fails, the subscriber still hears what the SDK would tell it.
+      this.#expected.length = 0;
       const fields = textOf(query.fields);
-      if (!hasLooked)
-        this.#emit({ ...event, record: fields ? pickFields(event.record, fields) : event.record });
+      this.#emit({ ...event, record: fields ? pickFields(event.record, fields) : event.record });
     });
   }
 
   #lookSoon(): void {
     if (this.#isLookWaiting) return;
     this.#isLookWaiting = true;
-    void this.#look(() => (this.#isLookWaiting = false)).then(
-      (hasLooked) => hasLooked || (this.#isLookWaiting = false),
-    );
+    const begin = (): void => void (this.#isLookWaiting = false);
+    void this.#look(begin).then((hasLooked) => hasLooked || begin());
   }
 
   /** Returns whether the store could be read. */
   async #look(first: (reporter: Reporter) => void): Promise<boolean> {
     const session = this.#session;
-    const { remote } = session;
-    let report: Report;
-    try {
-      report = await session.read((local) => {
-        const { name } = collectionOf(local, this.#query.asked);
-        this.#topics = [...TABLES.map((table) => `${table}:${name}`), 'outbox'];
-        const reporter = (this.#reporter ??= new Reporter(local, this.#query, this.#only));
-        first(reporter);
-        return reporter.look(local, remote.network.connectivity.isOnline && !remote.needsAuth);
+    if (this.#isStopped) return true;
+    const report = await session
+      .read((local) => this.#report(local, first))
+      .catch((error: unknown) => {
+        if (!this.#isStopped)
+          session.log.failure('events.store', "Subscribers hear only the server's events")(error);
       });
-    } catch (error) {
-      if (!this.#isStopped)
-        session.log.failure('events.store', "Subscribers hear only the server's events")(error);
-      return false;
-    }
+    if (!report) return false;
     for (const event of report.events) this.#emit(event);
     this.#cancelLook();
     if (this.#isStopped) return true;
@@ -173,37 +182,65 @@ export class Subscription {
     return true;
   }
 
-  /** Asks which of the records match, and for their `expand`. */
-  async #queryServer(ids: string[]): Promise<void> {
+  #report(local: Local, first: (reporter: Reporter) => void): Report {
     const { remote } = this.#session;
-    const { asked, query, headers } = this.#query;
-    const own = textOf(query.filter);
+    const { service, isVariant } = questionOf(local, this.#query);
+    this.#topics = [...TABLES.map((table) => `${table}:${service}`), 'outbox'];
+    this.#isVariant = isVariant;
+    const reporter = (this.#reporter ??= new Reporter(local, this.#query, this.#only));
+    first(reporter);
+    const cachedReads = [...lastReadFromCache(this.#session)];
+    this.#isCacheCurrent ||= cachedReads.some((asked) => collectionOf(local, asked).name === service);
+    const report = reporter.look(local, {
+      canQuery: remote.network.connectivity.isOnline && !remote.needsAuth,
+      reportsFound: this.#hasMissed || this.#isCacheCurrent,
+      isExpected: (id) => this.#expected.includes(id),
+    });
+    this.#isCacheCurrent ||= hasMirrorSince(local.db, service, this.#freshSince);
+    return report;
+  }
+
+  /** Asks about the records whose echo does not come. */
+  async #queryServer(ids: string[]): Promise<void> {
+    await sleep(BETWEEN_TWINS);
     let failure: unknown;
     for (const group of chunks(ids, QUERIED_AT_ONCE)) {
-      let outcome: 'left-out' | 'failed' = 'left-out';
-      try {
-        const { token } = remote;
-        const byId = idFilters(group).join('||');
-        // The line break ends a comment in the app's filter.
-        const filter = own ? `(${own}\n)&&(${byId})` : byId;
-        const parameters = { ...omit(query, ['fields']), filter, perPage: QUERIED_AT_ONCE + 1, skipTotal: 1 };
-        const { records, isFull } = await requestPage(remote, asked, {
-          ...PAST_HTTP_CACHE,
-          headers,
-          query: parameters,
-        });
-        for (const record of records) await this.#takeIn({ action: 'update', record });
-        // A record may be open to a view and not to a list, and a dead token lists nothing.
-        if (isFull || (this.#only && !own)) outcome = 'failed';
-        else if (records.length < group.length) await remote.verifyToken(token);
-      } catch (error) {
+      await this.#hearing.run([''], async () => undefined);
+      const waiting = group.filter((id) => this.#reporter?.isWaiting(id));
+      if (this.#isStopped || !waiting.length) continue;
+      const outcome = await this.#ask(waiting).catch((error: unknown) => {
         if (isRetryable(error)) failure = error;
-        outcome = 'failed';
-      }
-      if (this.#isStopped) return;
-      await this.#look((reporter) => reporter.endQuery(group, outcome));
+        return 'failed' as const;
+      });
+      await this.#look((reporter) => reporter.endQuery(waiting, outcome));
     }
     if (failure) throw failure;
+  }
+
+  /** Takes in those of the records that match, and tells what it means that the others did not come. */
+  async #ask(ids: string[]): Promise<'left-out' | 'failed'> {
+    const { remote } = this.#session;
+    const { asked, query, headers } = this.#query;
+    const { token } = remote;
+    const own = textOf(query.filter);
+    const byId = idFilters(ids).join('||');
+    // The line break ends a comment in the app's filter.
+    const filter = own ? `(${own}\n)&&(${byId})` : byId;
+    const parameters = { ...omit(query, ['fields']), filter, perPage: QUERIED_AT_ONCE + 1, skipTotal: 1 };
+    const { records, isFull } = await requestPage(remote, asked, {
+      ...PAST_HTTP_CACHE,
+      headers,
+      query: parameters,
+    });
+    for (const record of records) await this.#takeIn({ action: 'update', record });
+    const others = ids.filter((id) => !records.some((record) => record.id === id));
+    // A record may be open to a view and not to a list.
+    if (!others.length || isFull || (this.#only && !own)) return 'failed';
+    // A dead token lists nothing.
+    await remote.verifyToken(token);
+    // Reads must agree that they have left the filter.
+    if (own && !this.#isVariant) await refetch(this.#session, asked, others);
+    return 'left-out';
   }
 
   #emit(event: unknown): void {

@@ -17,10 +17,16 @@ export interface TrackedChange {
   isGoneIfAbsent: boolean;
   /** This device has made the change, or undone it. */
   isOwn: boolean;
+  /** The server has applied a write of this device's. */
+  isSent: boolean;
+  /** Only a read or a pull has come across it, so it may be of any age. */
+  isFound: boolean;
 }
 
 /** A record's JSON, or `null` for none. */
 type Text = string | null;
+
+const OWN = { isOwn: true, isFound: false };
 
 const unknownRecord = (id: string): string => JSON.stringify({ id });
 
@@ -62,23 +68,24 @@ export class ChangeTracker {
         before: known === null ? null : parseRecord(known),
         isGoneIfAbsent: false,
         isOwn: false,
+        isSent: false,
+        isFound: true,
       };
       changes.set(id, { ...(changes.get(id) ?? change), ...traits });
     };
 
-    for (const [id, previous, isOwn] of this.#readHistory(db, service))
-      note(id, previous, isOwn ? { isOwn: true } : {});
+    for (const [id, previous, isOwn, isFound] of this.#readHistory(db, service))
+      note(id, previous, isOwn ? { ...OWN, isSent: true } : isFound ? {} : { isFound: false });
     this.#advance(local);
 
     const unsent = this.#readUnsent(local, service);
     this.#unsent = new Map(unsent.map(({ id, shown }) => [id, shown]));
-    for (const { id, shown, readCopy } of unsent)
-      if (wasUnsent.get(id) !== shown) note(id, wasUnsent.has(id) ? null : readCopy(), { isOwn: true });
+    for (const { id, readCopy } of unsent) if (!wasUnsent.has(id)) note(id, readCopy(), OWN);
     for (const [id, shown] of wasUnsent) {
       const wasCached = shown !== null && shown !== unknownRecord(id);
-      if (!this.#unsent.has(id)) note(id, null, { isOwn: true, isGoneIfAbsent: wasCached });
+      if (this.#unsent.get(id) !== shown) note(id, null, { ...OWN, isGoneIfAbsent: wasCached });
     }
-    for (const id of named) if (wasUnsent.has(id)) note(id, null);
+    for (const id of named) if (wasUnsent.has(id)) note(id, null, { isFound: false });
 
     for (const id of this.#joinersOfParts(db, service)) note(id, null);
     for (const id of this.#compareWithCopy(db, service)) note(id, null, { isGoneIfAbsent: true });
@@ -86,7 +93,10 @@ export class ChangeTracker {
     return changes;
   }
 
-  #readHistory(db: Connection, service: string): [id: string, previous: Text, isOwn: number][] {
+  #readHistory(
+    db: Connection,
+    service: string,
+  ): [id: string, previous: Text, isOwn: number, isFound: number][] {
     const { seq, at } = this.#cursor;
     const isUnbroken = seq
       ? db.has('SELECT 1 FROM record_history WHERE seq = ? AND at = ?', [seq, at])
@@ -94,7 +104,7 @@ export class ChangeTracker {
     this.#mayHaveMissed ||= !isUnbroken;
     // What a read found under headers of its own may hold for those headers alone.
     return db.rows(
-      `SELECT id, previous, sent_at IS NOT NULL FROM record_history
+      `SELECT id, previous, sent_at IS NOT NULL, seen_under IS NOT NULL FROM record_history
        WHERE ${isUnbroken ? 'seq > ?1' : '(seq > ?1 OR at > ?4)'} AND +service = ?2 AND coalesce(?3, id) = id
          AND coalesce(seen_under, '') = '' ORDER BY seq`,
       [seq, service, this.#only, ...(isUnbroken ? [] : [this.#lookedAt])],

@@ -14,7 +14,6 @@ import { type Preview, preview } from './check.js';
 import { insertUploads } from './file-rows.js';
 import type { KeyedUpload, PreparedMutation } from './prepared-mutation.js';
 import { type Local, collectionOf } from './local.js';
-import { isMirrored } from './mirrors.js';
 import {
   type Mutation,
   type NewMutation,
@@ -155,17 +154,6 @@ function fieldsLeftAlone(
   );
 }
 
-/** A user's first post expands to its author, whom no read may have fetched yet. */
-function cacheAuthor(local: Local, author: RecordData): void {
-  const { db } = local;
-  if (typeof author.collectionName !== 'string') return;
-  const collection = collectionOf(local, author.collectionName);
-  const { name, viewRule } = collection;
-  const isKnown = readRow(db, name, author.id) ?? readCopy(db, name, author.id);
-  if (isKnown || viewRule === null || isMirrored(db, name)) return;
-  acceptRecords(local, collection, [author], { askedAt: 0, isViewed: true });
-}
-
 /** Checks one write, puts it in the outbox and shows it in reads. `given.parent` makes it a step of a batch. */
 export function addStep(
   local: Local,
@@ -184,7 +172,6 @@ export function addStep(
   if (known && !readRow(db, collection.name, recordId) && !readCopy(db, collection.name, recordId)) {
     acceptRecords(local, collection, [known], { askedAt: 0 });
   }
-  if (mutation.author) cacheAuthor(local, mutation.author);
   const previewed = preview(local, collection, mutation, validates);
   const { previous: base, shown: record } = previewed;
   if (action === 'delete')

@@ -17,12 +17,12 @@ interface Relation {
 /** Enough of the newest records to find one whose relation is set. */
 const SAMPLE_SIZE = 50;
 
-/** What a field's values are the ids of. */
+/** The collections that a field's values are ids of. Takes the signed-in record's id and collection too. */
 const HOLDERS = `
-  SELECT DISTINCT other.service FROM (
+  SELECT DISTINCT coalesce(other.service, ?4) FROM (
     SELECT data FROM services WHERE service = +?1 ORDER BY position DESC LIMIT ${SAMPLE_SIZE}) AS sample,
-    json_each(sample.data, ?2) AS link CROSS JOIN services AS other ON other.id = link.value
-  WHERE link.type = 'text' AND typeof(link.key) <> 'text'`;
+    json_each(sample.data, ?2) AS link LEFT JOIN services AS other ON other.id = link.value
+  WHERE link.type = 'text' AND typeof(link.key) <> 'text' AND (other.id IS NOT NULL OR link.value = ?3)`;
 
 const relationKey = (service: string, field: string): string => `relation:${service}.${field}`;
 
@@ -67,8 +67,9 @@ function guessTarget(local: Local, shapes: Shapes, owner: Collection, name: stri
   const shown =
     fieldOf(owner, name)?.target?.name ?? readMeta<Relation>(local.db, relationKey(owner.name, name))?.target;
   if (shown) return collectionOf(local, shown);
+  const user = local.user();
   const holders = local.db
-    .column(HOLDERS, [owner.name, pathOf(name)])
+    .column(HOLDERS, [owner.name, pathOf(name), user?.id ?? null, String(user?.collectionName)])
     .map((service) => collectionOf(local, service));
   // A view shares its ids with the collection that it reads.
   const [target, other] = holders.length > 1 ? holders.filter((one) => !shapes.mayBeView(one)) : holders;

@@ -67,7 +67,8 @@ export function writeLocalOnly(
     );
   }
 
-  const { shown: record } = preview(local, collection, mutation, validates);
+  // No server will correct a wrong guess, so nothing that was only learned goes into it.
+  const { record } = preview(local, collection, mutation, validates);
   if (record) {
     insertUploads(db, collection.name, recordId, mutation.uploads, 'local', now);
     keepSpelling(local, collection.name);

@@ -1,4 +1,4 @@
-import { type Collection, type Schema, stampField } from '../collections/index.js';
+import { type Collection, type RecordData, type Schema, stampField } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
 import type { Log } from '../support/logger.js';
@@ -12,6 +12,8 @@ export interface Local {
   superuser: boolean;
   /** The session's token, which must not be stored. */
   token: string;
+  /** The signed-in record as the auth store has it, which may be out of date. */
+  user(): RecordData | undefined;
   confirmations: Confirmations;
   /** A transaction may run again, so only `warnOnce` is of use in one. */
   log: Pick<Log, 'warnOnce'>;

@@ -49,6 +49,13 @@ export function isMirrored(db: Connection, service: string): boolean {
   return readMirror(db, service)?.complete === true;
 }
 
+/** Whether a collection, or a part of it, has been fetched whole since a moment. */
+export function hasMirrorSince(db: Connection, service: string, moment: number): boolean {
+  const sql =
+    "SELECT 1 FROM mirrors WHERE service = ? AND detail ->> 'complete' AND detail ->> 'askedAt' >= ?";
+  return db.has(sql, [service, moment]);
+}
+
 /** Whether the rules may let this user view a record that no list gives. */
 export function hidesFromLists({ superuser }: Local, { listRule, viewRule }: Collection): boolean {
   return !superuser && listRule !== '' && viewRule !== null && listRule !== viewRule;

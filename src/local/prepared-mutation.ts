@@ -30,8 +30,6 @@ export interface PreparedMutation {
   query: Dictionary;
   /** The record, if the app has it from elsewhere: the auth store does for the signed-in user. */
   known?: RecordData;
-  /** The signed-in record, if the write may point at it. */
-  author?: RecordData;
   /** An earlier call to its record is under way outside the outbox, so the cache is about to be out of date. */
   followsUnstored?: boolean;
   /** The app's body, for as long as it says what the patch says. A direct call sends this, as the SDK would. */

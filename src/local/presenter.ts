@@ -117,7 +117,7 @@ export class Presenter {
   }
 
   #add(level: Level, records: RecordData[]): RecordData[] {
-    this.#question.expandWith(records, this.#nodes(level));
+    if (this.#question.expandToShow(records, this.#nodes(level))) this.exact = false;
     this.#audit(level, records);
     return level.selection.isWhole
       ? records

@@ -18,7 +18,15 @@ import {
 import type { SqlValue } from '../store/connection.js';
 import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../remote/headers.js';
 import { holds, isPassword, withoutTokens } from '../support/secrets.js';
-import { type Dictionary, canonicalJson, filterKeys, memoize, omit, textOf } from '../support/values.js';
+import {
+  type Dictionary,
+  canonicalJson,
+  copyPlain,
+  filterKeys,
+  memoize,
+  omit,
+  textOf,
+} from '../support/values.js';
 import { type Local, collectionOf } from './local.js';
 import { guessStep } from './learned-relations.js';
 import type { Heeded } from './history.js';
@@ -234,7 +242,27 @@ export class Question {
 
   /** Expands as far as the cache goes. */
   expandInPlace(records: RecordData[]): void {
-    this.expandWith(records, parseExpand(this.context, this.expand, true));
+    this.expandToShow(records, parseExpand(this.context, this.expand, true));
+  }
+
+  /**
+   * `expandWith` for the user's eyes: a first post expands to its author, whom no read may have fetched yet.
+   * Returns whether the auth store's record had to stand in.
+   */
+  expandToShow(records: RecordData[], nodes: ExpandNode[]): boolean {
+    const user = this.expandWith(records, nodes) ? undefined : this.local.user();
+    if (!user) return false;
+    const own = collectionOf(this.local, String(user.collectionName));
+    let hasStoodIn = false;
+    for (const { key, step, single } of this.isMirrored(own) ? [] : nodes) {
+      for (const record of step.to === own && !step.back && single ? records : []) {
+        const expand = record.expand as Dictionary | undefined;
+        if (record[key] !== user.id || expand?.[key]) continue;
+        record.expand = { ...expand, [key]: copyPlain(omit(user, ['expand'])) };
+        hasStoodIn = true;
+      }
+    }
+    return hasStoodIn;
   }
 
   /** The cached records that a step leads to. `found`: none that the records name is missing. */

@@ -69,7 +69,7 @@ export async function sendBatch(
   const inputs = requests.map((request, index) => toInput(request, index, form));
   const collections = [...new Set(inputs.map(({ asked }) => asked))];
   const call = readCall(
-    collections.reduce<SendOptions | undefined>((own, asked) => policies.complete(asked, own), options),
+    policies.complete(collections, options),
     options.requestPolicy ?? policies.forWrites(collections),
   );
   if (!inputs.length && call.policy === 'cacheOnly') return [];

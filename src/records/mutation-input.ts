@@ -89,8 +89,6 @@ export function prepare(
     [signedIn.collectionName, signedIn.collectionId].some(
       (name) => session.schema.resolve(name ?? '') === collection,
     );
-  const namesUser =
-    signedIn?.id === identity.recordId && Object.values(generated).flat().includes(signedIn.id);
   return {
     action: ownId ? 'create' : action,
     asked,
@@ -101,7 +99,6 @@ export function prepare(
     headers,
     query,
     known: isSignedIn ? (omit(signedIn, ['expand']) as RecordData) : undefined,
-    author: namesUser ? (omit(signedIn, ['expand']) as RecordData) : undefined,
     original: body ?? {},
   };
 }

@@ -30,6 +30,9 @@ export interface Outcome<T> {
 
 const refreshing = perSession(() => new Set<string>());
 
+/** The collections, as calls have named them, whose last read in this tab the cache answered. */
+export const lastReadFromCache = perSession(() => new Set<string>());
+
 /** How much longer a cached answer needs no refresh. */
 export function freshFor(answer: { known: boolean; cachedAt: number | null }, maxAge = 0): number {
   const age = Date.now() - (answer.cachedAt ?? 0);

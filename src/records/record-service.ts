@@ -28,7 +28,7 @@ import { fromNetwork, withMeta } from './meta.js';
 import { type MutationInput, decodeBody, snapshotBody } from './mutation-input.js';
 import { OneRead } from './one-read.js';
 import type { Query } from '../local/question.js';
-import { type Outcome, type Read, readWithPolicy } from './read-policy.js';
+import { type Outcome, type Read, lastReadFromCache, readWithPolicy } from './read-policy.js';
 import type { Writes } from './writes.js';
 
 /** What a record service works with. */
@@ -191,7 +191,7 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     const { policies } = this.#parts;
     const asked = this.collectionIdOrName;
     const policy = isWrite ? policies.forWrites([asked]) : policies.forReads(asked);
-    return readCall(policies.complete(asked, options), policy);
+    return readCall(policies.complete([asked], options), policy);
   }
 
   #query({ options }: Call, query: Dictionary = options.query): Query {
@@ -207,12 +207,14 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     return new ListRead(this.#query(call, { page, perPage, ...call.options.query }));
   }
 
-  #read<T>(read: Read<T>, call: Call): Promise<Outcome<T>> {
+  async #read<T>(read: Read<T>, call: Call): Promise<Outcome<T>> {
     const { sessions, engine } = this.#parts;
     const session = sessions.current;
     const reading = readWithPolicy(session, read, call);
     if (call.policy !== 'cacheOnly') engine.mirrorWhatIsRead(session, this.#query(call), reading);
-    return reading;
+    const outcome = await reading;
+    lastReadFromCache(session)[outcome.meta.source === 'cache' ? 'add' : 'delete'](this.collectionIdOrName);
+    return outcome;
   }
 
   #watch<T>(

@@ -1,7 +1,7 @@
 import type { Schema } from '../collections/index.js';
 import { messageOf, responseError } from '../support/errors.js';
-import type { RequestPolicy } from '../support/policy.js';
-import { type Dictionary, filterKeys, isObject, omit } from '../support/values.js';
+import { PRIORITIES, type RequestPolicy } from '../support/policy.js';
+import { type Dictionary, filterKeys, isObject } from '../support/values.js';
 import { type PolicyOptions, readCall } from './call-options.js';
 
 /** The options that a collection's or a route's calls have unless they say otherwise. */
@@ -102,11 +102,9 @@ export class Policies {
 
   /** The policy of a write, or of a batch of writes to these collections, that names none. */
   forWrites(collections: readonly string[]): RequestPolicy {
-    const policies = collections.map((asked) => {
-      const policy = this.forReads(asked);
-      const wouldQueue = policy === 'cacheAndNetwork' || policy === 'cacheFirst';
-      return wouldQueue && this.ofCollection(asked).queue === false ? 'networkFirst' : policy;
-    });
+    const policies = collections.map((asked) =>
+      forQueueing(this.forReads(asked), this.ofCollection(asked).queue),
+    );
     const [first = this.#fallback()] = policies;
     if (policies.every((policy) => policy === first)) return first;
     if (policies.includes('cacheOnly'))
@@ -114,11 +112,25 @@ export class Policies {
     return UNQUEUED.find((policy) => policies.includes(policy)) ?? 'cacheAndNetwork';
   }
 
-  /** A record call's options over its collection's defaults, other than the policy. */
-  complete<T extends object>(asked: string, options: T | undefined): T | undefined {
-    const defaults = omit({ ...this.ofCollection(asked) }, ['requestPolicy', 'ttl', 'queue']);
-    return Object.keys(defaults).length ? withDefaults(options, defaults) : options;
+  /** The options of a call to these collections over their defaults, other than the policy. */
+  complete<T extends object>(collections: readonly string[], options: T | undefined): T | undefined {
+    if (!this.#byCollection.size) return options;
+    const all = collections.map((asked) => this.ofCollection(asked));
+    const tags = all.flatMap(({ invalidate }) => readCall({ invalidate }, 'networkOnly').invalidate);
+    const defaults = {
+      maxAge: all[0]?.maxAge,
+      priority: PRIORITIES.findLast((priority) => all.some((one) => one.priority === priority)),
+      invalidate: tags.length ? tags : undefined,
+    };
+    return withDefaults(options, defined(defaults));
   }
+}
+
+/** The policy for a write, where a default policy and `queue` disagree. */
+export function forQueueing(policy: RequestPolicy, queue: boolean | undefined): RequestPolicy {
+  if (queue === undefined || policy === 'cacheOnly') return policy;
+  const isUnqueued = UNQUEUED.some((one) => one === policy);
+  return queue !== isUnqueued ? policy : queue ? 'cacheAndNetwork' : 'networkFirst';
 }
 
 /** An option that a call leaves `undefined` is not its own. */

@@ -6,8 +6,9 @@ import { readWithPolicy } from '../records/read-policy.js';
 import type { Writes } from '../records/writes.js';
 import { type Call, type WithPolicy, readCall } from '../remote/call-options.js';
 import { unsharedKey } from '../remote/cancellation.js';
+import { headerOf } from '../remote/headers.js';
 import type { Network } from '../remote/network.js';
-import { type Policies, withDefaults } from '../remote/policies.js';
+import { type Policies, forQueueing, withDefaults } from '../remote/policies.js';
 import type { Sessions } from '../session/sessions.js';
 import { responseError } from '../support/errors.js';
 import { filterKeys, omit, stringsOf } from '../support/values.js';
@@ -76,10 +77,16 @@ export class Routes {
     }
     if (call.policy === 'cacheOnly')
       throw responseError(400, `${method} ${path} is never cached, so it cannot be cacheOnly.`);
-    const mayQueue = call.policy === 'cacheAndNetwork' || call.policy === 'cacheFirst';
+    // A default policy is for the route's reads, and does not overrule `queue`.
+    const policy =
+      own?.requestPolicy || headerOf(call.options.headers, 'Authorization') !== undefined
+        ? call.policy
+        : forQueueing(call.policy, given.queue);
+    const mayQueue = policy === 'cacheAndNetwork' || policy === 'cacheFirst';
     if (given.queue && WRITE_METHODS.includes(method) && mayQueue && session.storage && !isAuth) {
       const request = readRequest(method, path, call);
-      const queue = (context: CallContext): Promise<unknown> => queueRequest(context, call, request);
+      const queue = (context: CallContext): Promise<unknown> =>
+        queueRequest(context, { ...call, policy }, request);
       return this.#writes.start(call, ['request'], method + path, queue) as Promise<T>;
     }
     const reply = await this.#network.plain<T>(path, call.options);

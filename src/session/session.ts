@@ -1,4 +1,4 @@
-import type { Collection, Schema } from '../collections/index.js';
+import type { Collection, RecordData, Schema } from '../collections/index.js';
 import { clearCache } from '../local/clearing.js';
 import { Confirmations } from '../local/confirmations.js';
 import { type Local, latestMoment } from '../local/local.js';
@@ -53,6 +53,10 @@ export class Session {
   readonly #holds = new Set<Promise<unknown>>();
   readonly #deferred: ((local: Local) => void)[] = [];
   readonly #owed = new Set<(local: Local) => void>();
+  readonly #user = (): RecordData | undefined => {
+    const { record } = this.remote.network.client.authStore;
+    return record && record.id === this.remote.identity.recordId ? record : undefined;
+  };
   #opening: Promise<void> | undefined;
   #schema: Schema | undefined;
   #cancelConfirmation: Cancel | undefined;
@@ -233,7 +237,16 @@ export class Session {
   #local(db: Connection): Local {
     const { schema, confirmations, log } = this;
     const { token, isSuperuser } = this.remote;
-    return { db, schema, confirmations, log, token, now: Date.now(), superuser: isSuperuser };
+    return {
+      db,
+      schema,
+      confirmations,
+      log,
+      token,
+      user: this.#user,
+      now: Date.now(),
+      superuser: isSuperuser,
+    };
   }
 }
 

@@ -55,15 +55,16 @@ export class Puller {
   }
 
   async #run(targets: readonly Target[], options: PullOptions, remember: Remember): Promise<PullResult[]> {
+    // How a pull went that the app did not call for is for the log.
+    const isCalledFor = !targets[0]?.pacer;
     this.#running += 1;
     this.changes.emit();
     try {
       const results = await this.#lanes.run([''], () => this.#pullAll(targets, options, remember));
-      this.error = undefined;
+      if (isCalledFor) this.error = undefined;
       return results;
     } catch (error) {
-      // Nobody asked for a pull of the `mirror` option's, so its failure is for the log.
-      if (!options.signal?.aborted && !targets[0]?.pacer) this.error = error;
+      if (isCalledFor && !options.signal?.aborted) this.error = error;
       throw error;
     } finally {
       this.#running -= 1;
@@ -82,7 +83,7 @@ export class Puller {
     this.#isRefreshWaiting = false;
     if (!isWanted()) return;
     const targets = await this.#session.read((local) => this.#mirroring.targets(local));
-    await this.#pullEach(targets, isWanted);
+    this.error = await this.#pullEach(targets, isWanted);
   }
 
   /** Under `mirror: 'auto'`, pulls what a query reads, unless that is being kept up to date already. */
@@ -101,8 +102,8 @@ export class Puller {
     });
   }
 
-  /** A collection that the server refuses, or fails at, does not stop the others. */
-  async #pullEach(targets: readonly Target[], isWanted: () => boolean): Promise<void> {
+  /** A collection that the server refuses, or fails at, does not stop the others. Gives the error to show. */
+  async #pullEach(targets: readonly Target[], isWanted: () => boolean): Promise<unknown> {
     const session = this.#session;
     let failure: unknown;
     for (const target of relatedFirst(session.schema, targets)) {
@@ -111,12 +112,12 @@ export class Puller {
         await this.#run([target], {}, async () => undefined);
       } catch (error) {
         if (session.retired || session.remote.needsAuth || !session.remote.network.connectivity.isOnline)
-          return;
+          return this.error;
         if (!target.pacer) failure = error;
         else if (!isRetryable(error)) this.#mirroring.decline(target, error);
       }
     }
-    this.error = failure;
+    return failure;
   }
 
   /** Stopping a whole collection stops its filtered parts too. */

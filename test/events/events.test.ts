@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import PocketBase, { memoryStorage } from '../../src/index.js';
 import { isStream } from '../live/observe.js';
 import {
@@ -108,6 +108,78 @@ describe("events: 'all', online", () => {
     await onServer().update(seeded[0].id, { title: 'b' });
     await onServer().delete(seeded[0].id);
     await follower.hears('update b', 'delete b');
+  });
+});
+
+describe("events: 'all', where the server knows better than the cache", () => {
+  /** The response then always comes first. */
+  const withoutEchoes = ({ net }) => net.stallStreams();
+
+  it('gives the related record as it is now, for a direct write and after a queued one', async () => {
+    const [tag] = await world.seed('tags', [{ label: 'cached' }]);
+    const { device, posts, follower } = await listening([], { expand: 'tags' });
+    const labels = () => follower.list.map(({ expand }) => expand.tags[0].label);
+    await device.pb.collection('tags').getFullList();
+    withoutEchoes(device);
+    await onServer('tags').update(tag.id, { label: 'direct' });
+    await posts.create({ title: 'a', tags: [tag.id] });
+    await follower.hears('create a');
+    await device.goOffline();
+    await onServer('tags').update(tag.id, { label: 'queued' });
+    await posts.create({ title: 'b', tags: [tag.id] });
+    await eventually(() => expect(labels()).toEqual(['direct', 'direct']));
+    await device.sync();
+    await eventually(() => expect(labels()).toEqual(['direct', 'queued']));
+  });
+
+  it('gives the whole record for a delete of one that is not cached', async () => {
+    const seeded = await world.seed('posts', [{ title: 'a' }, { title: 'b' }, { title: 'c' }]);
+    const posts = (await world.device(ALL)).pb.collection('posts');
+    const follower = await follow(posts);
+    for (const { id } of seeded) await posts.delete(id);
+    await eventually(() => expect(follower.heard.sort()).toEqual(['delete a', 'delete b', 'delete c']));
+  });
+
+  it('keeps a record whose delete a hook has turned into an update', async () => {
+    const { device, posts, seeded, follower } = await listening([{ title: '[soft delete]' }]);
+    withoutEchoes(device);
+    await posts.delete(seeded[0].id);
+    await follower.hears('update deleted');
+  });
+
+  it("drops a record that the user's own edit has hidden from them", async () => {
+    const [ada, bob] = [await world.user(), await world.user()];
+    const [task] = await world.seed('tasks', [{ title: 'a', owner: ada.id }]);
+    const { pb } = await world.device(ALL);
+    await world.signIn(pb, ada);
+    const follower = await follow(pb.collection('tasks'), undefined, {
+      list: await pb.collection('tasks').getFullList(),
+    });
+    await pb.collection('tasks').update(task.id, { owner: bob.id });
+    await follower.hears('delete a');
+  });
+
+  it('gives each of a run of updates in a collection that has no stamps', async () => {
+    const [post] = await world.seed('posts', [{ title: 'p' }]);
+    const device = await world.device(ALL);
+    const follower = await follow(device.pb.collection('comments'));
+    const { id } = await onServer('comments').create({ post: post.id, text: '0' });
+    // The cache asks which version is the last, and that is held back until all have been sent.
+    const reply = gate();
+    device.net.once(({ url }) => url.includes('/records'), { holdReply: reply.opened });
+    for (const text of '123') await onServer('comments').update(id, { text });
+    await onServer('comments').getFullList();
+    reply.open();
+    await eventually(() => expect(follower.events.map(({ record }) => record.text)).toEqual([...'0123']));
+  });
+
+  it("does not hold back others' records behind a slow create of its own", async () => {
+    const { device, posts, follower } = await listening([], undefined, { ...ALL, timeout: 60_000 });
+    device.net.once(isWrite, 'hang');
+    posts.create({ title: 'slow', views: 1 }).catch(() => {});
+    await eventually(() => expect(device.writes()).toHaveLength(1));
+    await onServer().create({ title: 'quick', views: 1 });
+    await follower.hears('create quick');
   });
 });
 
@@ -247,6 +319,18 @@ describe("events: 'all', with a filter", () => {
     await follower.hears('create a', 'delete a', 'create a', 'update a', 'delete a');
   });
 
+  it('hears a record leave that was read with fields, and lets reads know', async () => {
+    const [post] = await world.seed('posts', [{ title: 'a', views: 11 }]);
+    const device = await world.device(ALL);
+    const posts = device.pb.collection('posts');
+    const options = { ...POPULAR, fields: 'id,title' };
+    const follower = await follow(posts, options, { list: await posts.getFullList(options) });
+    await onServer().update(post.id, { views: 1 });
+    await follower.hears('delete a');
+    await device.goOffline();
+    expect(await posts.getFullList(options)).toEqual([]);
+  });
+
   it('asks the server where the cache cannot judge a relation', async () => {
     const [news, other] = await world.seed('tags', [{ label: 'news' }, { label: 'other' }]);
     const options = { filter: 'tags.label ?= "news"', expand: 'tags' };
@@ -328,7 +412,7 @@ describe("events: 'server'", () => {
   it.each(['cut', 'stalled'])('reconnects a %s stream before the outbox drains', async (kind) => {
     const { device, posts, follower } = await listening([], undefined, { timeout: 1000 });
     if (kind === 'stalled') device.net.stallStreams();
-    device.net.mode = kind === 'cut' ? 'offline' : 'portal';
+    device.net.mode = kind === 'cut' ? 'offline' : 'hang';
     await posts.create({ title: 'a' });
     device.net.requests.length = 0;
     await device.sync();
@@ -348,7 +432,45 @@ describe("events: 'server'", () => {
     }
   });
 
+  it('keeps a stream that has outlived a failed request', async () => {
+    const { device, posts, follower } = await listening([], undefined, {});
+    device.net.once(isWrite, 'drop-request');
+    await posts.create({ title: 'a' });
+    await device.sync();
+    await follower.hears('create a');
+    expect(device.net.requests.filter(isStream)).toHaveLength(1);
+  });
+
   it('refuses another value', () => {
     expect(() => new PocketBase('/', { events: 'local' })).toThrow(/events must be 'server' or 'all'/);
+  });
+});
+
+// Last, since the client's own clock never goes back.
+describe("events: 'all', on a later visit", () => {
+  let visits = 0;
+
+  /** Its mirror is an hour old, and lacks two records. */
+  async function returning() {
+    const device = await world.device(ALL);
+    await device.pb.sync.pull('posts');
+    await world.seed('posts', [{ title: 'a' }, { title: 'b' }]);
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 3_600_000 * ++visits, shouldAdvanceTime: true });
+    return { posts: (await device.restart()).collection('posts') };
+  }
+
+  it("says nothing of what happened before the app's own read", async () => {
+    const { posts } = await returning();
+    const follower = await follow(posts, undefined, {
+      list: await posts.getFullList({ fields: 'id,title' }),
+    });
+    await posts.getFullList();
+    expect(await drained(follower)).toEqual([]);
+  });
+
+  it('reports it if that read came from the cache', async () => {
+    const { posts } = await returning();
+    const follower = await follow(posts, undefined, { list: await posts.getFullList(CACHE) });
+    await follower.hears('create a', 'create b');
   });
 });

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { Random } from '../differential/random.js';
 import { isStream } from '../live/observe.js';
-import { QUEUE, eventually, isWrite, sleep, useEventSource, useWorld } from '../support/world.js';
+import { CACHE, QUEUE, eventually, isWrite, sleep, useEventSource, useWorld } from '../support/world.js';
 import { ALL, follow } from './follower.js';
 
 const SEEDS = Number(process.env.EVENT_SEEDS ?? 8);
@@ -23,6 +23,21 @@ const tolerating = (promise) =>
   promise.catch((error) => {
     if (![0, 400, 404, 409].includes(error.status)) throw error;
   });
+
+/** For a failure: the events of each record that has ended wrong, and whether the cache has it right. */
+function story(at, query, { list, events }, expected, cached) {
+  const versions = (records, id) => JSON.stringify(records.filter((record) => record.id === id));
+  const ids = [...new Set([...list, ...expected].map(({ id }) => id))];
+  const lines = ids
+    .filter(
+      (id) => list.filter((one) => one.id === id).length !== expected.filter((one) => one.id === id).length,
+    )
+    .flatMap((id) => [
+      ...events.filter(({ record }) => record.id === id).map((event) => JSON.stringify(event)),
+      `cached: ${versions(cached, id)}`,
+    ]);
+  return [`List ${at}, of ${JSON.stringify(query)}`, ...lines].join('\n');
+}
 
 async function run(seed) {
   const random = new Random(seed);
@@ -111,7 +126,8 @@ async function run(seed) {
   await eventually(async () => {
     for (const [at, { query, follower }] of followers.entries()) {
       const expected = byId(await world.onServer('posts', query));
-      expect(byId(follower.list), `follower ${at}, ${JSON.stringify(query)}`).toEqual(expected);
+      const cached = await tabs[0].collection('posts').getFullList({ ...query, ...CACHE });
+      expect(byId(follower.list), story(at, query, follower, expected, cached)).toEqual(expected);
     }
   }, 15_000);
   return followers[0].follower.events.length;

@@ -22,6 +22,7 @@ export const inStore = (work) =>
       superuser: false,
       confirmations: new Confirmations(),
       log: new Log(),
+      user: () => undefined,
     }),
   );
 

@@ -15,6 +15,12 @@ const logged = ({ logs }, event) =>
 const requestsTo = ({ net }, name) => net.requests.filter(({ url }) => url.includes(`/${name}/records`));
 const idle = (pb) => eventually(async () => expect((await pb.sync.getStatus()).isSyncing).toBe(false));
 
+async function mirroredAfterRead(pb, name) {
+  await pb.collection(name).getList(1, 1, { filter: 'id != "a"' });
+  await mirrored(pb, name);
+  await idle(pb);
+}
+
 describe("mirror: 'auto'", () => {
   it.each([
     ['a schema', {}],
@@ -118,6 +124,14 @@ describe("mirror: 'auto'", () => {
     await mirrored(pb, 'posts');
     await idle(pb);
     expect(['comments', 'tasks', 'tags'].map((name) => requestsTo(device, name).length)).toEqual([1, 1, 0]);
+  });
+
+  it("leaves the error of the app's own pull in the status", async () => {
+    const { pb } = await world.device(AUTO);
+    await mirroredAfterRead(pb, 'tags');
+    await pb.sync.pull('typo').catch(() => {});
+    await mirroredAfterRead(pb, 'posts');
+    expect((await pb.sync.getStatus()).error.status).toBe(404);
   });
 
   it('goes on past a collection that the server fails at', async () => {

@@ -127,6 +127,29 @@ describe('what is learned', () => {
     expect((await posts.getOne(counted.id)).meta).toBe(5);
   });
 
+  it('keeps the repeats and blanks of a JSON list that the app saves again', async () => {
+    const [post] = await world.seed('posts', [{ title: 'old', meta: ['milk'] }]);
+    const device = await world.device({ schema: undefined });
+    const posts = device.pb.collection('posts');
+    let [record] = await posts.getFullList();
+    await device.goOffline();
+    for (const item of ['milk', '', 'egg'])
+      record = await posts.update(post.id, { meta: [...record.meta, item] });
+    await device.sync();
+    expect((await posts.getOne(post.id)).meta).toEqual(['milk', 'milk', '', 'egg']);
+    expect((await posts.create({ meta: 'x' }, CACHE)).meta).toBe('x');
+  });
+
+  it("expands to the auth store's record, and does not cache it as the server's", async () => {
+    const { device, user } = await signedIn({ schema: undefined });
+    await device.goOffline();
+    const { expand } = await device.pb
+      .collection('tasks')
+      .create({ title: 'new', owner: user.id }, { expand: 'owner' });
+    expect(expand.owner.name).toBe(user.name);
+    expect(await device.pb.collection('users').getFullList(CACHE)).toEqual([]);
+  });
+
   it('makes up no stamps for a collection that has none', async () => {
     const [post] = await world.seed('posts', [{ title: 'p' }]);
     await world.seed('comments', [{ post: post.id }]);

@@ -47,6 +47,35 @@ describe('policies by collection', () => {
     expect(await pb.sync.list()).toMatchObject([{ priority: 'high' }]);
   });
 
+  it('queue a write under queue: true, whatever their policy for reads', async () => {
+    const policies = { posts: { requestPolicy: 'networkFirst', queue: true }, '/api/test/*': 'networkFirst' };
+    const { pb, posts } = await world.offlineWith([], { policies });
+    await posts.create({ title: 'a' });
+    await pb.send('/api/test/inbox/own', { method: 'POST', queue: true });
+    expect(await pb.sync.list()).toHaveLength(2);
+  });
+
+  it("invalidate the tags of each of a batch's collections", async () => {
+    const { pb } = await world.device({
+      policies: { tags: { invalidate: 'a' }, posts: { invalidate: 'b' } },
+    });
+    const read = (tags, requestPolicy) => pb.send(`/api/test/reports/${tags}`, { tags, requestPolicy });
+    for (const tag of 'ab') await read(tag, 'networkFirst');
+    const batch = pb.createBatch();
+    batch.collection('tags').create({ label: 'a' });
+    batch.collection('posts').create({ title: 'a' });
+    await batch.send();
+    for (const tag of 'ab') expect((await rejection(read(tag, 'cacheOnly'))).status).toBe(404);
+  });
+
+  it('keep the files of a networkOnly collection out of the cache', async () => {
+    const [post] = await world.seed('posts', [{ title: 'a', files: [new File(['secret'], 'a.txt')] }]);
+    const device = await world.device({ policies: { posts: 'networkOnly' } });
+    expect(await (await device.pb.files.getFileData(post, post.files[0])).text()).toBe('secret');
+    await device.goOffline();
+    expect((await rejection(device.pb.files.getFileData(post, post.files[0]))).status).toBe(0);
+  });
+
   it('refuse a batch of local-only and other collections', async () => {
     const { pb } = await world.device({ policies: { tags: 'cacheOnly' } });
     const batch = pb.createBatch();

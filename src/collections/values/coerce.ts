@@ -38,13 +38,13 @@ export function coerce(field: Field, value: unknown): unknown {
 export function coerceWithoutLoss(field: Field, value: unknown): unknown {
   const coerced = coerce(field, value);
   if (value === null || value === '' || field.type === 'json') return coerced;
-  const items: unknown[] = Array.isArray(value) ? value : [value];
-  if (field.multiple) return items.every((item) => typeof item === 'string') ? coerced : value;
+  // A JSON field that holds a list of texts looks like a select, and keeps its repeats and blanks.
+  const parsed = typeof value === 'string' ? tryParseJson(value) : undefined;
+  if (field.multiple) return Array.isArray(parsed) ? parsed : typeof value === 'string' ? [value] : value;
+  if (field.type === 'geoPoint') return isObject(parsed) ? parsed : value;
   // Uploads are named in a list, whether or not their field holds one.
   if (field.type === 'text' && Array.isArray(value))
-    return items.length === 1 && typeof items[0] === 'string' ? items[0] : value;
-  if (field.type === 'geoPoint')
-    return typeof value === 'string' && isObject(tryParseJson(value)) ? coerced : value;
+    return value.length === 1 && typeof value[0] === 'string' ? value[0] : value;
   if (typeof value === 'object') return value;
   if (field.type === 'date') return coerced || value;
   if (field.type === 'number') return Number(value) === coerced ? coerced : value;

@@ -12,3 +12,10 @@ onRecordUpdateRequest((event) => {
     event.record.set('body', event.record.get('body').toUpperCase());
   event.next();
 }, 'posts');
+
+onRecordDeleteRequest((event) => {
+  if (!event.record.get('title').includes('[soft delete]')) return event.next();
+  event.record.set('title', 'deleted');
+  event.app.save(event.record);
+  return event.noContent(204);
+}, 'posts');
