@@ -62,12 +62,11 @@ export class PocketBase extends Client {
     super(baseURL, options.authStore, options.lang ?? lang);
     const settings = resolveOptions(options);
     const { storage, timeout, sync, clearOnLogout, cacheTtl, fileCacheSize } = settings;
-    const defaultPolicy = (): RequestPolicy => this.requestPolicy;
     this.requestPolicy = settings.requestPolicy;
     const policies = (this.#policies = new Policies(
       options.policies,
       () => this.#sessions.schemas.current,
-      defaultPolicy,
+      () => this.requestPolicy,
     ));
     this.#retention = {
       ttl: cacheTtl,
@@ -92,7 +91,7 @@ export class PocketBase extends Client {
       network,
       log: new Log(options.logger),
     }));
-    const files = new Files(sessions, fileCacheSize, defaultPolicy);
+    const files = new Files(sessions, fileCacheSize, policies);
     const engine = new Engine(sessions, network, settings, {
       policies,
       prefetch: (...args) => files.prefetch(...args),

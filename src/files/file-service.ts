@@ -4,10 +4,10 @@ import { fromNetwork, withMeta } from '../records/meta.js';
 import { type WithPolicy, readCall } from '../remote/call-options.js';
 import { unsharedKey } from '../remote/cancellation.js';
 import type { DownloadProgress } from '../remote/exchange.js';
+import type { Policies } from '../remote/policies.js';
 import { type Session, perSession } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
 import { aborted, ignore, responseError, rethrowAsResponseError } from '../support/errors.js';
-import type { RequestPolicy } from '../support/policy.js';
 import { textOf } from '../support/values.js';
 import { download, pathOf } from './download.js';
 import { FileCache } from './file-cache.js';
@@ -46,22 +46,22 @@ interface Parts {
 export class Files implements OfflineFiles {
   readonly #sessions: Sessions;
   readonly #partsOf: (session: Session) => Parts;
-  readonly #defaultPolicy: () => RequestPolicy;
+  readonly #policies: Policies;
   readonly #urls = new Set<string>();
 
-  constructor(sessions: Sessions, limit: number, defaultPolicy: () => RequestPolicy) {
+  constructor(sessions: Sessions, limit: number, policies: Policies) {
     this.#sessions = sessions;
     this.#partsOf = perSession((session) => {
       const cache = new FileCache(session, limit);
       return {
         reader: new FileReader(session, cache),
         prefetcher: new Prefetcher(session, cache),
-        shown: new ShownFiles(session, cache, defaultPolicy),
+        shown: new ShownFiles(session, cache, policies),
         uploads: new UploadURLs(session),
       };
     });
     sessions.started.on(this.#partsOf);
-    this.#defaultPolicy = defaultPolicy;
+    this.#policies = policies;
     let previous: Session | undefined;
     sessions.switched.on((session) => {
       this.#urls.forEach((url) => this.releaseObjectURL(url));
@@ -95,8 +95,8 @@ export class Files implements OfflineFiles {
         'A file needs a name, and a record with its id and its collectionId or collectionName.',
       );
     }
-    const call = readCall(rest, this.#defaultPolicy());
     const asked = session.schema.find(collection) ? collection : String(record.collectionName || collection);
+    const call = readCall(rest, this.#policies.forReads(asked));
     const given = {
       service: asked,
       recordId: String(record.id),

@@ -1,7 +1,8 @@
 import type { DownloadProgress } from '../remote/exchange.js';
+import type { Policies } from '../remote/policies.js';
+import { savesData } from '../remote/save-data.js';
 import type { Session } from '../session/session.js';
 import { KeyedQueue } from '../support/keyed-queue.js';
-import type { RequestPolicy } from '../support/policy.js';
 import { type FileAddress, download, pathOf } from './download.js';
 import type { FileCache } from './file-cache.js';
 import { currentAddress } from './file-reader.js';
@@ -10,25 +11,19 @@ import { FILE_PATH, type FileAnswer } from './worker-protocol.js';
 /** To be kept, a file is downloaded to its end, even if the page has lost interest. That must not cost much. */
 const LARGEST_KEPT = 32 * 1024 * 1024;
 
-/** Only Chromium tells. */
-function savesData(): boolean {
-  const { connection } = navigator as { connection?: { saveData?: boolean } };
-  return connection?.saveData === true;
-}
-
 /** One session's file cache, as the service worker uses it. */
 export class ShownFiles {
   readonly #session: Session;
   readonly #cache: FileCache;
-  readonly #defaultPolicy: () => RequestPolicy;
+  readonly #policies: Policies;
   /** The paths that a player has begun to read from the server. */
   readonly #streamed = new Set<string>();
   readonly #downloads = new KeyedQueue();
 
-  constructor(session: Session, cache: FileCache, defaultPolicy: () => RequestPolicy) {
+  constructor(session: Session, cache: FileCache, policies: Policies) {
     this.#session = session;
     this.#cache = cache;
-    this.#defaultPolicy = defaultPolicy;
+    this.#policies = policies;
   }
 
   get user(): string {
@@ -38,7 +33,7 @@ export class ShownFiles {
   /** What the cache has for a URL. It never asks the server: the worker does, and can stream the response. */
   async find(url: URL, given: FileAddress, isRange: boolean): Promise<FileAnswer> {
     const address = await this.#current(given);
-    const policy = this.#defaultPolicy();
+    const policy = this.#policies.forReads(address.service);
     const exact = await this.#cache.get(address);
     const found = exact ?? (address.thumb ? await this.#cache.get({ ...address, thumb: '' }) : undefined);
     const held = policy === 'networkOnly' && !found?.isOwn ? undefined : found;
@@ -51,15 +46,16 @@ export class ShownFiles {
 
     const onServer = new URL(url);
     if (address.name !== given.name) onServer.pathname = url.pathname.replace(FILE_PATH, pathOf(address));
-    const largest = exact ? 0 : this.#largest;
+    const largest = exact ? 0 : this.#largest(address);
     return { blob: held?.blob, isFinal, url: onServer.href, largest, user: this.user };
   }
 
   /** Stores what the worker has downloaded. */
   async keep(given: FileAddress, blob: Blob): Promise<void> {
+    const address = await this.#current(given);
     // A captive portal, or a host that answers every path with the app, sends a page in place of the file.
-    if (blob.size > this.#largest || blob.type.includes('html')) return;
-    await this.#session.hold(this.#cache.keep(await this.#current(given), blob));
+    if (blob.size > this.#largest(address) || blob.type.includes('html')) return;
+    await this.#session.hold(this.#cache.keep(address, blob));
   }
 
   /** A player reads a file in ranges, so a copy takes a download of its own, once and in the background. */
@@ -69,10 +65,11 @@ export class ShownFiles {
     if (this.#streamed.has(path)) return;
     this.#streamed.add(path);
     await this.#downloads.run([''], async () => {
-      if (!this.#largest || savesData() || this.#session.retired || (await this.#cache.get(address))) return;
+      const largest = this.#largest(address);
+      if (!largest || savesData() || this.#session.retired || (await this.#cache.get(address))) return;
       const controller = new AbortController();
       const stopIfLarge = ({ loaded, total }: DownloadProgress): void => {
-        if (Math.max(loaded, total ?? 0) > this.#largest) controller.abort();
+        if (Math.max(loaded, total ?? 0) > largest) controller.abort();
       };
       const query = { ...(address.thumb && { thumb: address.thumb }), ...(token && { token }) };
       const options = { query, signal: controller.signal, ...(token && { cache: 'no-store' as const }) };
@@ -80,8 +77,8 @@ export class ShownFiles {
     });
   }
 
-  get #largest(): number {
-    return this.#defaultPolicy() === 'networkOnly' ? 0 : Math.min(this.#cache.limit, LARGEST_KEPT);
+  #largest({ service }: FileAddress): number {
+    return this.#policies.forReads(service) === 'networkOnly' ? 0 : Math.min(this.#cache.limit, LARGEST_KEPT);
   }
 
   #current(given: FileAddress): Promise<FileAddress> {

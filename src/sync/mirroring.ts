@@ -3,6 +3,7 @@ import { allMirrors, readMirror, updateMirror } from '../local/mirrors.js';
 import { type Query, questionOf } from '../local/question.js';
 import type { Policies } from '../remote/policies.js';
 import { Pacer } from '../remote/rate-limit.js';
+import { savesData } from '../remote/save-data.js';
 import type { Session } from '../session/session.js';
 import { messageOf } from '../support/errors.js';
 import { TooLarge } from './pull.js';
@@ -27,10 +28,6 @@ export function readMirrorOption(option: MirrorOption | undefined): MirrorSettin
     throw new TypeError(`The option mirror must be 'auto' or pull targets. ${messageOf(error)}`);
   }
 }
-
-const savesData = (): boolean =>
-  typeof navigator !== 'undefined' &&
-  (navigator as { connection?: { saveData?: boolean } }).connection?.saveData === true;
 
 /** Says which collections one session keeps up to date: those that the app has pulled, and the `mirror` option's. */
 export class Mirroring {
