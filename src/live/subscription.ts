@@ -1,9 +1,9 @@
 import { type Local, collectionOf } from '../local/local.js';
-import { hasMirrorSince } from '../local/mirrors.js';
+import { lastMirroredAt } from '../local/mirrors.js';
 import { LEASE } from '../local/outbox.js';
 import { type Query, questionOf } from '../local/question.js';
 import { pickFields } from '../query/index.js';
-import { lastReadFromCache } from '../records/read-policy.js';
+import { lastReads } from '../records/read-policy.js';
 import { isRetryable } from '../remote/failure.js';
 import { idFilters } from '../remote/fetch-by-ids.js';
 import { requestPage } from '../remote/list-page.js';
@@ -25,8 +25,6 @@ const TABLES = ['services', 'server_copies', 'record_history', 'mirrors'];
 const BETWEEN_TWINS = 100;
 /** Few enough to leave most of the server's limits to the app's own filter. */
 const QUERIED_AT_ONCE = 30;
-/** A mirror that is this much older than the subscription is as new as the read that the app made just before. */
-const FRESH = 5000;
 
 export interface SubscriptionSettings {
   interval: number;
@@ -48,15 +46,18 @@ export class Subscription {
   readonly #expected: string[] = [];
   /** By id, how many more updates have come without the filter than under it. */
   readonly #unmatched = new Map<string, number>();
-  readonly #freshSince = moment() - FRESH;
+  readonly #subscribedAt = moment();
   #reporter: Reporter | undefined;
   #topics: string[] | undefined;
   #isVariant = false;
-  /** A mirror that was asked for before this moment may lack what the stream has missed. */
-  #missedUntil = 0;
-  #hasMissed: boolean;
-  /** The cache is no older than the subscriber's list, so that what a pull changes in it is news. */
-  #isCacheCurrent = false;
+  /** When the server gave the subscriber's list: at the app's last read, or else now. What is older is no news. */
+  #listedAt = this.#subscribedAt;
+  #mirroredAt = 0;
+  /** The list may lack changes: the stream has been down, or the cache answered the app's read. */
+  #isBehind: boolean;
+  #hasConnected = false;
+  /** When the stream began to listen, if it had missed anything before. */
+  #missedUntil: number | undefined;
   /** The last query. It rejects if it is worth another try. */
   #querying: Promise<void> | undefined;
   #cancelLook: Cancel = ignore;
@@ -75,12 +76,13 @@ export class Subscription {
     this.#query = query;
     this.#only = which === '*' ? undefined : which;
     this.#callback = callback;
-    this.#hasMissed = !session.remote.network.connectivity.isOnline;
+    this.#isBehind = !session.remote.network.connectivity.isOnline;
     this.#refresher = new Refresher(session, {
       policy: 'cacheAndNetwork',
       interval,
       fetch: async () => {
-        await catchUp(session, query.asked, this.#missedUntil);
+        await this.#look(ignore);
+        if (this.#hasConnected) await catchUp(session, query.asked, this.#missedUntil ?? this.#listedAt);
         await this.#look((reporter) => reporter.reviewGuesses());
         const querying = this.#querying;
         this.#querying = undefined;
@@ -111,8 +113,10 @@ export class Subscription {
 
   /** The stream is listening from now on, or may be missing events. */
   followStream(isListening: boolean): void {
-    if (!isListening) return void (this.#hasMissed = true);
-    this.#missedUntil = this.#hasMissed || this.#missedUntil ? moment() : this.#freshSince;
+    if (!isListening) return void (this.#isBehind = true);
+    this.#isBehind ||= this.#hasConnected;
+    this.#hasConnected = true;
+    if (this.#isBehind) this.#missedUntil = moment();
     this.#refresher.requestNow();
   }
 
@@ -189,14 +193,17 @@ export class Subscription {
     this.#isVariant = isVariant;
     const reporter = (this.#reporter ??= new Reporter(local, this.#query, this.#only));
     first(reporter);
-    const cachedReads = [...lastReadFromCache(this.#session)];
-    this.#isCacheCurrent ||= cachedReads.some((asked) => collectionOf(local, asked).name === service);
+    for (const [asked, { at, isCached }] of lastReads(this.#session)) {
+      if (collectionOf(local, asked).name !== service) continue;
+      this.#listedAt = Math.min(at, this.#subscribedAt);
+      this.#isBehind ||= isCached;
+    }
     const report = reporter.look(local, {
       canQuery: remote.network.connectivity.isOnline && !remote.needsAuth,
-      reportsFound: this.#hasMissed || this.#isCacheCurrent,
+      reportsFound: this.#isBehind || this.#mirroredAt >= this.#listedAt,
       isExpected: (id) => this.#expected.includes(id),
     });
-    this.#isCacheCurrent ||= hasMirrorSince(local.db, service, this.#freshSince);
+    this.#mirroredAt = Math.max(this.#mirroredAt, lastMirroredAt(local.db, service));
     return report;
   }
 

@@ -49,11 +49,10 @@ export function isMirrored(db: Connection, service: string): boolean {
   return readMirror(db, service)?.complete === true;
 }
 
-/** Whether a collection, or a part of it, has been fetched whole since a moment. */
-export function hasMirrorSince(db: Connection, service: string, moment: number): boolean {
-  const sql =
-    "SELECT 1 FROM mirrors WHERE service = ? AND detail ->> 'complete' AND detail ->> 'askedAt' >= ?";
-  return db.has(sql, [service, moment]);
+/** When a collection, or a part of it, was last asked for whole. 0 if never. */
+export function lastMirroredAt(db: Connection, service: string): number {
+  const sql = "SELECT max(detail ->> 'askedAt') FROM mirrors WHERE service = ? AND detail ->> 'complete'";
+  return db.value<number>(sql, [service]) ?? 0;
 }
 
 /** Whether the rules may let this user view a record that no list gives. */

@@ -30,8 +30,8 @@ export interface Outcome<T> {
 
 const refreshing = perSession(() => new Set<string>());
 
-/** The collections, as calls have named them, whose last read in this tab the cache answered. */
-export const lastReadFromCache = perSession(() => new Set<string>());
+/** This tab's last read of each collection, as calls have named it: when it began, and whether the cache answered. */
+export const lastReads = perSession(() => new Map<string, { at: number; isCached: boolean }>());
 
 /** How much longer a cached answer needs no refresh. */
 export function freshFor(answer: { known: boolean; cachedAt: number | null }, maxAge = 0): number {

@@ -19,6 +19,7 @@ import type { Policies } from '../remote/policies.js';
 import type { SearchOptions, Search } from '../search/search.js';
 import type { Sessions } from '../session/sessions.js';
 import { responseError } from '../support/errors.js';
+import { moment } from '../support/time.js';
 import { type Dictionary, keepFromProxies } from '../support/values.js';
 import type { Engine } from '../sync/engine.js';
 import { METHODS } from '../sync/push/push-request.js';
@@ -28,7 +29,7 @@ import { fromNetwork, withMeta } from './meta.js';
 import { type MutationInput, decodeBody, snapshotBody } from './mutation-input.js';
 import { OneRead } from './one-read.js';
 import type { Query } from '../local/question.js';
-import { type Outcome, type Read, lastReadFromCache, readWithPolicy } from './read-policy.js';
+import { type Outcome, type Read, lastReads, readWithPolicy } from './read-policy.js';
 import type { Writes } from './writes.js';
 
 /** What a record service works with. */
@@ -210,10 +211,12 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   async #read<T>(read: Read<T>, call: Call): Promise<Outcome<T>> {
     const { sessions, engine } = this.#parts;
     const session = sessions.current;
+    const last = { at: moment(), isCached: false };
+    lastReads(session).set(this.collectionIdOrName, last);
     const reading = readWithPolicy(session, read, call);
     if (call.policy !== 'cacheOnly') engine.mirrorWhatIsRead(session, this.#query(call), reading);
     const outcome = await reading;
-    lastReadFromCache(session)[outcome.meta.source === 'cache' ? 'add' : 'delete'](this.collectionIdOrName);
+    last.isCached = outcome.meta.source === 'cache';
     return outcome;
   }
 

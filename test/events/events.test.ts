@@ -1,4 +1,4 @@
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import PocketBase, { memoryStorage } from '../../src/index.js';
 import { isStream } from '../live/observe.js';
 import {
@@ -446,16 +446,12 @@ describe("events: 'server'", () => {
   });
 });
 
-// Last, since the client's own clock never goes back.
 describe("events: 'all', on a later visit", () => {
-  let visits = 0;
-
-  /** Its mirror is an hour old, and lacks two records. */
+  /** Its mirror lacks two records. */
   async function returning() {
     const device = await world.device(ALL);
     await device.pb.sync.pull('posts');
     await world.seed('posts', [{ title: 'a' }, { title: 'b' }]);
-    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 3_600_000 * ++visits, shouldAdvanceTime: true });
     return { posts: (await device.restart()).collection('posts') };
   }
 
