@@ -49,6 +49,12 @@ export function isMirrored(db: Connection, service: string): boolean {
   return readMirror(db, service)?.complete === true;
 }
 
+/** When a collection, or a part of it, was last asked for whole. 0 if never. */
+export function lastMirroredAt(db: Connection, service: string): number {
+  const sql = "SELECT max(detail ->> 'askedAt') FROM mirrors WHERE service = ? AND detail ->> 'complete'";
+  return db.value<number>(sql, [service]) ?? 0;
+}
+
 /** Whether the rules may let this user view a record that no list gives. */
 export function hidesFromLists({ superuser }: Local, { listRule, viewRule }: Collection): boolean {
   return !superuser && listRule !== '' && viewRule !== null && listRule !== viewRule;

@@ -30,6 +30,9 @@ export interface Outcome<T> {
 
 const refreshing = perSession(() => new Set<string>());
 
+/** This tab's last read of each collection, as calls have named it: when it began, and whether the cache answered. */
+export const lastReads = perSession(() => new Map<string, { at: number; isCached: boolean }>());
+
 /** How much longer a cached answer needs no refresh. */
 export function freshFor(answer: { known: boolean; cachedAt: number | null }, maxAge = 0): number {
   const age = Date.now() - (answer.cachedAt ?? 0);
