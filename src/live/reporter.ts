@@ -26,6 +26,9 @@ interface Told {
   guess: { item: Dictionary | undefined } | undefined;
 }
 
+/** The server has left a record out of its answer, or there is no more to learn from it. */
+export type QueryOutcome = 'left-out' | 'over';
+
 /** What is known of a record that has yet to be reported on. */
 interface Pending extends Partial<TrackedChange> {
   /** The server's event, or its answer to a query. Either shows that this version matches the filter. */
@@ -34,8 +37,7 @@ interface Pending extends Partial<TrackedChange> {
   isCached?: boolean;
   /** It has changed on the server, and no event came under the filter. */
   mayHaveLeft?: boolean;
-  /** The server is being asked about it, has left it out of its answer, or has failed to answer. */
-  query?: 'waiting' | 'left-out' | 'failed' | undefined;
+  query?: 'waiting' | QueryOutcome | undefined;
 }
 
 /** The version of a record to report. */
@@ -60,7 +62,7 @@ export interface Circumstances {
 /** The result of one look. */
 export interface Report {
   events: { action: RecordEvent['action']; record: Dictionary }[];
-  /** Records that only the server can tell about. They wait for `hear` or `endQuery`. */
+  /** Records that only the server can tell about. They wait for `hear`, or for the end of a query. */
   toQuery: string[];
   /** Some records wait for a call that may yet throw. */
   isHolding: boolean;
@@ -111,8 +113,10 @@ export class Reporter {
     this.#tracker = new ChangeTracker(local, collectionOf(local, query.asked).name, only);
   }
 
-  hear(event: RecordEvent, isCached: boolean): void {
-    this.#note(event.record.id, { heard: event, isCached, mayHaveLeft: false });
+  /** `isAnswer`: it came from a query, which another would only repeat. */
+  hear(event: RecordEvent, isCached: boolean, isAnswer: boolean): void {
+    const query = isAnswer ? 'over' : undefined;
+    this.#note(event.record.id, { heard: event, isCached, mayHaveLeft: false, query });
   }
 
   suspect(id: string): void {
@@ -124,13 +128,19 @@ export class Reporter {
     for (const [id, { guess }] of this.#told) if (guess && !this.#pending.has(id)) this.#note(id, {});
   }
 
-  /** Whether the server's answer about a record is still wanted. Its echo may have come meanwhile. */
-  isWaiting(id: string): boolean {
-    return this.#pending.get(id)?.query === 'waiting';
-  }
-
-  endQuery(ids: readonly string[], outcome: 'left-out' | 'failed'): void {
-    for (const id of ids) if (this.isWaiting(id)) this.#note(id, { query: outcome });
+  /**
+   * Gives those of the records that are still in doubt, since an echo may have come, and a function to end their query
+   * with. That passes over a record of which there has been any news since, as the answer may be older.
+   */
+  startQuery(ids: readonly string[]): { ids: string[]; end(outcome: QueryOutcome): void } {
+    const asked = ids.flatMap((id) => {
+      const pending = this.#pending.get(id);
+      return pending?.query === 'waiting' ? { id, pending } : [];
+    });
+    const end = (query: QueryOutcome): void => {
+      for (const { id, pending } of asked) if (this.#pending.get(id) === pending) this.#note(id, { query });
+    };
+    return { ids: asked.map(({ id }) => id), end };
   }
 
   look(local: Local, circumstances: Circumstances): Report {

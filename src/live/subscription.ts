@@ -18,7 +18,7 @@ import { chunks, omit, textOf } from '../support/values.js';
 import { onTopics } from './derive.js';
 import { type RecordEvent, feed, isRecordEvent, refetch } from './feed.js';
 import { Refresher } from './refresher.js';
-import { type Report, Reporter } from './reporter.js';
+import { type QueryOutcome, type Report, Reporter } from './reporter.js';
 
 const TABLES = ['services', 'server_copies', 'record_history', 'mirrors'];
 /** The server sends a change's response and its events back to back, in any order. */
@@ -138,7 +138,7 @@ export class Subscription {
     });
   }
 
-  #takeIn(event: RecordEvent): Promise<void> {
+  #takeIn(event: RecordEvent, isAnswer = false): Promise<void> {
     const { asked, query } = this.#query;
     this.#expected.push(event.record.id);
     return this.#hearing.run([''], async () => {
@@ -146,7 +146,7 @@ export class Subscription {
       const outcome = await feed(this.#session, `${asked}/*`, event);
       const hasLooked = await this.#look((reporter) => {
         this.#expected.shift();
-        reporter.hear(event, outcome !== 'failed');
+        reporter.hear(event, outcome !== 'failed', isAnswer);
       });
       if (hasLooked) return;
       // With a store that fails, the subscriber still hears what the SDK would tell it.
@@ -213,19 +213,19 @@ export class Subscription {
     let failure: unknown;
     for (const group of chunks(ids, QUERIED_AT_ONCE)) {
       await this.#hearing.run([''], async () => undefined);
-      const waiting = group.filter((id) => this.#reporter?.isWaiting(id));
-      if (this.#isStopped || !waiting.length) continue;
-      const outcome = await this.#ask(waiting).catch((error: unknown) => {
+      const query = this.#reporter?.startQuery(group);
+      if (this.#isStopped || !query?.ids.length) continue;
+      const outcome = await this.#ask(query.ids).catch((error: unknown) => {
         if (isRetryable(error)) failure = error;
-        return 'failed' as const;
+        return 'over' as const;
       });
-      await this.#look((reporter) => reporter.endQuery(waiting, outcome));
+      await this.#look(() => query.end(outcome));
     }
     if (failure) throw failure;
   }
 
   /** Takes in those of the records that match, and tells what it means that the others did not come. */
-  async #ask(ids: string[]): Promise<'left-out' | 'failed'> {
+  async #ask(ids: string[]): Promise<QueryOutcome> {
     const { remote } = this.#session;
     const { asked, query, headers } = this.#query;
     const { token } = remote;
@@ -239,10 +239,10 @@ export class Subscription {
       headers,
       query: parameters,
     });
-    for (const record of records) await this.#takeIn({ action: 'update', record });
+    for (const record of records) await this.#takeIn({ action: 'update', record }, true);
     const others = ids.filter((id) => !records.some((record) => record.id === id));
     // A record may be open to a view and not to a list.
-    if (!others.length || isFull || (this.#only && !own)) return 'failed';
+    if (!others.length || isFull || (this.#only && !own)) return 'over';
     // A dead token lists nothing.
     await remote.verifyToken(token);
     // Reads must agree that they have left the filter.

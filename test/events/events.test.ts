@@ -159,6 +159,23 @@ describe("events: 'all', where the server knows better than the cache", () => {
     await follower.hears('delete a');
   });
 
+  it('does not take an answer about an earlier version for the later one', async () => {
+    const [tag] = await world.seed('tags', [{ label: 'news' }]);
+    const options = { filter: 'tags.label ?= "news"' };
+    const { device, posts, follower } = await listening([], options, { ...ALL, schema: undefined });
+    withoutEchoes(device);
+    const reply = gate();
+    const isQuery = ({ url }) => url.includes('news');
+    device.net.requests.length = 0;
+    device.net.once(isQuery, { holdReply: reply.opened });
+    const { id } = await posts.create({ title: 'a' });
+    await eventually(() => expect(device.net.requests.some(isQuery)).toBe(true));
+    await world.onServer('posts');
+    await posts.update(id, { tags: [tag.id] });
+    reply.open();
+    await follower.hears('create a');
+  });
+
   it('gives each of a run of updates in a collection that has no stamps', async () => {
     const [post] = await world.seed('posts', [{ title: 'p' }]);
     const device = await world.device(ALL);
