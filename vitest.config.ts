@@ -3,14 +3,16 @@ import { defineConfig } from 'vitest/config';
 
 /** What `npm run test:long` runs and `npm test` leaves out: seeded runs, real waits and the heavier browser tests. */
 const LONG = [
-  'test/browser/{demo,files,live,storage,tabs}.test.ts',
+  'test/browser/{demo,files,images,live,storage,tabs}.test.ts',
   'test/cli/command.test.ts',
   'test/deployments/{costs,waiting}.test.ts',
   'test/differential/*.test.ts',
   'test/engines/faults.test.ts',
+  'test/events/seeded.test.ts',
   'test/files/parts.test.ts',
   'test/live/{settling,streams}.test.ts',
   'test/outbox/outbox-order.test.ts',
+  'test/pull/mirror.test.ts',
   'test/records/{merging,repeating}.test.ts',
   'test/simulation/simulation.test.ts',
   'test/store/kills.test.ts',

@@ -51,6 +51,8 @@ interface Version {
 
 /** How things stand at one look. */
 export interface Circumstances {
+  /** Without it, only the records of which there is news are looked at. */
+  isThorough: boolean;
   /** Without it, what the cache cannot tell is guessed. */
   canQuery: boolean;
   /** What reads and pulls come across is news. Otherwise it dates from before the subscriber's own read. */
@@ -113,6 +115,10 @@ export class Reporter {
     this.#tracker = new ChangeTracker(local, collectionOf(local, query.asked).name, only);
   }
 
+  get unsentCount(): number {
+    return this.#tracker.unsentCount;
+  }
+
   /** `isAnswer`: it came from a query, which another would only repeat. */
   hear(event: RecordEvent, isCached: boolean, isAnswer: boolean): void {
     const query = isAnswer ? 'over' : undefined;
@@ -145,7 +151,12 @@ export class Reporter {
 
   look(local: Local, circumstances: Circumstances): Report {
     const question = questionOf(local, this.#query);
-    for (const [id, change] of this.#tracker.take(local, question.service, this.#pending.keys())) {
+    for (const [id, change] of this.#tracker.take(
+      local,
+      question.service,
+      [...this.#pending.keys()],
+      circumstances.isThorough,
+    )) {
       const earlier = this.#pending.get(id);
       if (change.isFound && !circumstances.reportsFound && !earlier) continue;
       this.#note(id, {

@@ -25,6 +25,9 @@ const TABLES = ['services', 'server_copies', 'record_history', 'mirrors'];
 const BETWEEN_TWINS = 100;
 /** Few enough to leave most of the server's limits to the app's own filter. */
 const QUERIED_AT_ONCE = 30;
+/** With more unsent records than this, a look is followed by a rest of so many times its length. */
+const LONG_OUTBOX = 100;
+const REST_PER_LOOK = 10;
 
 export interface SubscriptionSettings {
   interval: number;
@@ -62,6 +65,7 @@ export class Subscription {
   #querying: Promise<void> | undefined;
   #cancelLook: Cancel = ignore;
   #isLookWaiting = false;
+  #restUntil = 0;
   #isStopped = false;
 
   /** `which` is a record's id, or `*`. */
@@ -156,19 +160,23 @@ export class Subscription {
     });
   }
 
+  /** After any change of the store. That is at once, unless a long outbox makes looks slow. */
   #lookSoon(): void {
     if (this.#isLookWaiting) return;
     this.#isLookWaiting = true;
     const begin = (): void => void (this.#isLookWaiting = false);
-    void this.#look(begin).then((hasLooked) => hasLooked || begin());
+    const look = (): void => void this.#look(begin, true).then((hasLooked) => hasLooked || begin());
+    const rest = this.#restUntil - performance.now();
+    if (rest > 0) later(rest, look);
+    else look();
   }
 
   /** Returns whether the store could be read. */
-  async #look(first: (reporter: Reporter) => void): Promise<boolean> {
+  async #look(first: (reporter: Reporter) => void, isThorough = false): Promise<boolean> {
     const session = this.#session;
     if (this.#isStopped) return true;
     const report = await session
-      .read((local) => this.#report(local, first))
+      .read((local) => this.#report(local, first, isThorough))
       .catch((error: unknown) => {
         if (!this.#isStopped)
           session.log.failure('events.store', "Subscribers hear only the server's events")(error);
@@ -186,7 +194,8 @@ export class Subscription {
     return true;
   }
 
-  #report(local: Local, first: (reporter: Reporter) => void): Report {
+  #report(local: Local, first: (reporter: Reporter) => void, isThorough: boolean): Report {
+    const startedAt = performance.now();
     const { remote } = this.#session;
     const { service, isVariant } = questionOf(local, this.#query);
     this.#topics = [...TABLES.map((table) => `${table}:${service}`), 'outbox'];
@@ -199,11 +208,15 @@ export class Subscription {
       this.#isBehind ||= isCached;
     }
     const report = reporter.look(local, {
+      isThorough,
       canQuery: remote.network.connectivity.isOnline && !remote.needsAuth,
       reportsFound: this.#isBehind || this.#mirroredAt >= this.#listedAt,
       isExpected: (id) => this.#expected.includes(id),
     });
     this.#mirroredAt = Math.max(this.#mirroredAt, lastMirroredAt(local.db, service));
+    const now = performance.now();
+    if (isThorough && reporter.unsentCount > LONG_OUTBOX)
+      this.#restUntil = now + (now - startedAt) * REST_PER_LOOK;
     return report;
   }
 

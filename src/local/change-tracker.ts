@@ -43,7 +43,8 @@ export class ChangeTracker {
   /** The newest row of the history at the last look. Its `at` tells it from a later row that reuses its `seq`. */
   #cursor = { seq: 0, at: 0 };
   #lookedAt = 0;
-  #unsent = new Map<string, Text>();
+  /** How each record with queued or local-only writes read. */
+  readonly #unsent: Map<string, Text>;
   #copy: Map<string, string> | undefined;
   #mayHaveMissed = true;
   /** The members of each filtered mirror, whose new records the history does not tell from merely uncached ones. */
@@ -57,8 +58,20 @@ export class ChangeTracker {
     this.#joinersOfParts(local.db, service);
   }
 
-  /** Of the `named` records, those that have unsent writes are given even if they read the same. */
-  take(local: Local, service: string, named: Iterable<string>): Map<string, TrackedChange> {
+  get unsentCount(): number {
+    return this.#unsent.size;
+  }
+
+  /**
+   * Of the `named` records, those that have unsent writes are given even if they read the same. Comparing all such
+   * records takes time in proportion to the outbox, so unless `isThorough`, only those that are named or have history are.
+   */
+  take(
+    local: Local,
+    service: string,
+    named: readonly string[],
+    isThorough: boolean,
+  ): Map<string, TrackedChange> {
     const { db } = local;
     const changes = new Map<string, TrackedChange>();
     const wasUnsent = this.#unsent;
@@ -78,14 +91,17 @@ export class ChangeTracker {
       note(id, previous, isOwn ? { ...OWN, isSent: true } : isFound ? {} : { isFound: false });
     this.#advance(local);
 
-    const unsent = this.#readUnsent(local, service);
-    this.#unsent = new Map(unsent.map(({ id, shown }) => [id, shown]));
-    for (const { id, readCopy } of unsent) if (!wasUnsent.has(id)) note(id, readCopy(), OWN);
-    for (const [id, shown] of wasUnsent) {
-      const wasCached = shown !== null && shown !== unknownRecord(id);
-      if (this.#unsent.get(id) !== shown) note(id, null, { ...OWN, isGoneIfAbsent: wasCached });
-    }
+    const some = isThorough ? undefined : [...new Set([...named, ...changes.keys()])];
+    const unsent = new Map(this.#readUnsent(local, service, some).map((one) => [one.id, one]));
     for (const id of named) if (wasUnsent.has(id)) note(id, null, { isFound: false });
+    for (const id of some ?? new Set([...wasUnsent.keys(), ...unsent.keys()])) {
+      const [was, now] = [wasUnsent.get(id), unsent.get(id)];
+      if (was === now?.shown) continue;
+      const wasCached = typeof was === 'string' && was !== unknownRecord(id);
+      note(id, now && was === undefined ? now.readCopy() : null, { ...OWN, isGoneIfAbsent: wasCached });
+      if (now) wasUnsent.set(id, now.shown);
+      else wasUnsent.delete(id);
+    }
 
     for (const id of this.#joinersOfParts(db, service)) note(id, null);
     for (const id of this.#compareWithCopy(db, service)) note(id, null, { isGoneIfAbsent: true });
@@ -120,14 +136,19 @@ export class ChangeTracker {
   }
 
   /** The records with queued or local-only writes, each as it reads, and as it did before the first of those. */
-  #readUnsent(local: Local, service: string): { id: string; shown: Text; readCopy(): Text }[] {
+  #readUnsent(
+    local: Local,
+    service: string,
+    some?: readonly string[],
+  ): { id: string; shown: Text; readCopy(): Text }[] {
     const { db } = local;
+    const ids = this.#only ? [this.#only] : some;
+    const among = ids ? 'IN (SELECT value FROM json_each(?2))' : 'NOT NULL';
     const rows = db.rows<[string, Text]>(
       `SELECT copy.id, shown.data FROM server_copies AS copy LEFT JOIN services AS shown USING (id, service)
-       WHERE copy.service = ?1 AND coalesce(?2, copy.id) = copy.id
-       UNION ALL SELECT id, data FROM services INDEXED BY services_local
-       WHERE service = ?1 AND local = 1 AND coalesce(?2, id) = id`,
-      [service, this.#only],
+       WHERE copy.service = ?1 AND copy.id ${among}
+       UNION ALL SELECT id, data FROM services INDEXED BY services_local WHERE service = ?1 AND local = 1 AND id ${among}`,
+      ids ? [service, JSON.stringify(ids)] : [service],
     );
     return rows.map(([id, data]) => ({
       id,

@@ -258,6 +258,21 @@ describe("events: 'all', offline", () => {
     await follower.hears('create c', 'update A', 'delete b', 'delete c', 'update a', 'create b');
   });
 
+  it('reports each write of a long outbox', async () => {
+    const { device, posts, follower } = await listening();
+    await device.goOffline();
+    const created = await Promise.all(
+      Array.from({ length: 120 }, (_, n) => posts.create({ title: `t${n}` })),
+    );
+    for (const { id } of created.slice(0, 5)) await posts.update(id, { views: 1 });
+    await posts.delete(created[5].id);
+    const byId = (records) => Object.fromEntries(records.map((record) => [record.id, record]));
+    await eventually(async () => expect(byId(follower.list)).toEqual(byId(await posts.getFullList(CACHE))));
+    await device.sync();
+    await eventually(async () => expect(byId(follower.list)).toEqual(byId(await world.onServer('posts'))));
+    expect(follower.list).toHaveLength(119);
+  });
+
   it('follows an id that the server replaces', async () => {
     const { device, posts, follower } = await listening();
     await device.goOffline();

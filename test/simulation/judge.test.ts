@@ -116,6 +116,13 @@ describe('the judge of values', () => {
     expect(story.applies({ text: 'a' }, request).problems).toEqual(['repeated update']);
   });
 
+  it('allows that only where a retry may have copied it from behind a write that was then discarded', () => {
+    const request = { line: 'PATCH note {"text":"a"}' };
+    const retried = () => new Story().edits({ text: 'a' }).retries().applies({ text: 'a' }, request);
+    expect(retried().applies({ text: 'a' }, request).problems).toEqual(['repeated update']);
+    expect(retried().discards('update').applies({ text: 'a' }, request).problems).toEqual([]);
+  });
+
   it('reports with the history of the note', () => {
     expect(applying(['second', 'first']).judge()[0]).toMatch(/call .*"first".*call .*applied .*"second"/s);
   });

@@ -26,11 +26,18 @@ function* doubledWrites(history) {
 }
 
 /** An update is not sent again while the record still shows that it arrived. */
-function* repeatedUpdates({ applied, requests }) {
+function* repeatedUpdates({ applied, requests, retried, removed }) {
   const lineOf = (step) => requests.find(({ at }) => at === step?.at)?.line;
+  // A retry takes the values of an edit that waits behind another write. If that write goes, the edit is sent next.
+  const mayBeCopy = (first, second) =>
+    retried.some(
+      ({ at, device }) =>
+        at < first.at && removed.some((one) => one.device === device && one.at > at && one.at < second.at),
+    );
   for (const [index, step] of applied.entries()) {
-    const line = lineOf(step);
-    if (line?.startsWith('PATCH') && line === lineOf(applied[index - 1])) yield ['repeated update', step];
+    const [line, previous] = [lineOf(step), applied[index - 1]];
+    if (line?.startsWith('PATCH') && line === lineOf(previous) && !mayBeCopy(previous, step))
+      yield ['repeated update', step];
   }
 }
 
