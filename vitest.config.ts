@@ -8,7 +8,7 @@ const LONG = [
   'test/deployments/{costs,waiting}.test.ts',
   'test/differential/*.test.ts',
   'test/engines/faults.test.ts',
-  'test/events/seeded.test.ts',
+  'test/events/*.test.ts',
   'test/files/parts.test.ts',
   'test/live/{settling,streams}.test.ts',
   'test/outbox/outbox-order.test.ts',

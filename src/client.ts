@@ -64,7 +64,7 @@ export class PocketBase extends Client {
     const { storage, timeout, sync, clearOnLogout, cacheTtl, fileCacheSize } = settings;
     this.requestPolicy = settings.requestPolicy;
     const policies = (this.#policies = new Policies(
-      options.policies,
+      settings.policies,
       () => this.#sessions.schemas.current,
       () => this.requestPolicy,
     ));

@@ -1,6 +1,6 @@
 import type { BaseAuthStore } from 'pocketbase';
 import { type RequestPolicy, checkPolicy } from './support/policy.js';
-import type { PolicySettings } from './remote/policies.js';
+import { type CallDefaults, type PolicySettings, readPolicies } from './remote/policies.js';
 import type { SearchSettings } from './search/settings.js';
 import type { ClearOnLogout } from './session/sessions.js';
 import { browserStorage } from './store/browser-storage.js';
@@ -73,6 +73,7 @@ export interface Settings {
   requestPolicy: RequestPolicy;
   events: 'server' | 'all';
   mirror: MirrorSettings;
+  policies: [key: string, CallDefaults][];
   storage: OfflineStorage | undefined;
   timeout: number;
   cacheTtl: number | null;
@@ -96,6 +97,7 @@ export function resolveOptions(options: OfflineOptions): Settings {
   return {
     requestPolicy: checkPolicy(options.requestPolicy ?? 'cacheAndNetwork'),
     events,
+    policies: readPolicies(options.policies),
     mirror: readMirrorOption(options.mirror),
     storage: storage && failingFast(storage),
     timeout: number('timeout', options.timeout, 10_000, 1),

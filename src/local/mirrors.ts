@@ -1,6 +1,7 @@
 import type { Collection } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
+import { learnedFields } from './learned-shapes.js';
 import type { Local } from './local.js';
 
 /** A collection, or a filtered part of one, that was fetched whole or is being so. */
@@ -56,8 +57,13 @@ export function lastMirroredAt(db: Connection, service: string): number {
 }
 
 /** Whether the rules may let this user view a record that no list gives. */
-export function hidesFromLists({ superuser }: Local, { listRule, viewRule }: Collection): boolean {
-  return !superuser && listRule !== '' && viewRule !== null && listRule !== viewRule;
+export function hidesFromLists({ db, superuser }: Local, collection: Collection): boolean {
+  const { known, name, listRule, viewRule } = collection;
+  if (superuser) return false;
+  if (known) return listRule !== '' && viewRule !== null && listRule !== viewRule;
+  // With no rules to read, that is taken to hold of users, and of whatever a pull has shown it of.
+  const isAuth = learnedFields(db, collection).some((field) => field.name === 'emailVisibility');
+  return isAuth || Boolean(readMirror(db, name)?.unlisted);
 }
 
 export function markMayHoldUnlisted(db: Connection, service: string): void {

@@ -42,6 +42,8 @@ export function idFilters(ids: readonly string[]): string[] {
 export interface InquiryOptions {
   /** For a write: asks for each record that a list lacks, and leaves one out if the server will not say. */
   thorough?: boolean;
+  /** The view rule may allow more than the list rule. If many are missing and some can be viewed, the rest are not called gone. */
+  mayBeUnlisted?: boolean;
   signal?: AbortSignal | null;
   stretch?: number;
   /** The app's own, for records that only they let it see. */
@@ -54,7 +56,7 @@ export async function fetchByIds(
   remote: Asking,
   collection: string,
   ids: readonly string[],
-  { thorough = false, signal, stretch, headers, query }: InquiryOptions = {},
+  { thorough = false, mayBeUnlisted = false, signal, stretch, headers, query }: InquiryOptions = {},
 ): Promise<Inquiry> {
   const withheld = new Set<string>();
   const found = new Map<string, RecordData>();
@@ -95,11 +97,12 @@ export async function fetchByIds(
   };
   // The view rule may allow what the list rule does not.
   const unlisted = missing();
-  for (const group of chunks(
-    thorough || !listed || unlisted.length <= MOST_VIEWS ? unlisted : [],
-    SIDE_BY_SIDE,
-  )) {
-    await Promise.all(group.map(view));
+  if (thorough || !listed || unlisted.length <= MOST_VIEWS) {
+    for (const group of chunks(unlisted, SIDE_BY_SIDE)) await Promise.all(group.map(view));
+  } else if (mayBeUnlisted) {
+    const sample = unlisted.slice(0, SIDE_BY_SIDE);
+    await Promise.all(sample.map(view));
+    if (sample.some((id) => found.has(id))) for (const id of unlisted.slice(SIDE_BY_SIDE)) withheld.add(id);
   }
   const gone = missing();
   if (gone.length) await remote.verifyToken(token);

@@ -52,6 +52,13 @@ function readDefaults(key: string, value: unknown): CallDefaults {
   return { ...(isCached && { requestPolicy: 'cacheAndNetwork' }), ...defined(defaults) };
 }
 
+/** Throws for a bad key or value. */
+export function readPolicies(settings: PolicySettings | undefined): [key: string, CallDefaults][] {
+  if (settings !== undefined && !isObject(settings))
+    throw new TypeError('The option policies must be an object, by collection or by path.');
+  return Object.entries(defined(settings)).map(([key, value]) => [key, readDefaults(key, value)]);
+}
+
 /** `*` is any run of characters and `?` is any one, as in `pb.cache.invalidate`. */
 function globToRegExp(glob: string): RegExp {
   const escaped = glob.replace(/[\\^$.+()[\]{}|]/g, '\\$&');
@@ -66,13 +73,10 @@ export class Policies {
   readonly #schema: () => Schema;
   readonly #fallback: () => RequestPolicy;
 
-  constructor(settings: PolicySettings | undefined, schema: () => Schema, fallback: () => RequestPolicy) {
-    if (settings !== undefined && !isObject(settings))
-      throw new TypeError('The option policies must be an object, by collection or by path.');
+  constructor(entries: ReturnType<typeof readPolicies>, schema: () => Schema, fallback: () => RequestPolicy) {
     this.#schema = schema;
     this.#fallback = fallback;
-    for (const [key, value] of Object.entries(defined(settings))) {
-      const defaults = readDefaults(key, value);
+    for (const [key, defaults] of entries) {
       if (!key.startsWith('/')) this.#byCollection.set(key.toLowerCase(), defaults);
       else {
         // Of two with the same characters, the one with no wildcard is the more specific.

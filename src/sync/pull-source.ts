@@ -118,8 +118,8 @@ export class PullSource {
     return records[0]?.[this.stamp as string];
   }
 
-  byIds(ids: readonly string[]): Promise<Inquiry> {
-    return fetchByIds(this.#remote, this.#name, ids, { signal: this.#signal });
+  byIds(ids: readonly string[], mayBeUnlisted: boolean): Promise<Inquiry> {
+    return fetchByIds(this.#remote, this.#name, ids, { signal: this.#signal, mayBeUnlisted });
   }
 
   /** Rejects unless the token was good for all that was read. */

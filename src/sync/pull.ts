@@ -116,7 +116,7 @@ export class Pull {
         ids: this.#filter ? [...this.#members] : undefined,
         cursor: head.newest,
         comparedUpTo: found.comparedAt ? head.newest : mirror.comparedUpTo,
-        mayHoldUnlisted: hidesFromLists(local, this.#collection) && Boolean(unlisted),
+        mayHoldUnlisted: this.#mayHide(local) && Boolean(unlisted),
         ...found,
       });
       noteSync(local);
@@ -266,24 +266,30 @@ export class Pull {
       );
       return believedOnServer(local.db, question.service, [...new Set(expected)]);
     });
-    const unlisted = await this.#verify(suspects);
+    const mayHide = suspects.length > 0 && (await this.#session.read((local) => this.#mayHide(local)));
+    const unlisted = await this.#verify(suspects, mayHide);
     this.#members = listed;
     return { comparedAt: Date.now(), unlisted };
   }
 
+  /** Whether a record that no list gives may still be open to view. Without a schema, only asking tells. */
+  #mayHide(local: Local): boolean {
+    return hidesFromLists(local, this.#collection) || (!this.#collection.known && !this.#filter);
+  }
+
   /** Fetches records by id, drops those that are gone, and returns how many are not. */
-  async #verify(ids: string[]): Promise<number> {
+  async #verify(ids: string[], mayBeUnlisted = false): Promise<number> {
     let present = 0;
     for (const group of chunks(ids, PAGE)) {
       const askedAt = moment();
-      const { found, gone } = await this.#source.byIds(group);
+      const { found, gone } = await this.#source.byIds(group, mayBeUnlisted);
       await this.#accept(
         group.flatMap((id) => found.get(id) ?? []),
         askedAt,
       );
       await this.#store((local) => acceptDeletions(local, this.#collection, gone, { askedAt }));
       this.#deleted += gone.length;
-      present += found.size;
+      present += group.length - gone.length;
     }
     return present;
   }

@@ -1,5 +1,6 @@
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import PocketBase from '../../src/index.js';
+import { schema } from '../server/index.js';
 import { CACHE, eventually, titles } from '../support/world.js';
 import { idOf, useBulkWorld } from './bulk.js';
 
@@ -133,6 +134,30 @@ describe("mirror: 'auto'", () => {
     await mirroredAfterRead(pb, 'posts');
     expect((await pb.sync.getStatus()).error.status).toBe(404);
   });
+
+  it.each(['a schema', 'no schema'])(
+    'keeps the users that can be viewed and not listed, with %s',
+    async (kind) => {
+      const { viewRule } = schema.find(({ name }) => name === 'users');
+      await world.admin.collections.update('users', { viewRule: '' });
+      onTestFinished(async () => {
+        world.sql("DELETE FROM users WHERE id GLOB 'r000*'");
+        await world.admin.collections.update('users', { viewRule });
+      });
+      world.insert('users', 30, { name: "'author ' || n", tokenKey: "'key' || n" });
+      const opened = schema.map((one) => (one.name === 'users' ? { ...one, viewRule: '' } : one));
+      const device = await world.device({ mirror: 'auto', schema: kind === 'a schema' ? opened : undefined });
+      const users = device.pb.collection('users');
+      for (let n = 1; n <= 30; n++) await users.getOne(idOf(n));
+      device.pb.sync.resume();
+      await eventually(() => expect(requestsTo(device, 'users').length).toBeGreaterThan(32));
+      await idle(device.pb);
+
+      const cached = await users.getFullList(CACHE);
+      expect(cached).toHaveLength(30);
+      expect(device.pb.metaOf(cached).complete).toBe(false);
+    },
+  );
 
   it('goes on past a collection that the server fails at', async () => {
     const device = await world.device(AUTO);

@@ -31,6 +31,7 @@ it.each([
   ],
   [{ storage: new Map() }, 'only plain data'],
   [{ timeout: -1 }, 'timeout must be a number'],
+  [{ policies: { posts: 'never' } }, 'Unknown requestPolicy'],
   [{ serviceWorker: 'sw.js' }, 'serviceWorker must be true, false or an object'],
   [{ serviceWorker: { file: 'sw.js' } }, 'no option serviceWorker.file. There are: filename'],
   [{ serviceWorker: { filename: 'public/sw.js' } }, 'with no folder'],
