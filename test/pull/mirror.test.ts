@@ -166,19 +166,22 @@ describe("mirror: 'auto'", () => {
     await mirrored(device.pb, 'posts');
   });
 
-  it('stays under a rate limit that the same pulls would run into at full speed', async () => {
-    const rules = [{ label: '/api/collections/', maxRequests: 25, duration: 2, audience: '' }];
-    const statuses = [];
-    const noting = (...args) => fetch(...args).then((response) => (statuses.push(response.status), response));
-    const targets = Array.from({ length: 15 }, (_, n) => ({ collection: 'posts', filter: `views = ${n}` }));
+  it('sends at most 10 requests a second, and gets through a tighter limit', async () => {
+    const rules = [{ label: '/api/collections/', maxRequests: 6, duration: 1, audience: '' }];
+    const sentAt = [];
+    const noting = (...args) => (sentAt.push(performance.now()), fetch(...args));
+    const filters = Array.from({ length: 5 }, (_, n) => `views = ${n}`);
     await world.admin.settings.update({ rateLimits: { enabled: true, rules } });
-    try {
-      await world.device({ mirror: targets, sync: { auto: true }, fetch: noting });
-      await eventually(() => expect(statuses.length).toBeGreaterThanOrEqual(30), 20_000);
-      expect(statuses).not.toContain(429);
-    } finally {
-      await world.admin.settings.update({ rateLimits: { enabled: false } });
-    }
+    onTestFinished(async () => void (await world.admin.settings.update({ rateLimits: { enabled: false } })));
+    const startedAt = performance.now();
+    const mirror = filters.map((filter) => ({ collection: 'posts', filter }));
+    const { pb } = await world.device({ mirror, sync: { auto: true }, fetch: noting });
+    await eventually(async () => {
+      for (const filter of filters)
+        expect(pb.metaOf(await pb.collection('posts').getFullList({ filter, ...CACHE })).complete).toBe(true);
+    }, 25_000);
+    // A busy machine only makes them later.
+    for (const [n, at] of sentAt.entries()) expect(at - startedAt).toBeGreaterThan(n * 95);
   });
 });
 

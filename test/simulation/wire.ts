@@ -39,6 +39,7 @@ export class Wire {
   setbacks = 0;
   #run;
   #faults;
+  #isHealed = false;
   #outage = { status: 0, until: 0 };
   /** The writes that the server is working on: `{ device, isAbandoned }`. */
   #writes = new Set();
@@ -50,12 +51,15 @@ export class Wire {
 
   /** For a while, the gateway answers every path with its own JSON. */
   startOutage() {
+    // A slow request may have drawn its fault before the faults stopped.
+    if (this.#isHealed) return;
     const { random, counts } = this.#run;
     counts.outages += 1;
     this.#outage = { status: random.pick([404, 404, 401, 502]), until: Date.now() + random.below(400) };
   }
 
   heal() {
+    this.#isHealed = true;
     this.faultPercent = this.#outage.until = 0;
   }
 
