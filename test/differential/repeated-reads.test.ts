@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import PocketBase, { BaseAuthStore, memoryStorage } from '../../src/index.js';
 import { startServer } from '../server/index.js';
 import { generateRead, generateWrite } from './market-generator.js';
-import { SIZES, STALENESS, makeStale, marketSchema, restock } from './market.js';
+import { SIZES, STALENESS, fieldsOf, makeStale, marketSchema, restock } from './market.js';
 import { Random, seed } from './random.js';
 
 const count = Number(process.env.DIFFERENTIAL_READS ?? 1000);
@@ -115,6 +115,13 @@ function withoutUnseenField(value, staleness, seen) {
   return JSON.parse(JSON.stringify(value, drop));
 }
 
+/** Nor can anything show that a delete cascades through such a field, if it is a relation. */
+function mayCascadeUnseen(staleness, seen, writes) {
+  const [name, field] = staleness?.lacks?.split('.') ?? [];
+  const isRelation = field && fieldsOf(name).some((one) => one.name === field && one.type === 'relation');
+  return isRelation && !seen.includes(name) && writes.some(({ action }) => action === 'delete');
+}
+
 test(
   `${count} repeated reads give the server's answer after a sync, or say that they may not`,
   { timeout: 60_000 + count * 200 },
@@ -139,7 +146,8 @@ test(
           (value) => value && comparable(withoutUnseenField(value, staleness, seen), read),
         );
         const isRight = isDeepStrictEqual(ours, theirs);
-        if (complete && !isRight) wrong.push({ kind, staleness, read, ...story, ours, theirs });
+        if (complete && !isRight && !mayCascadeUnseen(staleness, seen, story.writes))
+          wrong.push({ kind, staleness, seen, read, ...story, ours, theirs });
         tally[kind].cases += 1;
         tally[kind].incomplete += Number(!complete);
         tally[kind].incompleteButRight += Number(!complete && isRight);
