@@ -31,6 +31,11 @@ export function isListType(type: string): boolean {
   return type === 'select' || type === 'relation' || type === 'file';
 }
 
+const TEXT_TYPES = ['text', 'editor', 'email', 'url', 'date', 'autodate', 'select', 'relation', 'file'];
+
+/** Whether a field's value is one string. */
+export const holdsText = ({ type, multiple }: Field): boolean => !multiple && TEXT_TYPES.includes(type);
+
 /** A field of a loose collection, where only the name is certain. */
 export function looseField(name: string, type = 'unknown'): Field {
   return { id: '', name, type, required: false, hidden: false, multiple: isListType(type) };

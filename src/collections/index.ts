@@ -2,6 +2,7 @@ export {
   RESERVED,
   creationField,
   fieldOf,
+  holdsText,
   isListType,
   isPublic,
   isRecord,

@@ -28,9 +28,9 @@ const links = new Set<Link>();
 /** Nothing outside a secure page. */
 export function serviceWorkers(): ServiceWorkerContainer | undefined {
   try {
-    return navigator.serviceWorker;
+    return typeof navigator === 'undefined' ? undefined : navigator.serviceWorker;
   } catch {
-    // Node 20 has no `navigator`, and a sandboxed frame may not look.
+    // A sandboxed frame may not look.
     return undefined;
   }
 }

@@ -2,10 +2,10 @@ import type { RecordData } from '../collections/index.js';
 import { isKnownDeleted } from '../local/answers.js';
 import { ChangeTracker, type TrackedChange } from '../local/change-tracker.js';
 import { withoutExpand } from '../local/ingest.js';
-import { type Local, collectionOf, stampOf } from '../local/local.js';
+import { type Local, stampOf } from '../local/local.js';
 import type { Verdict } from '../local/matcher.js';
 import { entryOf, leasedEntries, mutationsOf, rowsOf } from '../local/outbox.js';
-import { type Query, type Question, questionOf } from '../local/question.js';
+import type { Question } from '../local/question.js';
 import { readRow } from '../local/rows.js';
 import { readCopy } from '../local/server-copies.js';
 import { type Dictionary, getOwn, sameValue } from '../support/values.js';
@@ -104,15 +104,13 @@ function currentVersion({ local, service }: Question, id: string, pending: Pendi
  * that arrives by several ways is reported once. While the server can be asked, its word goes before a guess.
  */
 export class Reporter {
-  readonly #query: Query;
   readonly #tracker: ChangeTracker;
   readonly #pending = new Map<string, Pending>();
   /** The oldest first. */
   readonly #told = new Map<string, Told>();
 
-  constructor(local: Local, query: Query, only: string | undefined) {
-    this.#query = query;
-    this.#tracker = new ChangeTracker(local, collectionOf(local, query.asked).name, only);
+  constructor({ local, service }: Question, only: string | undefined) {
+    this.#tracker = new ChangeTracker(local, service, only);
   }
 
   get unsentCount(): number {
@@ -149,14 +147,10 @@ export class Reporter {
     return { ids: asked.map(({ id }) => id), end };
   }
 
-  look(local: Local, circumstances: Circumstances): Report {
-    const question = questionOf(local, this.#query);
-    for (const [id, change] of this.#tracker.take(
-      local,
-      question.service,
-      [...this.#pending.keys()],
-      circumstances.isThorough,
-    )) {
+  look(question: Question, circumstances: Circumstances): Report {
+    const { local, service } = question;
+    const changes = this.#tracker.take(local, service, [...this.#pending.keys()], circumstances.isThorough);
+    for (const [id, change] of changes) {
       const earlier = this.#pending.get(id);
       if (change.isFound && !circumstances.reportsFound && !earlier) continue;
       this.#note(id, {
@@ -170,7 +164,7 @@ export class Reporter {
     if (!this.#pending.size) return report;
 
     const look: Look = { ...report, ...circumstances, view: new SubscriberView(question) };
-    const held = heldIds(local, question.service);
+    const held = heldIds(local, service);
     for (const [id, pending] of this.#pending) {
       const version = currentVersion(question, id, pending);
       const mustWait = held.has(id) || look.isExpected(id);

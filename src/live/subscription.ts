@@ -6,7 +6,7 @@ import { pickFields } from '../query/index.js';
 import { lastReads } from '../records/read-policy.js';
 import { isRetryable } from '../remote/failure.js';
 import { idFilters } from '../remote/fetch-by-ids.js';
-import { requestPage } from '../remote/list-page.js';
+import { narrowed, requestPage } from '../remote/list-page.js';
 import { PAST_HTTP_CACHE } from '../remote/remote.js';
 import type { Listener } from '../remote/stream.js';
 import type { Session } from '../session/session.js';
@@ -197,17 +197,18 @@ export class Subscription {
   #report(local: Local, first: (reporter: Reporter) => void, isThorough: boolean): Report {
     const startedAt = performance.now();
     const { remote } = this.#session;
-    const { service, isVariant } = questionOf(local, this.#query);
+    const question = questionOf(local, this.#query);
+    const { service, isVariant } = question;
     this.#topics = [...TABLES.map((table) => `${table}:${service}`), 'outbox'];
     this.#isVariant = isVariant;
-    const reporter = (this.#reporter ??= new Reporter(local, this.#query, this.#only));
+    const reporter = (this.#reporter ??= new Reporter(question, this.#only));
     first(reporter);
     for (const [asked, { at, isCached }] of lastReads(this.#session)) {
       if (collectionOf(local, asked).name !== service) continue;
       this.#listedAt = Math.min(at, this.#subscribedAt);
       this.#isBehind ||= isCached;
     }
-    const report = reporter.look(local, {
+    const report = reporter.look(question, {
       isThorough,
       canQuery: remote.network.connectivity.isOnline && !remote.needsAuth,
       reportsFound: this.#isBehind || this.#mirroredAt >= this.#listedAt,
@@ -243,9 +244,7 @@ export class Subscription {
     const { asked, query, headers } = this.#query;
     const { token } = remote;
     const own = textOf(query.filter);
-    const byId = idFilters(ids).join('||');
-    // The line break ends a comment in the app's filter.
-    const filter = own ? `(${own}\n)&&(${byId})` : byId;
+    const filter = narrowed(own, `(${idFilters(ids).join('||')})`);
     const parameters = { ...omit(query, ['fields']), filter, perPage: QUERIED_AT_ONCE + 1, skipTotal: 1 };
     const { records, isFull } = await requestPage(remote, asked, {
       ...PAST_HTTP_CACHE,

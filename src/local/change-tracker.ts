@@ -5,6 +5,7 @@ import type { Local } from './local.js';
 import { type Mirror, isMirrored } from './mirrors.js';
 import { mutationsOf } from './outbox.js';
 import { parseRecord, readTexts } from './rows.js';
+import { readCopy } from './server-copies.js';
 
 /** A larger mirror is not worth a second copy in memory. */
 const MOST_COPIED = 10_000;
@@ -98,7 +99,7 @@ export class ChangeTracker {
       const [was, now] = [wasUnsent.get(id), unsent.get(id)];
       if (was === now?.shown) continue;
       const wasCached = typeof was === 'string' && was !== unknownRecord(id);
-      note(id, now && was === undefined ? now.readCopy() : null, { ...OWN, isGoneIfAbsent: wasCached });
+      note(id, now && was === undefined ? now.readEarlier() : null, { ...OWN, isGoneIfAbsent: wasCached });
       if (now) wasUnsent.set(id, now.shown);
       else wasUnsent.delete(id);
     }
@@ -140,7 +141,7 @@ export class ChangeTracker {
     local: Local,
     service: string,
     some?: readonly string[],
-  ): { id: string; shown: Text; readCopy(): Text }[] {
+  ): { id: string; shown: Text; readEarlier(): Text }[] {
     const { db } = local;
     const ids = this.#only ? [this.#only] : some;
     const among = ids ? 'IN (SELECT value FROM json_each(?2))' : 'NOT NULL';
@@ -153,8 +154,8 @@ export class ChangeTracker {
     return rows.map(([id, data]) => ({
       id,
       shown: data ?? (isKnownDeleted(local, service, id) ? null : unknownRecord(id)),
-      readCopy() {
-        const copy = db.value('SELECT data FROM server_copies WHERE service = ? AND id = ?', [service, id]);
+      readEarlier() {
+        const copy = readCopy(db, service, id)?.data;
         if (copy) return copy;
         const [first] = mutationsOf(db, service, id);
         return first?.action === 'update' || first?.action === 'delete' ? unknownRecord(id) : null;

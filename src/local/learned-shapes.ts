@@ -4,12 +4,13 @@ import {
   RESERVED,
   type RecordData,
   fieldOf,
+  holdsText,
   looseField,
   normalizeDate,
 } from '../collections/index.js';
 import type { Connection } from '../store/connection.js';
 import { readMeta, writeMeta } from '../store/meta.js';
-import { getOwn, isObject, sameValue } from '../support/values.js';
+import { getOwn, isObject } from '../support/values.js';
 import type { Local } from './local.js';
 
 // What the server's records have shown of the fields that the schema lacks or has wrong. It outlasts the records, and
@@ -45,12 +46,19 @@ function commonKind(a: Kind, b: Kind): Kind | undefined {
   return a === 'empty' ? b : b === 'empty' ? a : 'text';
 }
 
+const kindOfAll = (values: readonly unknown[]): Kind =>
+  values.map(kindOf).reduce((a, b) => commonKind(a, b) ?? 'json');
+
+const typeOfKind = (kind: Kind): string => (kind === 'list' ? 'select' : kind === 'empty' ? 'text' : kind);
+
+/** The type that one or more values of a field suggest. */
+export const typeOf = (values: readonly unknown[]): string => typeOfKind(kindOfAll(values));
+
 const SCALAR_OF_TYPE: Record<string, string> = { number: 'number', bool: 'boolean' };
-const TEXT_TYPES = ['text', 'editor', 'email', 'url', 'date', 'autodate', 'select', 'relation', 'file'];
 
 /** An object says nothing against a field, since `afterSend` may have made it of any value. */
-function contradicts({ type, multiple }: Field, value: unknown): boolean {
-  const expected = multiple ? 'list' : TEXT_TYPES.includes(type) ? 'string' : getOwn(SCALAR_OF_TYPE, type);
+function contradicts(field: Field, value: unknown): boolean {
+  const expected = field.multiple ? 'list' : holdsText(field) ? 'string' : getOwn(SCALAR_OF_TYPE, field.type);
   const found = Array.isArray(value) ? 'list' : typeof value;
   return expected !== undefined && found !== 'object' && found !== 'undefined' && found !== expected;
 }
@@ -93,17 +101,18 @@ export function learnShape(local: Local, collection: Collection, records: readon
   const before = new Map(stored?.fields);
   const sample = records.slice(0, SAMPLE_SIZE);
   const fields = names.map((name): [string, Kind] => {
-    const kinds = sample.flatMap((record) => (Object.hasOwn(record, name) ? kindOf(record[name]) : []));
-    const seen = kinds.reduce((a, b) => commonKind(a, b) ?? 'json');
+    const seen = kindOfAll(
+      sample.filter((record) => Object.hasOwn(record, name)).map((record) => record[name]),
+    );
     return [name, commonKind(before.get(name) ?? seen, seen) ?? seen];
   });
   const shape = { collectionId: String(first.collectionId ?? collection.id), fields };
-  if (!sameValue(shape, stored)) writeMeta(db, shapeKey(collection.name), shape);
+  writeMeta(db, shapeKey(collection.name), shape);
   return !stored;
 }
 
 function toField(name: string, kind: Kind): Field {
-  const field = looseField(name, kind === 'list' ? 'select' : kind === 'empty' ? 'text' : kind);
+  const field = looseField(name, typeOfKind(kind));
   const isStamp = kind === 'date' && (name === 'created' || name === 'updated');
   return { ...field, learned: true, ...(isStamp && { onCreate: true, onUpdate: name === 'updated' }) };
 }

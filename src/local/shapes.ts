@@ -13,7 +13,7 @@ import {
 import type { FieldRead } from '../query/index.js';
 import type { Connection } from '../store/connection.js';
 import { getOwn, memoize, sameValue } from '../support/values.js';
-import { withLearnedFields } from './learned-shapes.js';
+import { typeOf, withLearnedFields } from './learned-shapes.js';
 import { UNSENT_POSITIONS, parseRecord } from './rows.js';
 
 const FIRST_LOOK = 3;
@@ -27,14 +27,6 @@ const SERVER_VERSIONS = `
   UNION ALL SELECT data FROM server_copies WHERE service = ?1 AND data IS NOT NULL LIMIT ?2 + 0`;
 
 const isText = (value: unknown): value is string => typeof value === 'string';
-
-function typeOf(values: readonly unknown[]): string {
-  if (values.every((value) => typeof value === 'number')) return 'number';
-  if (values.every((value) => typeof value === 'boolean')) return 'bool';
-  if (values.every((value) => Array.isArray(value) && value.every(isText))) return 'select';
-  if (!values.every(isText)) return 'json';
-  return values.some(Boolean) && values.every((value) => normalizeDate(value) === value) ? 'date' : 'text';
-}
 
 /** What the samples hold in one field. */
 interface Column {
@@ -100,7 +92,10 @@ export class Shapes {
   guessField(collection: Collection, name: string): Field | undefined {
     if (name === 'id') return looseField(name, 'text');
     const column = RESERVED.has(name) ? undefined : this.#columnsOf(collection).get(name);
-    return column && (column.guess ??= looseField(name, typeOf(column.values)));
+    if (!column || column.guess) return column?.guess;
+    // What looks like a point may be any JSON field, which a query reads in the same way.
+    const type = typeOf(column.values);
+    return (column.guess = looseField(name, type === 'geoPoint' ? 'json' : type));
   }
 
   /** Whether the server has since removed a field of the schema, or changed whether it is a list. */

@@ -28,6 +28,10 @@ export interface ListPage {
   total: number;
 }
 
+/** The app's filter, which may be empty, and a condition of ours. The line break ends a comment in the app's. */
+export const narrowed = (filter: string, condition: string): string =>
+  filter ? `(${filter}\n)&&${condition}` : condition;
+
 export async function requestPage(
   remote: Pick<Remote, 'request'>,
   collection: string,

@@ -1,6 +1,7 @@
 import Client, { ClientResponseError, type SendOptions } from 'pocketbase';
 import { Emitter } from '../support/emitter.js';
 import { aborted } from '../support/errors.js';
+import { omitUndefined } from '../support/values.js';
 import { type Expected, classifyResponse, failureOfReply } from './classify-response.js';
 import { Cancellation } from './cancellation.js';
 import { Connectivity } from './connectivity.js';
@@ -8,7 +9,6 @@ import { type Fetch, type Patience, type Reply, Silence, exchange } from './exch
 import { type Failure, failureOf, markFailure } from './failure.js';
 import { headerOf } from './headers.js';
 import { Probe } from './probe.js';
-import { definedParameters } from './query-parameters.js';
 import { Uplink } from './uplink.js';
 
 /** Their 401 is about the credentials in the body, as in the first step of MFA, and not about the token. */
@@ -142,7 +142,8 @@ export class Network {
     try {
       const prepared = {
         ...options,
-        query: definedParameters(options.query),
+        // Older SDKs send an undefined parameter as the word "undefined".
+        query: omitUndefined(options.query),
         requestKey: null,
         fetch: guarded,
       };

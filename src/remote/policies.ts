@@ -1,7 +1,7 @@
 import type { Schema } from '../collections/index.js';
 import { messageOf, responseError } from '../support/errors.js';
 import { PRIORITIES, type RequestPolicy } from '../support/policy.js';
-import { type Dictionary, filterKeys, isObject } from '../support/values.js';
+import { isObject, omitUndefined } from '../support/values.js';
 import { type PolicyOptions, readCall } from './call-options.js';
 
 /** The options that a collection's or a route's calls have unless they say otherwise. */
@@ -22,9 +22,6 @@ const OF_ROUTES = [...OF_COLLECTIONS, 'tags'];
 
 /** The policies under which a write is never queued, the strictest first. */
 const UNQUEUED = ['networkOnly', 'networkFirst'] as const;
-
-const defined = (options: object | null | undefined): Dictionary =>
-  filterKeys({ ...options } as Dictionary, (key) => (options as Dictionary)[key] !== undefined);
 
 function readDefaults(key: string, value: unknown): CallDefaults {
   const fail = (cause: string): Error => new TypeError(`The option policies["${key}"] is wrong. ${cause}`);
@@ -49,14 +46,14 @@ function readDefaults(key: string, value: unknown): CallDefaults {
   }
   // These mean something only for a reply that is cached.
   const isCached = isPath && (defaults.ttl ?? defaults.maxAge ?? defaults.tags) !== undefined;
-  return { ...(isCached && { requestPolicy: 'cacheAndNetwork' }), ...defined(defaults) };
+  return { ...(isCached && { requestPolicy: 'cacheAndNetwork' }), ...omitUndefined(defaults) };
 }
 
 /** Throws for a bad key or value. */
 export function readPolicies(settings: PolicySettings | undefined): [key: string, CallDefaults][] {
   if (settings !== undefined && !isObject(settings))
     throw new TypeError('The option policies must be an object, by collection or by path.');
-  return Object.entries(defined(settings)).map(([key, value]) => [key, readDefaults(key, value)]);
+  return Object.entries(omitUndefined(settings)).map(([key, value]) => [key, readDefaults(key, value)]);
 }
 
 /** `*` is any run of characters and `?` is any one, as in `pb.cache.invalidate`. */
@@ -126,7 +123,7 @@ export class Policies {
       priority: PRIORITIES.findLast((priority) => all.some((one) => one.priority === priority)),
       invalidate: tags.length ? tags : undefined,
     };
-    return withDefaults(options, defined(defaults));
+    return withDefaults(options, omitUndefined(defaults));
   }
 }
 
@@ -139,5 +136,5 @@ export function forQueueing(policy: RequestPolicy, queue: boolean | undefined): 
 
 /** An option that a call leaves `undefined` is not its own. */
 export function withDefaults<T extends object>(options: T | null | undefined, defaults: object): T {
-  return { ...options, ...defaults, ...defined(options) } as T;
+  return { ...options, ...defaults, ...omitUndefined(options) } as T;
 }

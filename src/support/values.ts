@@ -65,6 +65,11 @@ export function omit<T>(source: Record<string, T>, keys: readonly string[]): Rec
   return filterKeys(source, (key) => !keys.includes(key));
 }
 
+/** A copy without the keys whose value is `undefined`. */
+export function omitUndefined(source: object | null | undefined): Dictionary {
+  return Object.fromEntries(Object.entries(source ?? {}).filter(([, value]) => value !== undefined));
+}
+
 /** Rewrites every string value, at any depth. */
 export function mapStrings<T>(value: T, change: (text: string) => string): T {
   if (typeof value === 'string') return change(value) as T;

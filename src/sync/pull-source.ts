@@ -1,7 +1,7 @@
 import { type Collection, type RecordData, stampField } from '../collections/index.js';
 import { isRefusal } from '../remote/failure.js';
 import { type Asking, type Inquiry, fetchByIds } from '../remote/fetch-by-ids.js';
-import { type ListPage, requestPage } from '../remote/list-page.js';
+import { type ListPage, narrowed, requestPage } from '../remote/list-page.js';
 import { type Pacer, patiently } from '../remote/rate-limit.js';
 import type { Remote } from '../remote/remote.js';
 import { ignore } from '../support/errors.js';
@@ -145,11 +145,7 @@ export class PullSource {
   }
 
   #list(query: Dictionary, condition?: string): Promise<ListPage> {
-    // The line break ends a comment in the app's filter.
-    const filter =
-      this.#filter && condition
-        ? `(${this.#filter}\n)&&${condition}`
-        : (condition ?? (this.#filter || undefined));
+    const filter = condition ? narrowed(this.#filter, condition) : this.#filter || undefined;
     const options = { query: { ...query, filter }, signal: this.#signal };
     return requestPage(this.#remote, this.#name, options, { internal: query.fields !== undefined });
   }

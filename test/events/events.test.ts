@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import PocketBase, { memoryStorage } from '../../src/index.js';
-import { isStream } from '../live/observe.js';
+import { isStream, isSubmit } from '../live/observe.js';
 import {
   CACHE,
   QUEUE,
@@ -17,7 +17,6 @@ const world = useWorld();
 useEventSource();
 
 const onServer = (name = 'posts') => world.admin.collection(name);
-const isSubmit = ({ method, url }) => method === 'POST' && url === '/api/realtime';
 
 /** A device that has read all posts, and listens to them. */
 async function listening(records = [], options = undefined, settings = ALL) {

@@ -22,14 +22,13 @@ export function observe(live) {
 }
 
 export const isStream = ({ method, url }) => method === 'GET' && url === '/api/realtime';
+export const isSubmit = ({ method, url }) => method === 'POST' && url === '/api/realtime';
 export const isList = ({ method, url }) => method === 'GET' && /\/records(\?|$)/.test(url);
 
 /** Resolves once the server has taken a subscription and the fetch that follows it has been answered. */
 export function listening({ net }) {
   return eventually(() => {
-    const subscribed = net.requests.findLastIndex(
-      ({ method, url }) => method === 'POST' && url === '/api/realtime',
-    );
+    const subscribed = net.requests.findLastIndex(isSubmit);
     expect(subscribed).toBeGreaterThan(-1);
     expect(net.requests.slice(subscribed).some(({ url, bytes }) => url.includes('/records') && bytes)).toBe(
       true,

@@ -38,8 +38,9 @@ export function coerce(field: Field, value: unknown): unknown {
 export function coerceWithoutLoss(field: Field, value: unknown): unknown {
   const coerced = coerce(field, value);
   if (value === null || value === '' || field.type === 'json') return coerced;
+  const mayBeJson = typeof value === 'string' && (field.multiple || field.type === 'geoPoint');
+  const parsed = mayBeJson ? tryParseJson(value) : undefined;
   // A JSON field that holds a list of texts looks like a select, and keeps its repeats and blanks.
-  const parsed = typeof value === 'string' ? tryParseJson(value) : undefined;
   if (field.multiple) return Array.isArray(parsed) ? parsed : typeof value === 'string' ? [value] : value;
   if (field.type === 'geoPoint') return isObject(parsed) ? parsed : value;
   // Uploads are named in a list, whether or not their field holds one.

@@ -1,17 +1,5 @@
-import type { Collection, Field } from '../../collections/index.js';
+import { type Collection, type Field, holdsText } from '../../collections/index.js';
 import { quoted, raw, sql, type Sql } from '../sql.js';
-
-const TEXT_TYPES = new Set([
-  'text',
-  'editor',
-  'email',
-  'url',
-  'date',
-  'autodate',
-  'select',
-  'relation',
-  'file',
-]);
 
 /** Where a field is in a record's JSON. Only a name from the schema is spelled out; the rest are bound. */
 export function jsonPath(field: Field, inside = ''): Sql {
@@ -29,7 +17,7 @@ export function column(alias: string, field: Field): Sql {
   const value = sql`json_extract(${raw(prefix)}data, ${jsonPath(field)})`;
   if (field.aggregate) return value;
   if (field.type === 'number' || field.type === 'bool') return sql`CAST(${value} AS NUMERIC)`;
-  return TEXT_TYPES.has(field.type) && !field.multiple ? sql`CAST(${value} AS TEXT)` : value;
+  return holdsText(field) ? sql`CAST(${value} AS TEXT)` : value;
 }
 
 /**
