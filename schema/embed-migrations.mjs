@@ -6,7 +6,7 @@ const { entries } = JSON.parse(read('./migrations/meta/_journal.json'));
 const scripts = entries.map(({ tag }) => `  ${JSON.stringify(read(`./migrations/${tag}.sql`))},\n`);
 
 writeFileSync(
-  new URL('../src/store/migrations.generated.ts', import.meta.url),
+  new URL('../src/engine/store/migrations.generated.ts', import.meta.url),
   '// Generated from schema/migrations by `npm run migrations`. Script n takes a store to format n + 1.\n' +
     `export const migrations: readonly string[] = [\n${scripts.join('')}];\n`,
 );

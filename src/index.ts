@@ -1,35 +1,40 @@
 export * from 'pocketbase';
-export { PocketBase, PocketBase as default } from './client.js';
-export { RecordService } from './records/record-service.js';
-export { memoryStorage } from './store/memory-storage.js';
-export { StoreError } from './store/store-error.js';
+export { PocketBase, PocketBase as default } from './api/client.js';
+export { RecordService } from './api/record-service.js';
+export { memoryStorage } from './storage/memory-storage.js';
+export { StoreError } from './storage/store-error.js';
 export { RequestPolicy } from './support/policy.js';
 export { blobFiles, cachedResponses, services } from './tables.js';
 
-export type { OfflineBatch } from './client.js';
-export type { DbService, ExecuteResult, Migration, QueryOptions, Transaction } from './db/db-service.js';
-export type { SqlParams, SqlRow } from './db/statements.js';
-export type { FileDataOptions, OfflineFiles } from './files/file-service.js';
-export type { Live } from './live/live.js';
-export type { Conflict, EntryError } from './local/outbox.js';
-export type { OfflineOptions } from './options.js';
-export type { ResultMeta } from './records/meta.js';
-export type { PolicyOptions } from './remote/call-options.js';
-export type { DownloadProgress } from './remote/exchange.js';
-export type { CallDefaults, PolicySettings } from './remote/policies.js';
-export type { CacheService, Invalidation } from './routes/cache-service.js';
-export type { RouteOptions } from './routes/routes.js';
-export type { GlobalSearchOptions, HighlightRange, SearchOptions } from './search/search.js';
-export type { SearchLanguage, SearchSettings } from './search/settings.js';
-export type { MaintenanceResult } from './session/maintenance.js';
-export type { OfflineStorage } from './store/storage.js';
+export type { OfflineBatch } from './api/client.js';
+export type { DbService, ExecuteResult, Migration, QueryOptions, Transaction } from './api/db-service.js';
+export type { SqlParams, SqlRow } from './engine/sql/statements.js';
+export type { FileDataOptions, OfflineFiles } from './api/file-service.js';
+export type { Live } from './api/live.js';
+export type { Conflict, EntryError } from './engine/local/tables/outbox.js';
+export type { OfflineOptions } from './api/options.js';
+export type { ResultMeta } from './protocol/meta.js';
+export type { PolicyOptions } from './protocol/call-options.js';
+export type { DownloadProgress } from './http/exchange.js';
+export type { CallDefaults, PolicySettings } from './protocol/policies.js';
+export type { CacheService, Invalidation } from './api/cache-service.js';
+export type { RouteOptions } from './api/routes.js';
+export type { GlobalSearchOptions, HighlightRange, SearchOptions } from './engine/search/search.js';
+export type { SearchLanguage, SearchSettings } from './protocol/search.js';
+export type { MaintenanceResult } from './engine/session/maintenance.js';
+export type { OfflineStorage } from './storage/storage.js';
 export type { LogEntry, Logger } from './support/logger.js';
 export type { Priority } from './support/policy.js';
-export type { MirrorOption } from './sync/mirroring.js';
-export type { PullProgress, PullResult } from './sync/pull.js';
-export type { PullTarget } from './sync/pull-targets.js';
-export type { PullOptions } from './sync/puller.js';
-export type { ConflictResolver, ConflictSettings, ConflictStrategy, Resolution } from './sync/strategies.js';
-export type { SyncService } from './sync/sync-service.js';
-export type { EntryState, OutboxEntry, SyncEvents, SyncSettings, SyncStatus } from './sync/types.js';
-export type { TypedClient } from './typed-client.js';
+export type { MirrorOption } from './engine/sync/pull/mirroring.js';
+export type { PullProgress, PullResult } from './engine/sync/pull/pull.js';
+export type { PullTarget } from './engine/sync/pull/pull-targets.js';
+export type { PullOptions } from './engine/sync/pull/puller.js';
+export type {
+  ConflictResolver,
+  ConflictSettings,
+  ConflictStrategy,
+  Resolution,
+} from './protocol/strategies.js';
+export type { SyncService } from './api/sync-service.js';
+export type { EntryState, OutboxEntry, SyncEvents, SyncSettings, SyncStatus } from './protocol/sync.js';
+export type { TypedClient } from './api/typed-client.js';

@@ -1,1 +1,1 @@
-export { fileStorage } from './store/file-storage.js';
+export { fileStorage } from './storage/file-storage.js';

@@ -1,1 +1,1 @@
-export { blobFiles, cachedResponses, services } from './store/tables.js';
+export { blobFiles, cachedResponses, services } from './engine/store/tables.js';

@@ -1,6 +1,6 @@
 // Answers PocketBase's file URLs in a service worker. The worker stores nothing: it asks the client in the page that
 // made the request, fetches what that lacks, and hands over a copy. Without an answer, the request is the network's.
-import { FILE_PATH, OWN_DOWNLOAD } from '../files/worker-protocol.js';
+import { FILE_PATH, OWN_DOWNLOAD } from '../protocol/service-worker.js';
 import { fileResponse } from './file-response.js';
 import { PageLookup, after } from './page-lookup.js';
 

@@ -7,7 +7,7 @@ import {
   KEEP,
   type KeepMessage,
   RECEIVED,
-} from '../files/worker-protocol.js';
+} from '../protocol/service-worker.js';
 
 /** The pauses after each try to reach a page. It may have no client yet, as with server-rendered HTML, or never. */
 const RETRY_DELAYS = [100, 200, 400, 500, 800, 1000, 1000, 2000, 2000, 2000];

@@ -52,10 +52,10 @@ export function backOff(first: number, attempt: number, longest: number): number
   return Math.round(Math.min(first * 2 ** Math.max(0, attempt - 1), longest) * (1 - Math.random() / 2));
 }
 
-let lastMoment = 0;
+let lastMonotonicTime = 0;
 
 /** The time, made strictly increasing, for telling which of two things happened first. */
-export function moment(notBefore = 0): number {
-  lastMoment = Math.max(Date.now(), lastMoment + 0.001, notBefore);
-  return lastMoment;
+export function monotonicTime(notBefore = 0): number {
+  lastMonotonicTime = Math.max(Date.now(), lastMonotonicTime + 0.001, notBefore);
+  return lastMonotonicTime;
 }

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { type OfflineOptions, resolveOptions } from '../options.js';
+import { type OfflineOptions, resolveOptions } from '../api/options.js';
 
 /** How the service worker is made. */
 export interface ServiceWorkerOptions {

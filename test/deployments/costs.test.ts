@@ -1,7 +1,7 @@
 // Costs are counted, in bytes stored and rows read, and never timed.
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { memoryStorage } from '../../src/index.js';
-import { Connection } from '../../src/store/connection.js';
+import { Connection } from '../../src/engine/store/connection.js';
 import { CACHE } from '../support/world.js';
 import { EMPTY, useShop } from './shop.js';
 

@@ -1,6 +1,6 @@
 import Sdk from 'pocketbase';
 import { describe, expect, it } from 'vitest';
-import { extendGetURL } from '../../src/files/get-url.js';
+import { extendGetURL } from '../../src/api/get-url.js';
 import { CACHE, QUEUE, useWorld } from '../support/world.js';
 import { textFile } from './samples.js';
 

@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { acknowledge } from '../../src/local/acknowledge.js';
-import * as state from '../../src/local/entry-state.js';
-import { readyEntries } from '../../src/local/outbox-order.js';
-import { LEASE, readMutation } from '../../src/local/outbox.js';
-import { discard } from '../../src/local/roll-back.js';
-import { readRow } from '../../src/local/rows.js';
+import { acknowledge } from '../../src/engine/local/mutations/acknowledge.js';
+import * as state from '../../src/engine/local/mutations/entry-state.js';
+import { readyEntries } from '../../src/engine/local/mutations/outbox-order.js';
+import { LEASE, readMutation } from '../../src/engine/local/tables/outbox.js';
+import { discard } from '../../src/engine/local/mutations/roll-back.js';
+import { readRow } from '../../src/engine/local/tables/records.js';
 import { NOW, entryAt, inStore, queue } from './local.js';
 
 const ID = 'record000000001';
@@ -47,9 +47,9 @@ const transitions = {
   ],
 };
 
-it.each(Object.entries(transitions))('%s', (_name, [reach, phase, isReady]) =>
+it.each(Object.entries(transitions))('%s', (_name, [dependencies, phase, isReady]) =>
   inStore((local) => {
-    const entry = reach(local);
+    const entry = dependencies(local);
     expect([entry.phase, entryAt(local, entry.seq).phase]).toEqual([phase, phase]);
     expect(readyEntries(local, { limit: 9, except: [] })).toEqual(isReady ? [entry.seq] : []);
     expect(readMutation(local.db, entry.seq)).not.toHaveProperty('phase');
@@ -60,8 +60,8 @@ describe('a lease', () => {
   it.each([
     ['before', claimed, 'queued'],
     ['after', sent, 'in-doubt'],
-  ])('that runs out %s the entry was marked as sent', (_when, reach, phase) =>
-    inStore((local) => expect(entryAt(local, reach(local).seq, NOW + LEASE).phase).toBe(phase)),
+  ])('that runs out %s the entry was marked as sent', (_when, dependencies, phase) =>
+    inStore((local) => expect(entryAt(local, dependencies(local).seq, NOW + LEASE).phase).toBe(phase)),
   );
 
   it('is no longer held once another tab has claimed the entry', () =>

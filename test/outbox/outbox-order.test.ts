@@ -1,11 +1,11 @@
 import { expect, it, vi } from 'vitest';
-import { acknowledge } from '../../src/local/acknowledge.js';
-import { coalesce } from '../../src/local/coalesce.js';
-import { claim, fail, release, revive } from '../../src/local/entry-state.js';
-import { mend } from '../../src/local/merge-edits.js';
-import { readyEntries } from '../../src/local/outbox-order.js';
-import { selectMutations } from '../../src/local/outbox.js';
-import { discard } from '../../src/local/roll-back.js';
+import { acknowledge } from '../../src/engine/local/mutations/acknowledge.js';
+import { coalesce } from '../../src/engine/local/mutations/coalesce.js';
+import { claim, fail, release, revive } from '../../src/engine/local/mutations/entry-state.js';
+import { mend } from '../../src/engine/local/mutations/merge-edits.js';
+import { readyEntries } from '../../src/engine/local/mutations/outbox-order.js';
+import { selectMutations } from '../../src/engine/local/tables/outbox.js';
+import { discard } from '../../src/engine/local/mutations/roll-back.js';
 import { Random } from '../differential/random.js';
 import { NOW, entryAt, inStore, queue } from './local.js';
 

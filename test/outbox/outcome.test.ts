@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
-import { classifyResponse, failureOfReply } from '../../src/remote/classify-response.js';
-import { markFailure } from '../../src/remote/failure.js';
-import { judgeOutcome } from '../../src/sync/push/outcome.js';
+import { classifyResponse, failureOfReply } from '../../src/http/classify-response.js';
+import { markFailure } from '../../src/protocol/failure.js';
+import { judgeOutcome } from '../../src/engine/sync/push/outcome.js';
 import { schema } from './local.js';
 
 const step = { action: 'update', service: 'posts', recordId: 'a', patch: { newer: 1 }, uploads: [] };

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import Sdk from 'pocketbase';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { Store } from '../../src/store/store.js';
+import { Store } from '../../src/engine/store/store.js';
 import { CACHE, rejection, titles } from '../support/world.js';
 import { NO_SCHEMA, useMarket, wareId } from './market.js';
 

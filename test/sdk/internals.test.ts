@@ -16,7 +16,7 @@ it.each(['getTokenPayload', 'normalizeUnknownQueryParams', 'serializeQueryParams
   (name) => expect(Object.keys(sdk)).toContain(name),
 );
 
-describe('RealtimeService, which src/remote/stream.ts drives,', () => {
+describe('RealtimeService, which src/http/stream.ts drives,', () => {
   let sources, client, service;
 
   class FakeSource extends EventTarget {
@@ -36,7 +36,7 @@ describe('RealtimeService, which src/remote/stream.ts drives,', () => {
   beforeEach(() => {
     sources = [];
     vi.stubGlobal('EventSource', FakeSource);
-    // All that src/live/topics.ts gives it for a client.
+    // All that src/http/record-topics.ts gives it for a client.
     client = { buildURL: (path) => URL + path, cancelRequest() {}, send: vi.fn(async () => ({})) };
     service = new sdk.RealtimeService(client);
   });
@@ -138,7 +138,7 @@ describe('RealtimeService, which src/remote/stream.ts drives,', () => {
 });
 
 describe('objects made with Object.create can stand in', () => {
-  it('for the client in `send`, to leave out `afterSend` (src/remote/network.ts)', async () => {
+  it('for the client in `send`, to leave out `afterSend` (src/http/network.ts)', async () => {
     const client = Object.assign(new Client(URL), { afterSend: () => 'changed' });
     const fetch = async () => Response.json('sent');
     expect(await client.send('/', { fetch })).toBe('changed');
@@ -147,7 +147,7 @@ describe('objects made with Object.create can stand in', () => {
     );
   });
 
-  it('for the client of a batch, which sends one form (src/records/batch.ts)', async () => {
+  it('for the client of a batch, which sends one form (src/api/batch.ts)', async () => {
     const send = vi.fn();
     const batch = new sdk.BatchService(Object.create(new Client(URL), { send: { value: send } }));
     batch.collection('posts').update('a', { title: 'A', file: new File(['a'], 'a.txt') }, { expand: 'tags' });
@@ -160,7 +160,7 @@ describe('objects made with Object.create can stand in', () => {
     ]);
   });
 
-  it('for a record service and its `client` in `authRefresh` (src/records/auth-refresh.ts)', async () => {
+  it('for a record service and its `client` in `authRefresh` (src/api/auth-refresh.ts)', async () => {
     const client = new Client(URL, new sdk.BaseAuthStore());
     const send = async () => ({ token: 'new', record: { id: 'a' } });
     const standIn = { client: { value: Object.create(client, { send: { value: send } }) } };

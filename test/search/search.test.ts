@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { LANGUAGES } from '../../src/search/settings.js';
+import { LANGUAGES } from '../../src/protocol/search.js';
 import { Random, seed } from '../differential/random.js';
 import { CACHE, PASSWORD, QUEUE, eventually, rejection, titles, useWorld } from '../support/world.js';
 

@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
-import { Remote } from '../../src/remote/remote.js';
-import { Journal } from '../../src/store/journal.js';
-import { Attempt } from '../../src/sync/push/attempt.js';
+import { Remote } from '../../src/http/session-http.js';
+import { Journal } from '../../src/engine/store/journal.js';
+import { Attempt } from '../../src/engine/sync/push/attempt.js';
 import { startServer } from '../server/index.js';
 import { noCounts, simulate } from './simulate.js';
 import { createSites } from './site.js';

@@ -1,7 +1,7 @@
 import { cpSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { fileStorage } from '../../src/node.js';
-import { migrations } from '../../src/store/migrations.generated.js';
+import { migrations } from '../../src/engine/store/migrations.generated.js';
 import { CACHE, QUEUE, titles, useWorld } from '../support/world.js';
 import { temporaryFolder } from './support.js';
 

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { generateSQLiteDrizzleJson, generateSQLiteMigration } from 'drizzle-kit/api';
 import { describe, expect, it } from 'vitest';
-import { memoryStorage } from '../../src/store/memory-storage.js';
-import { migrations } from '../../src/store/migrations.generated.js';
-import * as tables from '../../src/store/tables.js';
+import { memoryStorage } from '../../src/storage/memory-storage.js';
+import { migrations } from '../../src/engine/store/migrations.generated.js';
+import * as tables from '../../src/engine/store/tables.js';
 import { contentsOf, idsIn, killAtEveryCall, mortal, openStore, put } from './support.js';
 
 describe('the migrations', () => {

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { memoryStorage } from '../../src/index.js';
-import { failingFast } from '../../src/store/failing-fast.js';
+import { failingFast } from '../../src/storage/failing-fast.js';
 import { CACHE, QUEUE, eventually, gate, rejection, sleep, titles, useWorld } from '../support/world.js';
 import { intercept } from './support.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { lockedAppend } from '../../src/store/locked-append.js';
+import { lockedAppend } from '../../src/storage/locked-append.js';
 import { storageContract } from './storage-contract.js';
 import { idsIn, openStore, put, storages } from './support.js';
 

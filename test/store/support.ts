@@ -2,9 +2,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { fileStorage } from '../../src/store/file-storage.js';
-import { memoryStorage } from '../../src/store/memory-storage.js';
-import { Store } from '../../src/store/store.js';
+import { fileStorage } from '../../src/storage/file-storage.js';
+import { memoryStorage } from '../../src/storage/memory-storage.js';
+import { Store } from '../../src/engine/store/store.js';
 import { Log } from '../../src/support/logger.js';
 
 export function temporaryFolder() {

@@ -1,8 +1,8 @@
 import localforage from 'localforage';
 import schema from '../../../schema/pb_schema.json';
 import * as lib from '../../../src/index.js';
-import { browserStorage } from '../../../src/store/browser-storage.js';
-import { within } from '../../../src/store/storage.js';
+import { browserStorage } from '../../../src/storage/browser-storage.js';
+import { within } from '../../../src/storage/storage.js';
 import * as images from '../../browser/harness-page/images.js';
 
 const storages = {

@@ -1,6 +1,6 @@
 import PocketBase from '../../../src/index.js';
-import { browserStorage } from '../../../src/store/browser-storage.js';
-import { Store } from '../../../src/store/store.js';
+import { browserStorage } from '../../../src/storage/browser-storage.js';
+import { Store } from '../../../src/engine/store/store.js';
 import { Log } from '../../../src/support/logger.js';
 
 const storage = browserStorage();

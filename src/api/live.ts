@@ -1,0 +1,140 @@
+import type { Session } from '../engine/session/session.js';
+import type { Sessions } from '../engine/session/sessions.js';
+import { Emitter, type Unsubscribe, callSafely } from '../support/emitter.js';
+import { asResponseError } from '../support/errors.js';
+
+/**
+ * A value that changes. Nothing runs until the first subscriber, and all stops with the last. A later
+ * subscriber gets the latest value at once. An error does not end it. It is also a Svelte store.
+ */
+export interface Live<T> extends AsyncIterable<T> {
+  subscribe(next: (value: T) => void, error?: (e: Error) => void): () => void;
+}
+
+export interface Sink<T> {
+  next(value: T): void;
+  error(error: unknown): void;
+  /** The first value may be long in coming. */
+  waiting(): void;
+}
+
+/** After `'stale'`, what came before was another user's. */
+type Signal<T> = { value: T } | { error: Error } | 'stale' | 'end';
+
+/**
+ * A `Live` that starts afresh for each user, and ends when the client closes. `empty` gives what replaces the
+ * last user's value when the new user's is slow or fails.
+ */
+export function follow<T>(
+  sessions: Sessions,
+  start: (session: Session, sink: Sink<T>) => Unsubscribe,
+  empty?: (last: T) => T,
+): Live<T> {
+  const signals = new Emitter<Signal<T>>();
+  let latest: { value: T } | undefined;
+  let failure: { error: Error } | undefined;
+  /** What subscribers still show of an earlier user. */
+  let leftOver: { value: T } | undefined;
+  let stopSource: Unsubscribe | undefined;
+  let stopFollowing: Unsubscribe | undefined;
+
+  function bind(session: Session | undefined): void {
+    stopSource?.();
+    leftOver = session && (latest ?? leftOver);
+    stopSource = latest = failure = undefined;
+    if (!session) return;
+    let isBound = true;
+    // Looking at `current` notices a change of user that has not been announced yet.
+    const isCurrent = (): boolean => isBound && !sessions.isClosed && sessions.current === session;
+    const sink: Sink<T> = {
+      next(value) {
+        if (!isCurrent()) return;
+        leftOver = failure = undefined;
+        signals.emit((latest = { value }));
+      },
+      error(error) {
+        sink.waiting();
+        if (isCurrent()) signals.emit((failure = { error: asResponseError(error) }));
+      },
+      waiting() {
+        if (leftOver && empty) sink.next(empty(leftOver.value));
+      },
+    };
+    const stop = start(session, sink);
+    stopSource = () => {
+      isBound = false;
+      stop();
+    };
+  }
+
+  function listen(listener: (signal: Signal<T>) => void): Unsubscribe {
+    const session = sessions.isClosed ? undefined : sessions.current;
+    const stop = signals.on(listener);
+    if (!session) queueMicrotask(() => listener('end'));
+    else if (stopFollowing) {
+      for (const signal of [latest, failure]) if (signal) callSafely(listener, signal);
+    } else {
+      stopFollowing = sessions.switched.on((next) => {
+        if (next) signals.emit('stale');
+        bind(next);
+        if (!next) signals.emit('end');
+      });
+      bind(session);
+    }
+    return () => {
+      stop();
+      if (signals.size) return;
+      stopFollowing?.();
+      stopFollowing = undefined;
+      bind(undefined);
+    };
+  }
+
+  return {
+    subscribe: (next, onError = console.error) =>
+      listen((signal) => {
+        if (typeof signal === 'string') return;
+        // Svelte passes a function of its own in this place, which takes no error and does no harm.
+        if ('value' in signal) next(signal.value);
+        else onError(signal.error);
+      }),
+    [Symbol.asyncIterator]: () => iterate(listen),
+  };
+}
+
+/** A slow loop skips to the latest value. */
+function iterate<T>(
+  listen: (listener: (signal: Signal<T>) => void) => Unsubscribe,
+): AsyncIterableIterator<T> {
+  let waiting: Exclude<Signal<T>, string> | undefined;
+  let isOver = false;
+  const takers: (() => void)[] = [];
+  const receive = (signal: Signal<T>): void => {
+    if (signal === 'end') isOver = true;
+    else waiting = signal === 'stale' ? undefined : signal;
+    for (const wake of takers.splice(0)) wake();
+  };
+  const stop = listen(receive);
+  const finish = (): IteratorResult<T> => {
+    waiting = undefined;
+    stop();
+    receive('end');
+    return { done: true, value: undefined };
+  };
+  return {
+    async next() {
+      // oxlint-disable-next-line no-unmodified-loop-condition -- `receive` changes both
+      while (!waiting && !isOver) await new Promise<void>((resolve) => takers.push(resolve));
+      const signal = waiting;
+      waiting = undefined;
+      if (!signal) return finish();
+      if ('value' in signal) return { done: false, value: signal.value };
+      finish();
+      throw signal.error;
+    },
+    return: async () => finish(),
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+  };
+}

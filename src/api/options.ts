@@ -1,0 +1,117 @@
+import type { BaseAuthStore } from 'pocketbase';
+import { type RequestPolicy, checkPolicy } from '../support/policy.js';
+import { type CallDefaults, type PolicySettings, readPolicies } from '../protocol/policies.js';
+import type { SearchSettings } from '../protocol/search.js';
+import type { ClearOnLogout } from '../engine/session/sessions.js';
+import { browserStorage } from '../storage/browser-storage.js';
+import { failingFast } from '../storage/failing-fast.js';
+import type { OfflineStorage } from '../storage/storage.js';
+import type { Logger } from '../support/logger.js';
+import { type MirrorOption, type MirrorSettings, readMirrorOption } from '../engine/sync/pull/mirroring.js';
+import { type ConflictSettings, checkConflictSettings } from '../protocol/strategies.js';
+import type { SyncSettings } from '../protocol/sync.js';
+
+/** Durations are milliseconds. */
+export interface OfflineOptions {
+  /** The collections export: an array, or its JSON text. */
+  schema?: unknown;
+  authStore?: BaseAuthStore | null;
+  lang?: string;
+  /** The policy of record and file calls that name none. */
+  requestPolicy?: RequestPolicy;
+  /** Default call options by collection, or by path glob for keys that start with `/`. A call's own options win. */
+  policies?: PolicySettings;
+  /** With `'all'`, `subscribe` also reports queued writes, other tabs' and what the stream missed. Default `'server'`. */
+  events?: 'server' | 'all';
+  /** What to keep mirrored for whoever is signed in. `'auto'` is each collection read that has at most 5,000 records. */
+  mirror?: MirrorOption;
+  /** Names the local store. The default is the server's URL. */
+  name?: string;
+  storage?: OfflineStorage;
+  /** Used for every HTTP request, background ones included. */
+  fetch?: (url: RequestInfo | URL, config?: RequestInit) => Promise<Response>;
+  /** Silence after which a request that has a fallback counts as a network failure. */
+  timeout?: number;
+  /** How long cached data is kept after the server last confirmed it; `null` is for ever. */
+  cacheTtl?: number | null;
+  /** The most bytes of downloaded files to keep. */
+  fileCacheSize?: number;
+  clearOnLogout?: ClearOnLogout;
+  conflicts?: ConflictSettings;
+  /** Check a write against the schema before it is queued. */
+  validate?: boolean;
+  sync?: Partial<SyncSettings>;
+  /** What to search, by collection. */
+  search?: SearchSettings;
+  /** Loads SQLite from this URL, in place of the copy inlined in a script. */
+  wasmUrl?: string;
+  logger?: Logger;
+}
+
+const DAY = 24 * 60 * 60 * 1000;
+
+function number(name: string, value: number | undefined, fallback: number, least: number): number {
+  if (value === undefined) return fallback;
+  if (typeof value === 'number' && value >= least) return value;
+  throw new TypeError(
+    `The option ${name} must be a number of at least ${least}, not ${JSON.stringify(value)}.`,
+  );
+}
+
+function chooseStorage(storage: OfflineStorage | undefined): OfflineStorage | undefined {
+  if (!storage) {
+    const inBrowser = typeof indexedDB !== 'undefined' || typeof document !== 'undefined';
+    return inBrowser ? browserStorage() : undefined;
+  }
+  for (const method of ['getItem', 'setItem', 'removeItem', 'keys'] as const) {
+    if (typeof storage[method] !== 'function') throw new TypeError(`The option storage has no ${method}().`);
+  }
+  return storage;
+}
+
+export interface Settings {
+  requestPolicy: RequestPolicy;
+  events: 'server' | 'all';
+  mirror: MirrorSettings;
+  policies: [key: string, CallDefaults][];
+  storage: OfflineStorage | undefined;
+  timeout: number;
+  cacheTtl: number | null;
+  fileCacheSize: number;
+  clearOnLogout: ClearOnLogout;
+  conflicts: ConflictSettings;
+  validate: boolean;
+  sync: SyncSettings;
+}
+
+export function resolveOptions(options: OfflineOptions): Settings {
+  const { sync = {}, clearOnLogout = true, events = 'server' } = options;
+  if (events !== 'server' && events !== 'all')
+    throw new TypeError(`The option events must be 'server' or 'all', not "${String(events)}".`);
+  if (![true, false, 'all'].includes(clearOnLogout)) {
+    throw new TypeError(
+      `The option clearOnLogout must be true, false or 'all', not "${String(clearOnLogout)}".`,
+    );
+  }
+  const storage = chooseStorage(options.storage);
+  return {
+    requestPolicy: checkPolicy(options.requestPolicy ?? 'cacheAndNetwork'),
+    events,
+    policies: readPolicies(options.policies),
+    mirror: readMirrorOption(options.mirror),
+    storage: storage && failingFast(storage),
+    timeout: number('timeout', options.timeout, 10_000, 1),
+    cacheTtl: options.cacheTtl === null ? null : number('cacheTtl', options.cacheTtl, 60 * DAY, 0),
+    fileCacheSize: number('fileCacheSize', options.fileCacheSize, 500 * 1024 * 1024, 0),
+    clearOnLogout,
+    conflicts: checkConflictSettings(options.conflicts ?? 'merge'),
+    validate: options.validate ?? true,
+    sync: {
+      auto: sync.auto ?? true,
+      interval: number('sync.interval', sync.interval, 300_000, 1),
+      maxRetries: number('sync.maxRetries', sync.maxRetries, 5, 0),
+      retryDelay: number('sync.retryDelay', sync.retryDelay, 1000, 0),
+      batchSize: number('sync.batchSize', sync.batchSize, 50, 1),
+    },
+  };
+}

@@ -1,0 +1,90 @@
+import { failureOf, isRetryable } from '../../protocol/failure.js';
+import type { Session } from '../session/session.js';
+import type { Unsubscribe } from '../../support/emitter.js';
+import type { RequestPolicy } from '../../support/policy.js';
+import { type Cancel, backOff, every, later } from '../../support/time.js';
+import { Coalescer } from './derive.js';
+
+/** Events come in runs, and one fetch should cover a run. */
+const QUIET = 40;
+const FIRST_PAUSE = 500;
+const LONGEST_PAUSE = 30_000;
+
+export interface Refreshing {
+  policy: RequestPolicy;
+  interval: number;
+  fetch(): Promise<void>;
+  /** Must not reject. */
+  failed(error: unknown): Promise<void>;
+}
+
+/** Asks the server for a live value again: on request, after a failure, on reconnect and on the interval. */
+export class Refresher {
+  readonly #session: Session;
+  readonly #task: Refreshing;
+  readonly #fetching = new Coalescer(() => this.#fetch(), QUIET);
+  readonly #stops: Unsubscribe[] = [];
+  #failures = 0;
+  #cancelWait: Cancel | undefined;
+  #isStopped = false;
+
+  constructor(session: Session, task: Refreshing) {
+    this.#session = session;
+    this.#task = task;
+  }
+
+  /** Fetches now, or once the cached value is no longer fresh. */
+  start(freshFor = 0): void {
+    if (this.#isStopped || this.#task.policy === 'cacheOnly') return;
+    const { remote } = this.#session;
+    const again = (): void => this.#fetching.request();
+    this.#stops.push(
+      remote.network.connectivity.changes.on((online) => online && again()),
+      remote.changes.on(() => remote.needsAuth || again()),
+      every(this.#task.interval, () => this.requestUnlessWaiting()),
+    );
+    if (freshFor > 0) this.#cancelWait = later(freshFor, again);
+    else void this.#fetching.run();
+  }
+
+  /** The value is known to be out of date. A server that is failing still gets its pause. */
+  request(): void {
+    if (this.#stops.length && !(this.#failures && this.#cancelWait)) this.#fetching.request();
+  }
+
+  /** Someone is waiting for the server's answer, or for its failure. */
+  requestNow(): void {
+    if (this.#stops.length) this.#fetching.request();
+  }
+
+  /** The value may be out of date. */
+  requestUnlessWaiting(): void {
+    if (!this.#cancelWait) this.request();
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#fetching.stop();
+    this.#cancelWait?.();
+    for (const stop of this.#stops) stop();
+  }
+
+  async #fetch(): Promise<void> {
+    this.#cancelWait?.();
+    this.#cancelWait = undefined;
+    try {
+      const offlineReason =
+        this.#task.policy === 'networkOnly' ? undefined : await this.#session.remote.offlineReason();
+      if (offlineReason) throw offlineReason;
+      await this.#task.fetch();
+      this.#failures = 0;
+    } catch (error) {
+      if (this.#isStopped) return;
+      if (isRetryable(error) && failureOf(error)?.kind !== 'dead-token') {
+        const pause = backOff(FIRST_PAUSE, ++this.#failures, Math.min(LONGEST_PAUSE, this.#task.interval));
+        this.#cancelWait = later(pause, () => this.#fetching.request());
+      }
+      await this.#task.failed(error);
+    }
+  }
+}

@@ -1,0 +1,60 @@
+import type { RecordData } from '../../collections/index.js';
+import { LaterChanges } from '../local/queries/later-changes.js';
+import { Matcher, type Verdict } from '../local/queries/matcher.js';
+import { mutationsOf } from '../local/tables/outbox.js';
+import { Presenter } from '../local/queries/presenter.js';
+import type { LocalQuery } from '../local/queries/local-query.js';
+import { wasListed } from '../local/tables/query-results.js';
+import { type Dictionary, sameValue } from '../../support/values.js';
+
+/** Versions of records through a subscription's filter, `expand` and `fields`, for the length of one read of the store. */
+export class SubscriberView {
+  readonly localQuery: LocalQuery;
+  readonly #changes: LaterChanges;
+  readonly #matcher: Matcher;
+
+  constructor(localQuery: LocalQuery) {
+    this.localQuery = localQuery;
+    this.#changes = new LaterChanges(localQuery, Infinity);
+    this.#matcher = new Matcher(this.#changes, localQuery.context, localQuery.filter);
+  }
+
+  /** Whether the server has given a record in a list with this filter. Nothing if the app has read no such list. */
+  wasListed(id: string): boolean | undefined {
+    const { local, service, filter } = this.localQuery;
+    return wasListed(local, service, filter, id);
+  }
+
+  /** A term of the filter that cannot be tried here is taken as `presumed`. */
+  judge(record: RecordData | null, presumed: boolean): Verdict {
+    return record
+      ? (this.#matcher.judge([{ record, presumed }])[0] as Verdict)
+      : { matches: false, sure: true };
+  }
+
+  /** Whether a record matches after a change, given whether it did before. */
+  judgeChange(before: RecordData | null, after: RecordData | null, was: Verdict, isOwn: boolean): Verdict {
+    const { localQuery } = this;
+    const verdict = this.judge(after, before ? was.matches : isOwn);
+    if (!after) return verdict;
+    // Rules and hooks can read a subscription's own headers and parameters, to any end.
+    if (localQuery.isVariant) {
+      const writes = mutationsOf(localQuery.local.db, localQuery.service, after.id);
+      const mayShow = writes.length ? localQuery.couldShow(writes) : was.matches;
+      return { matches: verdict.matches && mayShow, sure: verdict.sure && !verdict.matches };
+    }
+    const isTouched = (field: string): boolean =>
+      this.#matcher.readsField(field) && !sameValue(before?.[field], after[field]);
+    return verdict.sure || !before || Object.keys(after).some(isTouched) ? verdict : was;
+  }
+
+  /** For a record that the server has expanded. */
+  project(given: RecordData): Dictionary {
+    return this.localQuery.project(structuredClone(given));
+  }
+
+  /** For a record of the cache's. */
+  present(record: RecordData): Dictionary {
+    return new Presenter(this.#changes).added([structuredClone(record)])[0] as Dictionary;
+  }
+}

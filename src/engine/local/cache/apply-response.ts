@@ -1,0 +1,172 @@
+import { type Collection, type RecordData, isRecord } from '../../../collections/index.js';
+import type { ExpandNode } from '../../../query/index.js';
+import { monotonicTime } from '../../../support/time.js';
+import { type Dictionary, isObject } from '../../../support/values.js';
+import { type News, applyRemoteRecords } from './apply-remote.js';
+import { type Local, collectionOf } from '../tables/local.js';
+import { expandedAt, toItems } from '../queries/kept-items.js';
+import { learnRelation } from '../queries/learned-relations.js';
+import { readMirror } from '../tables/mirrors.js';
+import { LocalQuery } from '../queries/local-query.js';
+import { type Paging, toStretch } from '../queries/result-window.js';
+import { ALL, type AnswerKey, idsOf, recall, remember } from '../tables/query-results.js';
+import { believedOnServer, reorder } from '../tables/records.js';
+import { serverIds } from '../tables/server-copies.js';
+
+export function withoutExpand(record: RecordData): RecordData {
+  if (!('expand' in record)) return record;
+  const { expand: _expand, ...rest } = record;
+  return rest as RecordData;
+}
+
+/** Which records of a reply are whole, given its `fields`. A part never replaces a cached record. */
+export function wholeness(fields: string): { root: boolean; expanded: boolean } {
+  const others = fields
+    .split(',')
+    .map((name) => name.trim())
+    .filter((name) => name && name !== '*');
+  const hasAll = !fields || fields.split(',').some((name) => name.trim() === '*');
+  const narrowed = others.filter((name) => /[.:]/.test(name));
+  return {
+    root: hasAll && narrowed.every((name) => name.startsWith('expand.')),
+    expanded: hasAll && !narrowed.length,
+  };
+}
+
+const relatedAt = (record: RecordData, key: string): RecordData[] => expandedAt(record, key).filter(isRecord);
+
+/** A mirror stands for its collection's plain list, until a variant's reply adds records that the list may lack. */
+function acceptBesideMirror(
+  local: Local,
+  collection: Collection,
+  records: readonly RecordData[],
+  news: News,
+): void {
+  const { name } = collection;
+  const mirror = news.variant ? readMirror(local.db, name) : undefined;
+  const items =
+    mirror?.complete && !mirror.mayHoldUnlisted && !mirror.unordered ? serverIds(local.db, name) : undefined;
+  applyRemoteRecords(local, collection, records, news);
+  if (!items || !readMirror(local.db, name)?.mayHoldUnlisted) return;
+  remember(local, name, [new LocalQuery(local, name, {}).family(), 1, ALL], {
+    items,
+    total: -1,
+    askedAt: monotonicTime(),
+  });
+}
+
+/** Stores the records that a reply's records expand to, each in its own collection. */
+export function applyRemoteExpanded(
+  local: Local,
+  records: readonly RecordData[],
+  askedAt: number,
+  variant?: string,
+): void {
+  const found = new Map<Collection, RecordData[]>();
+  const orders: [Collection, string[]][] = [];
+  const seen = new Set<string>();
+  const visit = (record: RecordData): void => {
+    for (const key of isObject(record.expand) ? Object.keys(record.expand) : []) {
+      const related = relatedAt(record, key);
+      const { collectionId, collectionName } = related[0] ?? ({} as Dictionary);
+      if (typeof collectionName !== 'string') continue;
+      const collection = local.schema.find(String(collectionId)) ?? collectionOf(local, collectionName);
+      const relation = `${String(record.collectionName)}.${key}`;
+      if (!seen.has(relation)) learnRelation(local, record, key, collection);
+      seen.add(relation);
+      if (!found.has(collection)) found.set(collection, []);
+      found.get(collection)?.push(...related.map(withoutExpand));
+      if (related.length > 1 && /_via_|\(/.test(key)) orders.push([collection, idsOf(related)]);
+      related.forEach(visit);
+    }
+  };
+  records.forEach(visit);
+  for (const [collection, related] of found)
+    acceptBesideMirror(local, collection, related, { askedAt, isViewed: true, variant });
+  for (const [{ name }, ids] of orders) reorder(local.db, name, ids);
+}
+
+export function applyRemoteReply(localQuery: LocalQuery, records: readonly RecordData[], news: News): void {
+  const whole = wholeness(localQuery.fields);
+  const { local, collection, expand, variant } = localQuery;
+  if (whole.root) acceptBesideMirror(local, collection, records.map(withoutExpand), { ...news, variant });
+  if (whole.expanded && expand) applyRemoteExpanded(local, records, news.askedAt, variant);
+}
+
+export interface Reply {
+  records: RecordData[];
+  total: number;
+  askedAt: number;
+}
+
+/** `areCached`: the cache took all of the reply's records. */
+export function rememberReply(
+  localQuery: LocalQuery,
+  key: AnswerKey,
+  reply: Reply,
+  areCached: boolean,
+): void {
+  if (localQuery.hasSecretHeaders) return;
+  const items = toItems(localQuery, reply.records, areCached);
+  remember(localQuery.local, localQuery.service, key, { items, total: reply.total, askedAt: reply.askedAt });
+}
+
+/** Cached records, by collection, that a reply should have held and does not. They may be gone or changed. */
+export type MissingRecords = Map<string, string[]>;
+
+function addSuspects(
+  local: Local,
+  missingRecords: MissingRecords,
+  service: string,
+  expected: string[],
+  given: string[],
+): void {
+  const present = new Set(given);
+  const lacking = [...new Set(expected)].filter((id) => !present.has(id));
+  const ids = lacking.length ? believedOnServer(local.db, service, lacking) : [];
+  if (ids.length) missingRecords.set(service, [...(missingRecords.get(service) ?? []), ...ids]);
+}
+
+function addExpandSuspects(
+  localQuery: LocalQuery,
+  missingRecords: MissingRecords,
+  records: RecordData[],
+  nodes: ExpandNode[],
+): void {
+  for (const node of nodes) {
+    const under = (parents: RecordData[]): RecordData[] =>
+      parents.flatMap((parent) => relatedAt(parent, node.key));
+    const given = under(records);
+    const copies = records.map((record) => ({ ...withoutExpand(record) }));
+    localQuery.expandWith(copies, [{ ...node, children: [], deadEnd: undefined }]);
+    addSuspects(localQuery.local, missingRecords, node.step.to.name, idsOf(under(copies)), idsOf(given));
+    if (given.length) addExpandSuspects(localQuery, missingRecords, given, node.children);
+  }
+}
+
+/** `paging` is absent for the reply to `getOne`. */
+export function findMissingRecords(localQuery: LocalQuery, reply: Reply, paging?: Paging): MissingRecords {
+  const { local, service } = localQuery;
+  const missingRecords: MissingRecords = new Map();
+  // A variant's reply speaks only against its own last one.
+  if (wholeness(localQuery.fields).expanded && !localQuery.isVariant)
+    addExpandSuspects(localQuery, missingRecords, reply.records, localQuery.nodes);
+  if (!paging) return missingRecords;
+
+  const given = idsOf(reply.records);
+  const previous =
+    recall(local, [localQuery.family(), paging.page, paging.perPage]) ??
+    (paging.page === 1 && given.length < paging.perPage
+      ? recall(local, [localQuery.family(), 1, ALL])
+      : undefined);
+  const expected = localQuery.sort.includes('@random') ? [] : idsOf(previous?.items ?? []);
+  const { start, atEnd } = toStretch({ ...reply, items: given, confirmedAt: 0 }, paging);
+  // The last page tells how many match, so cached matches beyond it contradict the server.
+  if (atEnd && localQuery.canRun) {
+    const window =
+      paging.perPage === ALL || start === 0 ? {} : { offset: start + given.length, limit: paging.perPage };
+    for (const id of localQuery.matchingIds(window)) expected.push(id);
+  }
+  addSuspects(local, missingRecords, service, expected, given);
+  return missingRecords;
+}

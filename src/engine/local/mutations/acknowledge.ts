@@ -1,0 +1,217 @@
+import { type Collection, type RecordData, applyUpdate, isWritable } from '../../../collections/index.js';
+import { readMeta, writeMeta } from '../../store/meta.js';
+import { monotonicTime } from '../../../support/time.js';
+import { filterKeys, mapStrings, omit, sameValue } from '../../../support/values.js';
+import { applyRemoteDeletions, applyRemoteRecords, changeBy } from '../cache/apply-remote.js';
+import { holdersOf } from './dependencies.js';
+import { asEntry, revive } from './entry-state.js';
+import { markUploaded, trashFiles } from '../tables/files.js';
+import { logChange } from '../tables/history.js';
+import { applyRemoteExpanded, withoutExpand } from '../cache/apply-response.js';
+import { type Local, collectionOf, currentId } from '../tables/local.js';
+import { isStuck, placeInOrder, removeEntry } from './outbox-order.js';
+import {
+  type Mutation,
+  entryOf,
+  hasMoreMutationsThan,
+  mutationBefore,
+  readMutation,
+  rowsOf,
+  updateMutation,
+  mutationsOf,
+} from '../tables/outbox.js';
+import { fieldsOf, overlay, uploadedNames } from '../tables/overlay.js';
+import { deleteTagged } from '../tables/responses.js';
+import { readRow, writeRow } from '../tables/records.js';
+import { keepCopy, rebase, serverVersion } from '../tables/server-copies.js';
+import { passOnHookChanges, rebaseRecordsOf, trashUploads, updateLaterBases } from './roll-back.js';
+
+const LAST_SYNC = 'last-sync';
+
+export const lastSyncTime = ({ db }: Local): number | null => readMeta<number>(db, LAST_SYNC) ?? null;
+export const noteSync = ({ db, now }: Local): void => writeMeta(db, LAST_SYNC, now);
+
+/** When the server's records were asked for. */
+export interface Timing {
+  askedAt: number;
+  /** They were read after the write, not returned by it, and may hold other people's changes. */
+  isLate?: boolean;
+}
+
+function rename(local: Local, write: Mutation, names: ReadonlyMap<string, string>): Mutation {
+  const swap = <T>(value: T): T => mapStrings(value, (text) => names.get(text) ?? text);
+  // In a custom request an id may be part of the path.
+  const swapWithin = (text: string): string =>
+    names.get(text) ??
+    text.replace(
+      /[\w-]+/g,
+      (word) => names.get(word) ?? word.replace(/[a-z\d]+/gi, (part) => names.get(part) ?? part),
+    );
+  const { patch, base, request, query } = write;
+  const renamed = {
+    patch: swap(patch),
+    base: swap(base),
+    request: mapStrings(request, swapWithin),
+    query: swap(query),
+  };
+  return sameValue(renamed, { patch, base, request, query })
+    ? write
+    : updateMutation(local.db, write, renamed);
+}
+
+/** The server gave a record another id than ours. Everything that uses ours follows. */
+function followId(local: Local, collection: Collection, from: string, to: string): void {
+  const { db } = local;
+  const service = collection.name;
+  const names = new Map([[from, to]]);
+  writeMeta(db, `id:${from}`, to);
+  keepCopy(local, service, to);
+  const entries = [...holdersOf(db, `refer:${from}`), ...holdersOf(db, `write:${service}/${from}`)];
+  db.run('UPDATE outbox SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
+  db.run('UPDATE blob_files SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
+  db.run('UPDATE services SET data = replace(data, ?1, ?2) WHERE local = 1 AND instr(data, ?1)', [
+    JSON.stringify(from),
+    JSON.stringify(to),
+  ]);
+  rebase(local, collection, from);
+  const renamed: Mutation[] = [];
+  for (const seq of new Set(entries.map((entry) => entry.seq))) {
+    const entry = readMutation(db, seq) as Mutation;
+    if (entry.request) rename(local, entry, names);
+    for (const row of rowsOf(db, entry)) renamed.push(rename(local, row, names));
+    placeInOrder(local, readMutation(db, seq) as Mutation);
+  }
+  rebaseRecordsOf(local, renamed);
+}
+
+function followUploads(local: Local, write: Mutation, result: RecordData, takenNames: string[]): void {
+  const { db, now } = local;
+  const names = uploadedNames(write, result, takenNames);
+  takenNames.push(...names.values());
+  for (const { name, blob } of write.uploads) {
+    const given = names.get(name);
+    if (given) markUploaded(db, blob, name, given, now);
+    else trashFiles(db, [blob]);
+  }
+  if (names.size) for (const later of mutationsOf(db, write.service, result.id)) rename(local, later, names);
+}
+
+/** What the server did without showing us. It keeps the old stamps, since ours come from another clock. */
+function unseenResult({ db }: Local, collection: Collection, write: Mutation): RecordData | null {
+  const server = serverVersion(db, write.service, write.recordId);
+  if (!server)
+    return write.action === 'update' ? null : overlay(collection, null, [{ ...write, sent: false }]);
+  const stamps = collection.fields.filter(({ onUpdate }) => onUpdate).map(({ name }) => [name, server[name]]);
+  return { ...applyUpdate(collection, server, write.patch, write.editedAt), ...Object.fromEntries(stamps) };
+}
+
+/** Behind this many edits of one record, working it out anew after each reply would cost more than sending them. */
+const LONG_RUN = 20;
+
+/**
+ * Brings what a hook changed into the record as read, where the later edits leave it alone, and tells whether that
+ * will do. What they make of a changed value shows once the run is short.
+ */
+function patchOverlay({ db }: Local, collection: Collection, write: Mutation, result: RecordData): boolean {
+  const { action, service, recordId } = write;
+  if (action !== 'update' || write.uploads.length || !hasMoreMutationsThan(db, write, LONG_RUN)) return false;
+  const server = serverVersion(db, service, recordId);
+  const predicted = server && overlay(collection, server, [write]);
+  const shown = readRow(db, service, recordId);
+  if (!predicted) return false;
+  // A later write deletes it.
+  if (!shown) return true;
+  const changes = filterKeys(
+    result,
+    (field) =>
+      isWritable(collection, field) &&
+      !sameValue(result[field], predicted[field]) &&
+      sameValue(shown.record[field], predicted[field]),
+  );
+  if (Object.keys(changes).length)
+    writeRow(db, service, { ...shown, record: { ...shown.record, ...changes } });
+  return true;
+}
+
+function settleRow(
+  local: Local,
+  write: Mutation,
+  reply: RecordData | undefined,
+  { askedAt, isLate }: Timing,
+  takenNames: string[],
+): void {
+  const collection = collectionOf(local, write.service);
+  const { action, recordId, sentOn, patch } = write;
+  if (action === 'delete') {
+    applyRemoteDeletions(local, collection, [recordId], { askedAt, change: 'update' });
+    return rebase(local, collection, recordId);
+  }
+  // Only a create can be given another id.
+  const isOwn = reply && (action !== 'update' || reply.id === recordId);
+  const result = isOwn ? withoutExpand(reply) : unseenResult(local, collection, write);
+  if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
+  followUploads(local, write, result ?? { id: recordId }, takenNames);
+  if (!result) {
+    // Remembered answers may hold parts of it, which are out of date now.
+    const previous = JSON.stringify({ id: recordId });
+    logChange(local.db, write.service, recordId, {
+      at: monotonicTime(),
+      gone: false,
+      previous,
+      sentAt: askedAt,
+    });
+    return rebase(local, collection, recordId);
+  }
+  const settled = { ...write, recordId: result.id };
+  // What a hook changed along with our write is no one else's edit.
+  const before = action === 'create' ? undefined : isLate || write.implied ? result : (sentOn ?? result);
+  const own = fieldsOf(patch);
+  updateLaterBases(local, settled, result, own);
+  const byHook = filterKeys(
+    result,
+    (field) => !own.includes(field) && !sameValue(result[field], before?.[field]),
+  );
+  passOnHookChanges(local, { ...settled, passOn: omit(write.passOn ?? {}, own) }, byHook);
+  const keepsOverlay = patchOverlay(local, collection, write, result);
+  const change = changeBy(action, collection, result);
+  const written = action === 'update' ? own : undefined;
+  applyRemoteRecords(local, collection, [result], { askedAt, change, written, keepsOverlay });
+  if (!keepsOverlay || !sameValue(serverVersion(local.db, write.service, result.id), result))
+    rebase(local, collection, result.id);
+  if (reply?.expand) applyRemoteExpanded(local, [reply], askedAt);
+}
+
+/** Revives what was refused for pointing at this record before it existed, and what could not be mended without it. */
+function reviveReferrers(local: Local, { recordId, ownId }: Mutation): void {
+  const { db, now } = local;
+  for (const referrer of holdersOf(db, `refer:${recordId}`)) {
+    const lackedRecord =
+      !ownId && JSON.stringify(referrer.error?.data ?? {}).includes('validation_missing_rel_records');
+    let first = referrer;
+    if (!lackedRecord && isStuck(db, referrer.seq))
+      for (let before; (before = mutationBefore(db, first));) first = before;
+    const entry = asEntry(readMutation(db, entryOf(db, first).seq) as Mutation, now);
+    if (entry.phase === 'failed' && (lackedRecord || entry.retried)) revive(local, entry);
+  }
+}
+
+/** The server has applied an entry. `replies` are its steps' records, in order, where it showed them. */
+export function acknowledge(
+  local: Local,
+  entry: Mutation,
+  replies: readonly (RecordData | undefined)[],
+  timing: Timing,
+): void {
+  const { db } = local;
+  const rows = rowsOf(db, entry);
+  removeEntry(db, entry);
+  trashUploads(local, entry.request ? [entry] : (entry.superseded ?? []));
+  let step = 0;
+  const takenNames: string[] = [];
+  for (const row of rows) {
+    settleRow(local, row, row.implied ? undefined : replies[step++], timing, takenNames);
+    if (row.action === 'create') reviveReferrers(local, { ...row, recordId: currentId(local, row.recordId) });
+  }
+  deleteTagged(db, entry.invalidate);
+  if (!entry.direct) noteSync(local);
+}

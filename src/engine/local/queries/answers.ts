@@ -1,0 +1,191 @@
+import type { RecordData } from '../../../collections/index.js';
+import { firstFieldOf } from '../../../query/index.js';
+import type { Dictionary } from '../../../support/values.js';
+import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
+import { lastChange } from '../tables/history.js';
+import { LaterChanges } from './later-changes.js';
+import { type Local, currentId } from '../tables/local.js';
+import { type Mirror, isMirrored, readMirror } from '../tables/mirrors.js';
+import { mutationBefore } from '../tables/outbox.js';
+import { Presenter } from './presenter.js';
+import type { LocalQuery } from './local-query.js';
+import { affectedThrough } from './related-changes.js';
+import { type Paging, offsetOf, pageFromStretch, presentItems, recallStretch } from './result-window.js';
+import { ALL, recall } from '../tables/query-results.js';
+import { parseRecord, recordsAt } from '../tables/records.js';
+
+/** What the cache has to say. */
+export interface Answer<T> {
+  value: T;
+  /** It is all that the server would give. */
+  complete: boolean;
+  /** The server has answered this before, or everything that it reads is mirrored. */
+  known: boolean;
+  cachedAt: number | null;
+}
+
+export interface ListPaging extends Paging {
+  skipTotal: boolean;
+}
+
+export interface ListValue {
+  items: Dictionary[];
+  total: number;
+}
+
+/** The oldest of the mirrors that together hold all that the query reads. */
+function coveringMirror(localQuery: LocalQuery): Mirror | undefined {
+  const { local, service, filter } = localQuery;
+  const whole = readMirror(local.db, service);
+  const root = whole?.complete || !filter ? whole : readMirror(local.db, service, filter);
+  const compiled = root?.complete && !localQuery.isVariant ? localQuery.compiledIfPossible : undefined;
+  // With no record, nothing shows what kind a field is, and nothing hangs on it.
+  if (
+    !compiled ||
+    (!localQuery.canRun && local.db.has('SELECT 1 FROM services WHERE service = +?', [service]))
+  )
+    return undefined;
+  const mirrors = [root, ...compiled.paths.flat().map(({ to }) => readMirror(local.db, to.name))];
+  if (!mirrors.every((mirror) => mirror?.complete && !mirror.mayHoldUnlisted)) return undefined;
+  return (mirrors as Mirror[]).sort((a, b) => (a.askedAt ?? 0) - (b.askedAt ?? 0))[0];
+}
+
+export function selectRecords(
+  localQuery: LocalQuery,
+  window: { limit?: number; offset?: number },
+): RecordData[] {
+  const { db } = localQuery.local;
+  const { sql, params } = localQuery.compiled.select({ columns: 'rowid', ...window });
+  const rowids = db.value(`SELECT json_group_array(rowid) FROM (${sql})`, params) as string;
+  return recordsAt(db, JSON.parse(rowids) as number[]);
+}
+
+/** Whether this device's writes may have made the server's answer another than the mirrors give. */
+function doubtsMirror(changes: LaterChanges, holdsAll: boolean): boolean {
+  const { collection, reads, isMirrored: isWhole } = changes.localQuery;
+  if (!changes.written.length) return false;
+  if (doubtsList(changes, holdsAll) || guessesAny(changes, collection, reads.map(firstFieldOf))) return true;
+  // A filtered part lacks the records that a write may bring into it.
+  return (
+    !isWhole(collection) &&
+    (affectedThrough(changes, reads, ({ isOwn }) => isOwn).isAny ||
+      changes.in(collection).some(({ after, isCached }) => after && !isCached))
+  );
+}
+
+/** The server defines the order of a plain list, and a page of any unsorted list hangs on its order. */
+function needsDefaultOrder({ filter, sort }: LocalQuery, holdsAll: boolean): boolean {
+  return sort ? sort.includes('@rowid') : !filter || !holdsAll;
+}
+
+function answerFromRecords(
+  localQuery: LocalQuery,
+  paging: ListPaging,
+  mirror: Mirror | undefined,
+): Answer<ListValue> {
+  const offset = offsetOf(paging);
+  const records = selectRecords(localQuery, paging.perPage === ALL ? {} : { limit: paging.perPage, offset });
+  const isLast =
+    paging.perPage === ALL || (records.length < paging.perPage && (records.length > 0 || offset === 0));
+  const count = (): number =>
+    localQuery.run<number>(localQuery.compiled.select({ columns: 'count' }))[0] as number;
+  const total = isLast ? offset + records.length : paging.skipTotal ? -1 : count();
+  const holdsAll = records.length === total;
+
+  const changes = new LaterChanges(localQuery, mirror ? (mirror.askedAt ?? 0) : Infinity);
+  const presenter = new Presenter(changes);
+  const items = presenter.added(records);
+  const isUnordered =
+    total !== 0 &&
+    total !== 1 &&
+    needsDefaultOrder(localQuery, holdsAll) &&
+    readMirror(localQuery.local.db, localQuery.service)?.unordered;
+  const isCovered = mirror !== undefined && !isUnordered;
+  return {
+    value: { items, total },
+    complete: isCovered && presenter.exact && !doubtsMirror(changes, holdsAll),
+    // Asking the server would not settle a doubt about writes that it has yet to get.
+    known: isCovered && (presenter.exact || changes.written.length > 0),
+    cachedAt: mirror?.confirmedAt ?? null,
+  };
+}
+
+export function answerList(localQuery: LocalQuery, paging: ListPaging): Answer<ListValue> {
+  const stretch = recallStretch(localQuery, paging);
+  const mirror = coveringMirror(localQuery);
+  const fromRecords = (): Answer<ListValue> => answerFromRecords(localQuery, paging, mirror);
+  const mirrored = mirror && (mirror.askedAt ?? 0) > (stretch?.askedAt ?? 0) ? fromRecords() : undefined;
+  if (!stretch || mirrored?.complete) return mirrored ?? fromRecords();
+
+  const page = pageFromStretch(new LaterChanges(localQuery, stretch.askedAt), stretch, paging);
+  const complete = page.exact && (page.total >= 0 || paging.skipTotal);
+  let { items, total } = page;
+  if (!complete) {
+    const isEmptied = !items.length && paging.page === 1 && page.isShort && localQuery.canRun;
+    const other = mirror || isEmptied ? (mirrored ?? fromRecords()) : undefined;
+    if (other?.complete) return other;
+    if (other && !items.length) items = other.value.items;
+    total = Math.max(total, items.length && offsetOf(paging) + items.length);
+  }
+  return { value: { items, total }, complete, known: true, cachedAt: stretch.confirmedAt };
+}
+
+/** Whether we know that a record was deleted, here or on the server. It is not in `services`. */
+export function isKnownDeleted({ db }: Local, service: string, id: string, variant?: string): boolean {
+  const last = mutationBefore(db, { service, recordId: id, seq: Number.MAX_SAFE_INTEGER });
+  if (last) return last.action === 'delete';
+  const { gone, seenUnder = variant } = lastChange(db, service, id) ?? {};
+  // What one variant cannot see, another may.
+  return gone === true && (!variant || seenUnder === variant);
+}
+
+/** One record as the server gave it, with all that has changed since. `null` if it has been deleted. */
+export function bringUpToDate(
+  changes: LaterChanges,
+  item: string | RecordData,
+): Pick<Answer<Dictionary | null>, 'value' | 'complete'> {
+  const { items, exact } = presentItems(changes, [item]);
+  const id = typeof item === 'string' ? item : item.id;
+  return {
+    value: items[0] ?? null,
+    complete: exact && !doubtsViewed(changes, changes.localQuery.collection, id),
+  };
+}
+
+/** The value is `null` if there is no such record here; `known` then tells whether the server has none. */
+export function answerOne(localQuery: LocalQuery, askedId: string): Answer<Dictionary | null> {
+  const { local, service, collection, expand } = localQuery;
+  const [row] = local.db.rows<[string, number | null]>(
+    `SELECT data, max(confirmed_at, coalesce(
+       (SELECT detail ->> 'confirmedAt' FROM mirrors WHERE service = ?2 AND filter = '' AND detail ->> 'complete'), 0))
+     FROM services WHERE id = ?1 AND service = ?2`,
+    [askedId, service],
+  );
+  const id = row ? askedId : currentId(local, askedId);
+  if (id !== askedId) return answerOne(localQuery, id);
+  const deleted = !row && isKnownDeleted(local, service, id, localQuery.variant);
+  const cachedAt = row?.[1] ? Math.max(row[1], local.confirmations.ofRecord(service, id)) : null;
+  const remembered = deleted ? undefined : recall(local, [localQuery.family(id), 1, ALL]);
+  const item = remembered?.items[0];
+  // Of `fields` alone, the cached record may be the newer.
+  if (item && (expand || remembered.confirmedAt >= (cachedAt ?? 0) || localQuery.isVariant)) {
+    const answer = bringUpToDate(new LaterChanges(localQuery, remembered.askedAt), item);
+    if (answer.complete || expand || !row || localQuery.isVariant)
+      return { ...answer, known: true, cachedAt: remembered.confirmedAt };
+  }
+  if (!row) {
+    const known = deleted || (isMirrored(local.db, service) && !localQuery.isVariant);
+    return { value: null, complete: known, known, cachedAt: null };
+  }
+
+  const changes = new LaterChanges(localQuery, cachedAt ?? 0);
+  const presenter = new Presenter(changes);
+  const [value = null] = presenter.added([parseRecord(row[0])]);
+  const isCovered = cachedAt === null || !localQuery.isVariant;
+  return {
+    value,
+    complete: isCovered && presenter.exact && !doubtsViewed(changes, collection, id),
+    known: isCovered && (presenter.exact || cachedAt === null || !expand),
+    cachedAt,
+  };
+}

@@ -1,0 +1,198 @@
+import type { RecordData } from '../../../collections/index.js';
+import { selectionOf } from '../../../query/index.js';
+import { readMeta, writeMeta } from '../../store/meta.js';
+import type { Dictionary } from '../../../support/values.js';
+import { doubtsList } from './doubts.js';
+import { hasChangedBetween, historyStart } from '../tables/history.js';
+import { isOutline, knownPart, repeatsIds } from './kept-items.js';
+import { LaterChanges } from './later-changes.js';
+import { type Run, mergeWindow } from './merge-window.js';
+import { Presenter } from './presenter.js';
+import type { LocalQuery } from './local-query.js';
+import { affectedThrough } from './related-changes.js';
+import { ALL, type Items, type Remembered, idsOf, recall } from '../tables/query-results.js';
+import { readRecords } from '../tables/records.js';
+
+export const LARGEST_PAGE = 1000;
+
+export interface Paging {
+  page: number;
+  /** `ALL` for every match. */
+  perPage: number;
+}
+
+/** Adjacent remembered pages, as one. */
+export interface Stretch extends Remembered {
+  start: number;
+  atEnd: boolean;
+}
+
+export const offsetOf = ({ page, perPage }: Paging): number => (page - 1) * perPage;
+
+const pageSizeKey = ({ service }: LocalQuery): string => `page-size:${service}`;
+
+/** The most that the server puts on a page, which middleware may have lowered. */
+export function largestPage(localQuery: LocalQuery): number {
+  return readMeta<number>(localQuery.local.db, pageSizeKey(localQuery)) ?? LARGEST_PAGE;
+}
+
+/** Learns that limit from the size of page that was asked for, and the one that came. */
+export function notePageSize(localQuery: LocalQuery, asked: number, served: number): void {
+  if (served < asked) writeMeta(localQuery.local.db, pageSizeKey(localQuery), served);
+  else if (served > largestPage(localQuery))
+    writeMeta(localQuery.local.db, pageSizeKey(localQuery), LARGEST_PAGE);
+}
+
+export function toStretch(answer: Remembered, paging: Paging): Stretch {
+  const start = offsetOf(paging);
+  const end = start + answer.items.length;
+  // A hook may drop records from a page, and a view that repeats an id counts it once.
+  const isShort = answer.items.length < paging.perPage;
+  const atEnd = paging.perPage === ALL || (isShort ? end >= answer.total : end === answer.total);
+  const total = answer.total < 0 && atEnd && (answer.items.length || !start) ? end : answer.total;
+  return { ...answer, start, atEnd, total };
+}
+
+/** The newest remembered answer that covers a page. */
+export function recallStretch(localQuery: LocalQuery, paging: Paging): Stretch | undefined {
+  const family = localQuery.family();
+  const stretches = [paging, { page: 1, perPage: ALL }].flatMap((kept) => {
+    const answer = recall(localQuery.local, [family, kept.page, kept.perPage]);
+    return answer ? toStretch(answer, kept) : [];
+  });
+  return stretches.sort((a, b) => b.askedAt - a.askedAt)[0];
+}
+
+/** The smallest page that holds another, however far this device's changes can have moved it. */
+export function surroundingPage(changes: LaterChanges, paging: Paging): Paging {
+  const { collection, reads } = changes.localQuery;
+  const margin = new Set([...changes.idsIn(collection), ...affectedThrough(changes, reads).ids]).size + 1;
+  const largest = largestPage(changes.localQuery);
+  const offset = offsetOf(paging);
+  const first = Math.max(0, offset - margin);
+  const last = offset + paging.perPage + margin - 1;
+  let perPage = Math.min(last - first + 1, largest);
+  while (perPage < largest && Math.floor(first / perPage) !== Math.floor(last / perPage)) perPage += 1;
+  return { page: Math.floor(offset / perPage) + 1, perPage };
+}
+
+/** The newest remembered page of a larger size that holds this one. */
+function recallSurrounding(localQuery: LocalQuery, paging: Paging): Stretch | undefined {
+  const [[page, perPage] = []] = localQuery.local.db.rows<[number, number]>(
+    `SELECT page, per_page FROM remembered_queries WHERE family = ?1 AND per_page > ?2
+     AND (page - 1) * per_page <= ?3 AND page * per_page >= ?2 + ?3 ORDER BY asked_at DESC LIMIT 1`,
+    [localQuery.family(), paging.perPage, offsetOf(paging)],
+  );
+  return page && perPage ? recallStretch(localQuery, { page, perPage }) : undefined;
+}
+
+/** Adds the pages on either side, which fill the gaps when records leave or enter. */
+function widen(localQuery: LocalQuery, stretch: Stretch, { page, perPage }: Paging): Stretch {
+  let wide = stretch;
+  for (const side of [-1, 1]) {
+    if (side < 0 ? wide.start === 0 : wide.atEnd) continue;
+    const answer = recall(localQuery.local, [localQuery.family(), page + side, perPage]);
+    if (!answer || answer.total !== stretch.total) continue;
+    const next = toStretch(answer, { page: page + side, perPage });
+    const [first, second] = side < 0 ? [next, wide] : [wide, next];
+    const items = [...first.items, ...second.items] as Items;
+    const askedAt = Math.min(wide.askedAt, next.askedAt);
+    const confirmedAt = Math.max(wide.confirmedAt, next.confirmedAt);
+    const latest = Math.max(stretch.askedAt, wide.askedAt, next.askedAt);
+    if (first.start + first.items.length !== second.start || repeatsIds(items)) continue;
+    if (hasChangedBetween(localQuery.local.db, localQuery.service, askedAt, latest)) continue;
+    wide = { ...wide, items, askedAt, confirmedAt, start: first.start, atEnd: second.atEnd };
+  }
+  return wide;
+}
+
+export interface Page {
+  items: Dictionary[];
+  total: number;
+  exact: boolean;
+  /** Changes have moved part of the page out of the stretch. */
+  isShort?: boolean;
+}
+
+/** The items of a page: those that the server gave as it gave them, and ids where it did not. */
+export function presentItems(
+  changes: LaterChanges,
+  items: readonly (string | RecordData)[],
+): Pick<Page, 'items' | 'exact'> {
+  const { localQuery, askedAt } = changes;
+  const { db } = localQuery.local;
+  const hasHistory = askedAt >= historyStart(db);
+  // Without the history, the cache is nearer to the truth than what the server once expanded.
+  const wanted = items.map((item) =>
+    typeof item !== 'string' && !hasHistory && isOutline(localQuery, item) ? item.id : item,
+  );
+  const ids = wanted.filter((item) => typeof item === 'string');
+  const cached = readRecords(db, localQuery.service, ids);
+  const presenter = new Presenter(changes);
+  const given = presenter.given(wanted.filter((item) => typeof item !== 'string')).reverse();
+  const added = presenter.added(ids.flatMap((id) => cached.get(id) ?? [])).reverse();
+  return {
+    items: wanted.flatMap((item): Dictionary[] => {
+      const shown = typeof item !== 'string' ? given.pop() : cached.has(item) && added.pop();
+      return shown ? [shown] : [];
+    }),
+    // An earlier release kept only the ids of an answer with `expand`, which is exact while nothing has changed.
+    exact:
+      hasHistory &&
+      (presenter.exact || (changes.isEmpty && ids.length > 0)) &&
+      ids.every((id) => cached.has(id)),
+  };
+}
+
+function toRun(changes: LaterChanges, stretch: Stretch): Run {
+  const { localQuery } = changes;
+  const { collection, fields, shapes } = localQuery;
+  const run = { ...stretch, ids: idsOf(stretch.items), exact: true };
+  if (changes.isEmpty) return run;
+  // Rows that share an id cannot be told apart, and nor can those whose ids `fields` has cut down.
+  if (repeatsIds(stretch.items)) return { ...run, exact: !changes.idsIn(collection).length };
+  const parts = new Map<string, RecordData>();
+  for (const item of stretch.items) {
+    if (typeof item === 'string' || isOutline(localQuery, item)) continue;
+    const part = knownPart(item, selectionOf(fields));
+    parts.set(item.id, part);
+    shapes.addPart(collection, part);
+  }
+  return mergeWindow(changes, run, parts, stretch.confirmedAt);
+}
+
+/** The page that the server gave, with all that has changed since. */
+export function mergePage(changes: LaterChanges, stretch: Stretch, paging: Paging): Page {
+  const offset = offsetOf(paging);
+  const size = paging.perPage || Infinity;
+  const run = toRun(changes, stretch);
+  const given = new Map(stretch.items.map((item) => [typeof item === 'string' ? item : item.id, item]));
+  const isMoved =
+    run.start !== stretch.start ||
+    run.total !== stretch.total ||
+    String(run.ids) !== String(idsOf(stretch.items));
+  const from = Math.max(0, offset - run.start);
+  const items = (isMoved ? run.ids.map((id) => given.get(id) ?? id) : stretch.items).slice(from, from + size);
+  const isPastEnd = run.total >= 0 && offset >= run.total;
+  const isShort = isMoved && !isPastEnd && (offset < run.start || (items.length < size && !run.atEnd));
+  const page = presentItems(changes, items);
+  const holdsAll = run.start === 0 && run.atEnd && items.length === run.ids.length;
+  const exact = run.exact && page.exact && !isShort && !doubtsList(changes, holdsAll);
+  return { items: page.items, total: run.total, exact, isShort };
+}
+
+/** `mergePage`, with the remembered pages around it where it needs them. */
+export function pageFromStretch(changes: LaterChanges, stretch: Stretch, paging: Paging): Page {
+  const { localQuery } = changes;
+  let page = mergePage(changes, stretch, paging);
+  const others = [() => widen(localQuery, stretch, paging), () => recallSurrounding(localQuery, paging)];
+  for (const recallOther of others) {
+    const wider = page.exact ? undefined : recallOther();
+    const other =
+      wider && wider !== stretch
+        ? mergePage(new LaterChanges(localQuery, wider.askedAt), wider, paging)
+        : undefined;
+    if (other && (other.exact || (page.isShort && !other.isShort))) page = other;
+  }
+  return page;
+}

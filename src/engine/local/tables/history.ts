@@ -1,0 +1,153 @@
+import { type Connection, EACH } from '../../store/connection.js';
+import { readMeta, writeMeta } from '../../store/meta.js';
+
+const MOST_CHANGES = 2000;
+const MOST_BYTES = 4_000_000;
+/** The history is trimmed after about this many changes or bytes, whichever comes first. */
+const TRIM_AFTER = { changes: 200, bytes: 500_000 };
+const START = 'history-start';
+
+export interface Change {
+  at: number;
+  gone: boolean;
+  /** The JSON that was replaced, or as much of it as we knew; `null` if the record did not exist. */
+  previous: string | null;
+  /** When this device sent the write, if the change is its own. */
+  sentAt?: number | undefined;
+  /** If a read found it, that read's variant. */
+  seenUnder?: string | undefined;
+}
+
+export function logChange(db: Connection, service: string, id: string, change: Change): void {
+  const { at, gone, previous, sentAt = null, seenUnder = null } = change;
+  const seq = db.value<number>(
+    `INSERT INTO record_history (service, id, at, gone, previous, sent_at, seen_under) VALUES (?, ?, ?, ?, ?, ?, ?)
+     RETURNING seq`,
+    [service, id, at, +gone, previous, sentAt, seenUnder],
+  ) as number;
+  const fit = Math.ceil(TRIM_AFTER.bytes / (previous?.length || 1));
+  if (seq % TRIM_AFTER.changes === 0 || seq % fit === 0) trim(db, seq);
+}
+
+/** For a write whose echo arrived first, and was logged as anyone's. */
+export function claimChanges(db: Connection, service: string, id: string, sentAt: number): void {
+  db.run(
+    `UPDATE record_history INDEXED BY record_history_record SET sent_at = ?1, seen_under = NULL
+     WHERE id = ?2 AND service = ?3 AND at >= ?1 AND sent_at IS NULL`,
+    [sentAt, id, service],
+  );
+}
+
+function trim(db: Connection, newest: number): void {
+  const lastOverBudget = db.value<number>(
+    `SELECT max(seq) FROM (
+       SELECT seq, sum(octet_length(previous)) OVER (ORDER BY seq DESC) AS bytes FROM record_history)
+     WHERE bytes > ? AND seq < ?`,
+    [MOST_BYTES, newest],
+  );
+  const last = Math.max(lastOverBudget ?? 0, newest - MOST_CHANGES);
+  forget(db, 'seq', last);
+}
+
+function forget(db: Connection, column: 'seq' | 'at', last: number): void {
+  const dropped = db.column<number>(`DELETE FROM record_history WHERE ${column} <= ? RETURNING at`, [last]);
+  if (dropped.length) writeMeta(db, START, Math.max(historyStart(db), ...dropped));
+}
+
+/** Changes before this moment may have been forgotten. */
+export function historyStart(db: Connection): number {
+  return readMeta<number>(db, START) ?? 0;
+}
+
+/** What happened to one record after a moment. */
+export interface Past {
+  /** What it was at that moment. */
+  previous: string | null;
+  isGone: boolean;
+  /** When this device sent its first write, if it sent one. */
+  sentAt: number | null;
+}
+
+/** Which of the changes that reads have found count: all, none, or those of one variant. */
+export type Heeded = boolean | string;
+
+/** By id, for some records or all. */
+export function historyAfter(
+  db: Connection,
+  service: string,
+  monotonicTime: number,
+  heeded: Heeded,
+  only?: readonly string[],
+): Map<string, Past> {
+  const rows = db.rows<[string, string | null, number, number | null]>(
+    `SELECT id, previous, gone, sent_at FROM record_history
+     WHERE service = ? AND at > ? AND (seen_under IS NULL OR ? OR seen_under = ?) ${only ? `AND id IN ${EACH}` : ''}
+     ORDER BY seq`,
+    [
+      service,
+      monotonicTime,
+      +(heeded === true),
+      typeof heeded === 'string' ? heeded : null,
+      ...(only ? [JSON.stringify(only)] : []),
+    ],
+  );
+  const pasts = new Map<string, Past>();
+  for (const [id, previous, gone, sentAt] of rows) {
+    const first = pasts.get(id) ?? { previous, sentAt };
+    pasts.set(id, { previous: first.previous, isGone: gone === 1, sentAt: first.sentAt ?? sentAt });
+  }
+  return pasts;
+}
+
+/** The records whose cached version came under a variant's headers or parameters, and may be that variant's own. */
+export function overwrittenByVariants(db: Connection, service: string): Set<string> {
+  return new Set(
+    db.column(
+      `SELECT id FROM record_history AS change WHERE service = ? AND seen_under <> '' AND NOT gone
+       AND NOT EXISTS (SELECT 1 FROM record_history WHERE id = change.id AND service = change.service AND seq > change.seq)`,
+      [service],
+    ),
+  );
+}
+
+/** A plain read has found the record as it is cached, so it is no variant's own. */
+export function clearVariant(db: Connection, service: string, id: string): void {
+  db.run(
+    "UPDATE record_history INDEXED BY record_history_record SET seen_under = NULL WHERE id = ? AND service = ? AND seen_under <> ''",
+    [id, service],
+  );
+}
+
+/** Whether two answers from these moments may disagree about a collection. */
+export function hasChangedBetween(db: Connection, service: string, from: number, to: number): boolean {
+  return db.has(
+    'SELECT 1 FROM record_history WHERE at > ? AND at <= ? AND (service = ? OR sent_at IS NOT NULL)',
+    [from, to, service],
+  );
+}
+
+export function changedAfter(db: Connection, service: string, monotonicTime: number): Set<string> {
+  return new Set(
+    db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, monotonicTime]),
+  );
+}
+
+export function hasChangedAfter(db: Connection, service: string, monotonicTime: number): boolean {
+  return db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [service, monotonicTime]);
+}
+
+export function lastChange(
+  db: Connection,
+  service: string,
+  id: string,
+): Pick<Change, 'at' | 'gone' | 'seenUnder'> | undefined {
+  const [row] = db.rows<[number, number, string | null]>(
+    'SELECT at, gone, seen_under FROM record_history INDEXED BY record_history_record WHERE id = ? AND service = ? ORDER BY seq DESC LIMIT 1',
+    [id, service],
+  );
+  return row && { at: row[0], gone: row[1] === 1, seenUnder: row[2] ?? undefined };
+}
+
+export function forgetHistoryBefore(db: Connection, monotonicTime: number): void {
+  forget(db, 'at', monotonicTime);
+}

@@ -1,0 +1,94 @@
+import type { RecordData } from '../../../collections/index.js';
+import { hasChangedAfter } from './history.js';
+import type { Local } from './local.js';
+import { holdsSecret } from './secrets.js';
+
+const MOST_ANSWERS = 1000;
+const MOST_BYTES = 8_000_000;
+
+/** `perPage` for an answer that holds every match. */
+export const ALL = 0;
+
+/** Ids, where the records are cached whole. Otherwise the items as they came, with their ids. */
+export type Items = string[] | RecordData[];
+
+export interface Remembered {
+  items: Items;
+  /** -1 if it was not asked for. */
+  total: number;
+  askedAt: number;
+  confirmedAt: number;
+}
+
+export type AnswerKey = [family: string, page: number, perPage: number];
+
+export const idsOf = (items: Items): string[] =>
+  items.map((item) => (typeof item === 'string' ? item : item.id));
+
+function readStored({ db }: Local, key: AnswerKey): [string, number, number, number] | undefined {
+  return db.rows<[string, number, number, number]>(
+    'SELECT items, total, asked_at, confirmed_at FROM remembered_queries WHERE family = ? AND page = ? AND per_page = ?',
+    key,
+  )[0];
+}
+
+export function recall(local: Local, key: AnswerKey): Remembered | undefined {
+  const stored = readStored(local, key);
+  if (!stored) return undefined;
+  const [items, total, askedAt, confirmedAt] = stored;
+  const recent = local.confirmations.ofAnswer(key);
+  const times =
+    recent && recent.askedAt > askedAt ? { askedAt: recent.askedAt, confirmedAt: recent.at } : undefined;
+  return { items: JSON.parse(items) as Items, total, askedAt, confirmedAt, ...times };
+}
+
+export function forget({ db }: Local, family: string): void {
+  db.run('DELETE FROM remembered_queries WHERE family = ?', [family]);
+}
+
+export function remember(
+  local: Local,
+  service: string,
+  key: AnswerKey,
+  answer: Omit<Remembered, 'confirmedAt'>,
+): void {
+  const { db, now, confirmations } = local;
+  const items = JSON.stringify(answer.items);
+  if (holdsSecret(local, { content: answer.items, parameters: key[0] })) return;
+  const stored = readStored(local, key);
+  if (stored && Math.max(stored[2], confirmations.ofAnswer(key)?.askedAt ?? 0) > answer.askedAt) {
+    // A slower, older reply; unless the stored one is from a time that has not come yet.
+    if (stored[3] <= now) return;
+  } else if (stored?.[0] === items && (stored[1] === answer.total || answer.total < 0)) {
+    if (!hasChangedAfter(db, service, stored[2]))
+      return confirmations.confirmAnswer(key, answer.askedAt, now);
+  }
+  db.run(
+    `INSERT OR REPLACE INTO remembered_queries (rowid, family, page, per_page, service, total, asked_at, confirmed_at, size, items)
+     VALUES ((SELECT rowid FROM remembered_queries WHERE family = ?1 AND page = ?2 AND per_page = ?3), ?1, ?2, ?3, ?, ?, ?, ?, ?, ?)`,
+    [...key, service, answer.total, answer.askedAt, now, items.length + key[0].length, items],
+  );
+  const [[count, bytes] = [0, 0]] = db.rows<[number, number]>(
+    'SELECT count(*), total(size) FROM remembered_queries',
+  );
+  if (count <= MOST_ANSWERS && bytes <= MOST_BYTES) return;
+  // Down to nine tenths, so that this is rare. The newest stays, whatever its size.
+  db.run(
+    `DELETE FROM remembered_queries WHERE rowid IN (
+       SELECT id FROM (
+         SELECT rowid AS id, row_number() OVER newest AS place, sum(size) OVER newest AS bytes FROM remembered_queries
+         WINDOW newest AS (ORDER BY confirmed_at DESC, rowid DESC))
+       WHERE place > 1 AND (place > ? OR bytes > ?))`,
+    [MOST_ANSWERS * 0.9, MOST_BYTES * 0.9],
+  );
+}
+
+/** Whether a remembered list with this filter has a record. Nothing if no such list is remembered. */
+export function wasListed({ db }: Local, service: string, filter: string, id: string): boolean | undefined {
+  const found = db.value<number | null>(
+    `SELECT max(instr(items, ?3) > 0) FROM remembered_queries
+     WHERE service = ?1 AND family ->> '$[1]' = '' AND family ->> '$[2].filter' = ?2`,
+    [service, filter, JSON.stringify(id)],
+  );
+  return typeof found === 'number' ? found === 1 : undefined;
+}

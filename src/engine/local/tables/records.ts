@@ -1,0 +1,150 @@
+import type { RecordData } from '../../../collections/index.js';
+import { type Connection, EACH, EACH_OF_BYTES, type SqlValue, asBytes } from '../../store/connection.js';
+import { chunks } from '../../../support/values.js';
+
+/** Records that the server does not have yet are placed from here on, after all that it has. */
+export const UNSENT_POSITIONS = 2 ** 40;
+
+/** Records in one transaction: few enough not to hold up the page. */
+export const STORED_AT_ONCE = 500;
+
+const READ_AT_ONCE = 100;
+
+export interface Row {
+  record: RecordData;
+  position: number;
+  isLocal: boolean;
+  confirmedAt: number | null;
+}
+
+// `service = +?` in place of `service = ?` keeps SQLite from compiling a statement again on every call, to see
+// whether a partial index suits the value.
+
+/** The rows of `services` with the given ids, one look-up each. Takes the ids, then the service. */
+export const ROWS_BY_ID =
+  'json_each(?) AS wanted CROSS JOIN services ON services.id = wanted.value AND service = +?';
+
+export const parseRecord = (text: string): RecordData => JSON.parse(text) as RecordData;
+
+export function readRow(db: Connection, service: string, id: string): Row | undefined {
+  const [row] = db.rows<[string, number, number, number | null]>(
+    'SELECT data, position, local, confirmed_at FROM services WHERE id = ? AND service = ?',
+    [id, service],
+  );
+  return row && { record: parseRecord(row[0]), position: row[1], isLocal: row[2] === 1, confirmedAt: row[3] };
+}
+
+/** The JSON of each record that is cached, by id. */
+export function readTexts(db: Connection, service: string, ids: readonly string[]): Map<string, string> {
+  return new Map(
+    db.rows<[string, string]>(`SELECT services.id, data FROM ${ROWS_BY_ID}`, [JSON.stringify(ids), service]),
+  );
+}
+
+export function readRecords(
+  db: Connection,
+  service: string,
+  ids: readonly string[],
+): Map<string, RecordData> {
+  return new Map([...readTexts(db, service, ids)].map(([id, data]) => [id, parseRecord(data)]));
+}
+
+/** In the order given. They leave SQLite and are parsed in groups, which is faster than one by one. */
+export function recordsAt(db: Connection, rowids: readonly number[]): RecordData[] {
+  const sql = `SELECT '[' || group_concat(data) || ']'
+    FROM json_each(?) AS wanted CROSS JOIN services ON services.rowid = wanted.value`;
+  const records: RecordData[] = [];
+  for (const group of chunks(rowids, READ_AT_ONCE))
+    records.push(...(JSON.parse(db.value(sql, [JSON.stringify(group)]) as string) as RecordData[]));
+  return records;
+}
+
+export function readPositions(db: Connection, service: string, ids: readonly string[]): Map<string, number> {
+  const sql = `SELECT services.id, position FROM ${ROWS_BY_ID}`;
+  return new Map(db.rows<[string, number]>(sql, [JSON.stringify(ids), service]));
+}
+
+const textOrNull = (value: unknown): string | null => (typeof value === 'string' ? value : null);
+
+const upsertFrom = (source: string): string =>
+  `INSERT INTO services (id, service, data, created, updated, position, local, confirmed_at) ${source}
+   ON CONFLICT DO UPDATE SET data = excluded.data, created = excluded.created, updated = excluded.updated,
+     position = excluded.position, local = excluded.local, confirmed_at = excluded.confirmed_at`;
+const UPSERT_ONE = upsertFrom('VALUES (?, ?, ?, ?, ?, ?, ?, ?)');
+const UPSERT_MANY = upsertFrom(
+  `SELECT ${Array.from({ length: 8 }, (_unused, at) => `value ->> ${at}`).join()} FROM ${EACH_OF_BYTES} WHERE true`,
+);
+
+/** `text` is the record's JSON, if that is at hand. */
+export type RowToWrite = Row & { text?: string };
+
+function valuesOf(service: string, { record, text, position, isLocal, confirmedAt }: RowToWrite): SqlValue[] {
+  const stamps = [textOrNull(record.created), textOrNull(record.updated)];
+  return [record.id, service, text ?? JSON.stringify(record), ...stamps, position, +isLocal, confirmedAt];
+}
+
+export function writeRow(db: Connection, service: string, row: Row): void {
+  db.run(UPSERT_ONE, valuesOf(service, row));
+}
+
+export function writeRows(db: Connection, service: string, rows: readonly RowToWrite[]): void {
+  if (rows.length) db.run(UPSERT_MANY, [asBytes(JSON.stringify(rows.map((row) => valuesOf(service, row))))]);
+}
+
+export function deleteRow(db: Connection, service: string, id: string): void {
+  db.run('DELETE FROM services WHERE id = ? AND service = ?', [id, service]);
+}
+
+export function nextPosition(db: Connection, service: string, unsent: boolean): number {
+  const [from, to] = unsent ? [UNSENT_POSITIONS, Number.MAX_SAFE_INTEGER] : [0, UNSENT_POSITIONS];
+  const sql = 'SELECT max(position) FROM services WHERE service = +? AND position >= ? AND position < ?';
+  return (db.value<number>(sql, [service, from, to]) ?? from) + 1;
+}
+
+/** Where `idsInOrder` goes on from. */
+export type Place = [position: number, rowid: number];
+
+/** Up to `limit` of a collection's ids in the default order, for reading them all without holding up the page. */
+export function idsInOrder(
+  db: Connection,
+  service: string,
+  limit: number,
+  after: Place = [-Number.MAX_SAFE_INTEGER, 0],
+): { ids: string[]; next: Place | undefined } {
+  const rest = 'FROM services WHERE service = +? AND (position, rowid) > (?, ?) ORDER BY position, rowid';
+  const params = [service, ...after];
+  const ids = db.value(`SELECT json_group_array(id) FROM (SELECT id ${rest} LIMIT ? + 0)`, [
+    ...params,
+    limit,
+  ]);
+  const [next] = db.rows<Place>(`SELECT position, rowid ${rest} LIMIT 1 OFFSET ?`, [...params, limit - 1]);
+  return { ids: JSON.parse(ids as string) as string[], next };
+}
+
+/** Puts the records in the given order, within the places that they hold already. */
+export function reorder(db: Connection, service: string, ids: readonly string[]): void {
+  const positions = readPositions(db, service, ids);
+  const placed = [...new Set(ids)].filter((id) => (positions.get(id) ?? UNSENT_POSITIONS) < UNSENT_POSITIONS);
+  const places = placed.map((id) => positions.get(id) as number).sort((a, b) => a - b);
+  placed.forEach((id, at) => {
+    if (positions.get(id) === places[at]) return;
+    for (const table of ['services', 'server_copies']) {
+      db.run(`UPDATE ${table} SET position = ? WHERE id = ? AND service = ?`, [
+        places[at] as number,
+        id,
+        service,
+      ]);
+    }
+  });
+}
+
+/** The given ids that stand for a record which the server is believed to have. */
+export function believedOnServer(db: Connection, service: string, ids: readonly string[]): string[] {
+  const own = db.column(
+    `SELECT id FROM server_copies WHERE service = ?2 AND data IS NULL AND id IN ${EACH.replace('?', '?1')}
+     UNION ALL SELECT id FROM services WHERE service = ?2 AND local = 1`,
+    [JSON.stringify(ids), service],
+  );
+  const excluded = new Set(own);
+  return ids.filter((id) => !excluded.has(id));
+}

@@ -1,0 +1,94 @@
+import type { ClientResponseError } from 'pocketbase';
+import { toParts } from '../../collections/index.js';
+import { addRequest } from '../local/mutations/enqueue.js';
+import { type QueuedRequest, publicId } from '../local/tables/outbox.js';
+import type { KeyedUpload } from '../local/mutations/prepared-mutation.js';
+import { NeedsServer } from '../local/tables/secrets.js';
+import { isBinary, isUrlEncoded, snapshotBody } from '../writes/mutation-input.js';
+import { sendPlain } from '../writes/writes.js';
+import type { Call } from '../../protocol/call-options.js';
+import { newBytesKey } from '../session/file-bytes.js';
+import { isReadable, unreadable } from '../../support/blobs.js';
+import { asResponseError, ignore, responseError } from '../../support/errors.js';
+import { PRIORITIES } from '../../support/policy.js';
+import { randomKey } from '../../support/values.js';
+import { routePayload, withIdempotencyKey } from '../sync/push/push-request.js';
+import { type CallContext, NotStored, WriteCall } from '../sync/push/write-call.js';
+
+/** A call to a route, in the form in which it is stored. */
+export interface RouteCall {
+  request: QueuedRequest;
+  uploads: KeyedUpload[];
+  /** The body as the SDK takes it. */
+  body: unknown;
+}
+
+export function readRequest(method: string, path: string, { options }: Call): RouteCall {
+  const isForm = options.body instanceof URLSearchParams;
+  if (isBinary(options.body) || (isForm && !isUrlEncoded(options.headers))) {
+    throw responseError(
+      400,
+      'A queued request takes a JSON or a multipart body, or a URL-encoded one with its Content-Type.',
+    );
+  }
+  const body = isForm ? String(options.body) : snapshotBody(options.body);
+  const parts = toParts(body);
+  if (!parts) return { request: { method, path, json: body }, uploads: [], body };
+  const uploads = parts.flatMap(([field, blob]) => {
+    const name = (blob as Partial<File>).name ?? 'blob';
+    return typeof blob === 'string' ? [] : { field, name, originalName: name, blob, key: newBytesKey() };
+  });
+  const form: QueuedRequest['form'] = parts.map(([key, value]) => [
+    key,
+    typeof value === 'string' ? value : null,
+  ]);
+  return { request: { method, path, form }, uploads, body };
+}
+
+/** Resolves with the route's reply, or with `{ queued: entryId }`. */
+export async function queueRequest(
+  context: CallContext,
+  { policy, priority, invalidate, options }: Call,
+  { request, uploads, body }: RouteCall,
+): Promise<unknown> {
+  const envelope = {
+    headers: options.headers,
+    query: options.query,
+    priority: PRIORITIES.indexOf(priority),
+    invalidate,
+  };
+  let queued = '';
+  try {
+    const applied = await new WriteCall(context, {
+      inBackground: policy === 'cacheFirst',
+      stage(local) {
+        const entry = addRequest(local, request, uploads, envelope);
+        queued = publicId(entry);
+        return { entry, uploads };
+      },
+      // The request is built from the entry.
+      isAsStaged: () => true,
+      payload: (_local, entry) => routePayload(entry, uploads),
+    }).run();
+    return applied ? applied.reply : { queued };
+  } catch (error) {
+    if (!(error instanceof NotStored)) throw error;
+    const send = (headers = options.headers): Promise<unknown> =>
+      sendPlain(context, request.path, { ...options, headers, body }, invalidate);
+    try {
+      for (const { blob } of uploads) if (!(await isReadable(blob))) throw unreadable(blob);
+      if (error.cause instanceof NeedsServer) return send();
+      await checkMayBypass(context, asResponseError(error.cause));
+      return send(withIdempotencyKey(options.headers, randomKey()));
+    } finally {
+      context.turn.end();
+    }
+  }
+}
+
+/** A failing storage stops no request while the server can be reached, unless queued writes may have to go first. */
+async function checkMayBypass({ session }: CallContext, cause: ClientResponseError): Promise<void> {
+  const isStorageFault = !cause.status && !cause.isAbort;
+  if (!isStorageFault || (await session.remote.offlineReason())) throw cause;
+  if (await session.read(({ db }) => db.has('SELECT 1 FROM outbox')).catch(ignore)) throw cause;
+}

@@ -1,0 +1,40 @@
+import type { Conflict, Mutation } from '../../local/tables/outbox.js';
+import { markFailure } from '../../../protocol/failure.js';
+import type { Session } from '../../session/session.js';
+import { aborted, ignore } from '../../../support/errors.js';
+import { laterSide } from './last-write.js';
+import {
+  type ConflictSettings,
+  type Resolution,
+  checkResolution,
+  ruleFor,
+} from '../../../protocol/strategies.js';
+
+/** The app may show a dialog. It must not to the next user, and closing does not wait for it. */
+async function askApp<T>(session: Session, ask: () => T | Promise<T>): Promise<T> {
+  let stop = ignore;
+  return new Promise<T>((resolve, reject) => {
+    const giveUp = (): void => reject(markFailure(aborted(), { kind: 'aborted', status: 0 }));
+    if (session.retired) return giveUp();
+    stop = session.retiring.on(giveUp);
+    Promise.resolve(ask()).then(resolve, reject);
+  }).finally(() => stop());
+}
+
+/** What the app's settings make of a conflict. Never `lastWriteWins`, which is decided here. */
+export async function decide(
+  session: Session,
+  settings: ConflictSettings,
+  write: Mutation,
+  conflict: Conflict,
+): Promise<Resolution> {
+  if (conflict.reason === 'uncertain') return 'manual';
+  const collection = session.schema.resolve(write.service);
+  const rule = ruleFor(settings, collection);
+  const resolution =
+    typeof rule === 'function'
+      ? checkResolution(await askApp(session, () => rule(structuredClone(conflict))))
+      : rule;
+  if (resolution === 'lastWriteWins') return laterSide(session.remote, collection, write, conflict);
+  return resolution === 'merge' && !conflict.server ? 'manual' : resolution;
+}

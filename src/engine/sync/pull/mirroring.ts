@@ -1,0 +1,133 @@
+import { type Local, collectionOf, keepSpelling } from '../../local/tables/local.js';
+import { allMirrors, readMirror, updateMirror } from '../../local/tables/mirrors.js';
+import { type Query, localQueryOf } from '../../local/queries/local-query.js';
+import type { Policies } from '../../../protocol/policies.js';
+import { Pacer } from '../../remote/rate-limit.js';
+import { savesData } from '../../remote/save-data.js';
+import type { Session } from '../../session/session.js';
+import { messageOf } from '../../../support/errors.js';
+import { TooLarge } from './pull.js';
+import { type PullTarget, type Target, readTargets } from './pull-targets.js';
+
+/** Pull targets, or `'auto'`, which may also be one of a list. A collection of that name is `{ collection: 'auto' }`. */
+export type MirrorOption = PullTarget | readonly PullTarget[] | false;
+
+export interface MirrorSettings {
+  auto: boolean;
+  targets: Target[];
+}
+
+/** The most records of a collection that `'auto'` mirrors. */
+const MOST_RECORDS = 5000;
+
+export function readMirrorOption(option: MirrorOption | undefined): MirrorSettings {
+  const given = option === undefined || option === false ? [] : [option].flat();
+  try {
+    return { auto: given.includes('auto'), targets: readTargets(given.filter((one) => one !== 'auto')) };
+  } catch (error) {
+    throw new TypeError(`The option mirror must be 'auto' or pull targets. ${messageOf(error)}`);
+  }
+}
+
+/** Says which collections one session keeps up to date: those that the app has pulled, and the `mirror` option's. */
+export class Mirroring {
+  readonly #session: Session;
+  readonly #settings: MirrorSettings;
+  readonly #policies: Policies;
+  readonly #pacer = new Pacer();
+  /** The collections that `'auto'` has given up on until the next start. */
+  readonly #declined = new Set<string>();
+
+  constructor(session: Session, settings: MirrorSettings, policies: Policies) {
+    this.#session = session;
+    this.#settings = settings;
+    this.#policies = policies;
+  }
+
+  /** All that a refresh pulls. */
+  targets(local: Local): Target[] {
+    const mirrors = allMirrors(local.db);
+    const pulled = mirrors.flatMap(({ service, filter, mirror }) =>
+      mirror.pulled ? { collection: service, filter, files: mirror.files === true } : [],
+    );
+    const named = this.#settings.targets.map((target) => ({
+      ...target,
+      collection: collectionOf(local, target.collection).name,
+      pacer: this.#pacer,
+    }));
+    const read = mirrors.flatMap(({ service, mirror }) => (mirror.read ? service : []));
+    const all: Target[] = [...pulled, ...named, ...this.#automatic(local, read)];
+    const isSame = (a: Target, b: Target): boolean => a.collection === b.collection && a.filter === b.filter;
+    return all
+      .filter((target) => all.find((other) => isSame(target, other)) === target)
+      .map((target) => ({ ...target, files: all.some((other) => other.files && isSame(target, other)) }));
+  }
+
+  /** Notes the collections that a query reads, and gives those of them that `'auto'` was not keeping yet. */
+  noteRead(local: Local, query: Query): Target[] {
+    const localQuery = localQueryOf(local, query);
+    // No mirror answers a read with headers or parameters of its own.
+    if (localQuery.isVariant) return [];
+    const related = localQuery.relatedCollections.map(({ name }) => name);
+    const added = [...new Set([localQuery.service, ...related])].filter(
+      (service) => !readMirror(local.db, service)?.read,
+    );
+    for (const service of added) {
+      keepSpelling(local, service);
+      updateMirror(local.db, service, '', { read: true });
+    }
+    return this.#automatic(local, added);
+  }
+
+  /** A collection's complete mirrors that were last asked for before a moment. */
+  olderThan(local: Local, asked: string, since: number): Target[] {
+    const { name } = collectionOf(local, asked);
+    return allMirrors(local.db)
+      .filter(({ service, mirror }) => service === name && mirror.complete && (mirror.askedAt ?? 0) < since)
+      .map(({ filter }) => ({ collection: name, filter, files: false, pacer: this.#pacer }));
+  }
+
+  /** Logs a background pull's failure that trying again would not mend. */
+  decline({ collection, limit }: Target, error: unknown): void {
+    const { log } = this.#session;
+    if (limit !== undefined) this.#declined.add(collection);
+    if (error instanceof TooLarge) {
+      const message =
+        `"${collection}" has more than ${MOST_RECORDS} records, so mirror: 'auto' leaves it alone, and only past ` +
+        'reads of it work offline. Name it, or a filtered part of it, in the `mirror` option.';
+      log.warnOnce('mirror.too-large', message, { collection, total: error.total });
+    } else {
+      // A collection whose records can be viewed and not listed is nothing unusual, nor is one closed to guests.
+      const message = `"${collection}" was not mirrored: ${messageOf(error)}`;
+      if (limit === undefined) log.warnOnce('mirror.refused', message, { collection });
+      else log.write('info', 'mirror.refused', message, { collection });
+    }
+  }
+
+  #automatic(local: Local, services: readonly string[]): Target[] {
+    if (!this.#settings.auto) return [];
+    const wanted = services.filter((service) => {
+      const isLocked = collectionOf(local, service).listRule === null && !local.superuser;
+      const isStopped = readMirror(local.db, service)?.pulled === false;
+      const isUncached = ['networkOnly', 'cacheOnly'].includes(
+        this.#policies.ofCollection(service).requestPolicy ?? '',
+      );
+      return !isLocked && !isStopped && !isUncached && !this.#declined.has(service);
+    });
+    if (wanted.length && savesData()) {
+      this.#session.log.write(
+        'info',
+        'mirror.save-data',
+        "The browser asks to save data, so mirror: 'auto' waits.",
+      );
+      return [];
+    }
+    return wanted.map((collection) => ({
+      collection,
+      filter: '',
+      files: false,
+      limit: MOST_RECORDS,
+      pacer: this.#pacer,
+    }));
+  }
+}

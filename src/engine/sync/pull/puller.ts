@@ -1,0 +1,166 @@
+import { collectionOf, keepSpelling } from '../../local/tables/local.js';
+import { allMirrors, updateMirror } from '../../local/tables/mirrors.js';
+import type { Query } from '../../local/queries/local-query.js';
+import { holdsSecret } from '../../local/tables/secrets.js';
+import { isRetryable } from '../../../protocol/failure.js';
+import type { Session } from '../../session/session.js';
+import { Emitter, callSafely } from '../../../support/emitter.js';
+import { ignore, responseError } from '../../../support/errors.js';
+import { KeyedQueue } from '../../../support/keyed-queue.js';
+import type { Mirroring } from './mirroring.js';
+import { Pull, type PullProgress, type PullResult } from './pull.js';
+import { type Target, relatedFirst } from './pull-targets.js';
+
+export interface PullOptions {
+  onProgress?: (progress: PullProgress) => void;
+  signal?: AbortSignal;
+  /** The default for collections that do not say. */
+  files?: boolean;
+}
+
+/** Downloads the files of the cached records that match. */
+export type Prefetch = (
+  session: Session,
+  collection: string,
+  filter: string,
+  signal?: AbortSignal,
+) => Promise<void>;
+
+type Remember = (targets: readonly Target[]) => Promise<void>;
+
+/** Runs one session's pulls, one after another, and remembers what to keep up to date. */
+export class Puller {
+  readonly changes = new Emitter();
+  error: unknown;
+  readonly #session: Session;
+  readonly #prefetch: Prefetch;
+  readonly #mirroring: Mirroring;
+  readonly #queue = new KeyedQueue();
+  #running = 0;
+  #isRefreshWaiting = false;
+
+  constructor(session: Session, prefetch: Prefetch, mirroring: Mirroring) {
+    this.#mirroring = mirroring;
+    this.#session = session;
+    this.#prefetch = prefetch;
+  }
+
+  get isPulling(): boolean {
+    return this.#running > 0;
+  }
+
+  /** From now on the targets are kept up to date. */
+  pull(targets: readonly Target[], options: PullOptions): Promise<PullResult[]> {
+    return this.#run(targets, options, (some) => this.mark(some, true));
+  }
+
+  async #run(targets: readonly Target[], options: PullOptions, remember: Remember): Promise<PullResult[]> {
+    // How a pull went that the app did not call for is for the log.
+    const isCalledFor = !targets[0]?.pacer;
+    this.#running += 1;
+    this.changes.emit();
+    try {
+      const results = await this.#queue.run([''], () => this.#pullAll(targets, options, remember));
+      if (isCalledFor) this.error = undefined;
+      return results;
+    } catch (error) {
+      if (isCalledFor && !options.signal?.aborted) this.error = error;
+      throw error;
+    } finally {
+      this.#running -= 1;
+      this.changes.emit();
+    }
+  }
+
+  /**
+   * Brings every pulled collection up to date, if that is still wanted once the pulls under way are over. Those are
+   * no substitute: they may be of other collections, or be about to fail of an outage that has already ended.
+   */
+  async refresh(isWanted: () => boolean): Promise<void> {
+    if (this.#isRefreshWaiting) return;
+    this.#isRefreshWaiting = true;
+    await this.#queue.run([''], async () => undefined);
+    this.#isRefreshWaiting = false;
+    if (!isWanted()) return;
+    const targets = await this.#session.read((local) => this.#mirroring.targets(local));
+    this.error = await this.#pullEach(targets, isWanted);
+  }
+
+  /** Under `mirror: 'auto'`, pulls what a query reads, unless that is being kept up to date already. */
+  async mirrorWhatIsRead(query: Query, isWanted: () => boolean): Promise<void> {
+    const added = await this.#session.cache((local) => this.#mirroring.noteRead(local, query));
+    if (added?.length) await this.#pullEach(added, isWanted);
+  }
+
+  /** Pulls a collection's mirrors that were last asked for before a moment, also one that a full read has made. */
+  catchUp(asked: string, since: number): Promise<void> {
+    // One after another, so that many subscribers of a collection share a pull.
+    return this.#queue.run(['catch-up'], async () => {
+      await this.#queue.run([''], async () => undefined);
+      const targets = await this.#session.read((local) => this.#mirroring.olderThan(local, asked, since));
+      if (targets.length) await this.#run(targets, {}, async () => undefined);
+    });
+  }
+
+  /** A collection that the server refuses, or fails at, does not stop the others. Gives the error to show. */
+  async #pullEach(targets: readonly Target[], isWanted: () => boolean): Promise<unknown> {
+    const session = this.#session;
+    let failure: unknown;
+    for (const target of relatedFirst(session.schema, targets)) {
+      if (target.pacer && !isWanted()) continue;
+      try {
+        await this.#run([target], {}, async () => undefined);
+      } catch (error) {
+        if (session.retired || session.remote.needsAuth || !session.remote.network.connectivity.isOnline)
+          return this.error;
+        if (!target.pacer) failure = error;
+        else if (!isRetryable(error)) this.#mirroring.decline(target, error);
+      }
+    }
+    return failure;
+  }
+
+  /** Stopping a whole collection stops its filtered parts too. */
+  mark(targets: readonly Target[], pulled: boolean): Promise<void> {
+    return this.#session.write((local) => {
+      for (const { collection, filter, files } of targets) {
+        const { name } = collectionOf(local, collection);
+        keepSpelling(local, name);
+        const parts = pulled || filter ? [] : allMirrors(local.db).filter(({ service }) => service === name);
+        for (const part of [{ filter }, ...parts])
+          updateMirror(local.db, name, part.filter, { pulled, files });
+      }
+    });
+  }
+
+  async #pullAll(
+    targets: readonly Target[],
+    { onProgress, signal }: PullOptions,
+    remember: Remember,
+  ): Promise<PullResult[]> {
+    const session = this.#session;
+    if (await session.read((local) => holdsSecret(local, { content: targets })))
+      throw responseError(400, 'The filter of a pull is stored, so it cannot hold a session token.');
+    const report = (progress: PullProgress): void => onProgress && callSafely(onProgress, progress);
+    const results: PullResult[] = [];
+    try {
+      const offlineReason = await session.remote.offlineReason();
+      if (offlineReason) throw offlineReason;
+      for (const target of relatedFirst(session.schema, targets)) {
+        const collection = await session.read((local) => collectionOf(local, target.collection));
+        session.warnIfUnknown(collection);
+        results.push(
+          await new Pull(session, collection, target.filter, { ...target, signal, onProgress: report }).run(),
+        );
+        await remember([target]);
+      }
+      for (const { collection, filter, files } of targets)
+        if (files) await this.#prefetch(session, collection, filter, signal);
+    } catch (error) {
+      // One that the network cut short goes on by itself; one that the app cancelled waits to be asked again.
+      if (isRetryable(error) && !session.retired) await remember(targets).catch(ignore);
+      throw error;
+    }
+    return results;
+  }
+}

@@ -1,0 +1,29 @@
+import type { RecordData } from '../../../collections/index.js';
+import { sizeOnServer } from '../../files/download.js';
+import { sizeOfFile } from '../../local/tables/files.js';
+import type { Mutation } from '../../local/tables/outbox.js';
+import { uploadedNames } from '../../local/tables/overlay.js';
+import type { Session } from '../../session/session.js';
+import { stringsOf } from '../../../support/values.js';
+
+/**
+ * After a lost reply, a new file on the record that is named like our upload may be someone else's `image.jpg`.
+ * Returns the write's `sentOn` with those of another size added, so that they are not taken for ours.
+ */
+export async function withCollidingFiles(
+  session: Session,
+  write: Mutation,
+  server: RecordData,
+): Promise<RecordData | undefined> {
+  const { service, recordId, uploads, sentOn } = write;
+  if (!sentOn) return undefined;
+  const names = uploadedNames(write, server);
+  for (const { field, name, blob } of uploads) {
+    const given = names.get(name);
+    const size = given && (await sizeOnServer(session, { service, recordId, name: given, thumb: '' }));
+    if (typeof size !== 'number' || size === (await session.read(({ db }) => sizeOfFile(db, blob)))) continue;
+    const widened = { ...sentOn, [field]: [...stringsOf(sentOn[field]), given] };
+    return withCollidingFiles(session, { ...write, sentOn: widened }, server);
+  }
+  return sentOn;
+}

@@ -1,0 +1,68 @@
+import { type Entry, ifStillHeld } from '../../local/mutations/entry-state.js';
+import { LEASE, updateMutation } from '../../local/tables/outbox.js';
+import { type Session, perSession } from '../../session/session.js';
+import { aborted, ignore } from '../../../support/errors.js';
+import { type Cancel, every } from '../../../support/time.js';
+
+type Held = Entry<'queued' | 'in-flight'>;
+
+/** This tab's hold on one entry. */
+export interface Lease {
+  /** When it runs out, as far as this tab knows. */
+  until: number;
+  /** Throws once it has run out, as it has for a tab that was frozen. */
+  check(): void;
+  stopRenewing(): void;
+}
+
+/**
+ * Keeps this tab's hold on the entries that it is sending or has reserved. A lease is a row in the shared journal
+ * and runs out by itself, so a tab that is killed or frozen holds up the others for a few seconds only.
+ */
+class Leases {
+  readonly #session: Session;
+  readonly #held = new Map<Lease, Held>();
+  #stopTimer: Cancel | undefined;
+
+  constructor(session: Session) {
+    this.#session = session;
+  }
+
+  /** The entries that this tab is busy with, whatever has become of their leases. */
+  get seqs(): number[] {
+    return [...this.#held.values()].map(({ seq }) => seq);
+  }
+
+  keep(entry: Held): Lease {
+    const lease: Lease = {
+      until: entry.leaseUntil,
+      check: () => {
+        if (lease.until <= Date.now()) throw aborted();
+      },
+      stopRenewing: () => {
+        this.#held.delete(lease);
+        if (this.#held.size) return;
+        this.#stopTimer?.();
+        this.#stopTimer = undefined;
+      },
+    };
+    this.#held.set(lease, entry);
+    this.#stopTimer ??= every(LEASE / 3, () => void this.#renew().catch(ignore));
+    return lease;
+  }
+
+  async #renew(): Promise<void> {
+    const renewed = await this.#session.write((local) =>
+      [...this.#held].map(([lease, entry]): [Lease, number] => {
+        const stored = ifStillHeld(local, entry);
+        return [
+          lease,
+          stored ? updateMutation(local.db, stored, { leaseUntil: local.now + LEASE }).leaseUntil : 0,
+        ];
+      }),
+    );
+    for (const [lease, until] of renewed) lease.until = until;
+  }
+}
+
+export const leasesOf = perSession((session) => new Leases(session));

@@ -1,0 +1,89 @@
+import {
+  type RecordData,
+  type Schema,
+  applyCreate,
+  applyUpdate,
+  fieldOf,
+  parseKey,
+  toPatchValue,
+} from '../../../collections/index.js';
+import type { Preflight } from '../../local/mutations/entry-state.js';
+import type { Mutation } from '../../local/tables/outbox.js';
+import { isUnrepeatable, evidenceIn } from '../../local/tables/overlay.js';
+import { sameValue } from '../../../support/values.js';
+
+export type Verdict = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
+
+type Group = [Mutation, ...Mutation[]];
+
+/** A batch's steps on one record, as the one write that has the same result. */
+function combine(schema: Schema, steps: Group, server: RecordData | null): Mutation {
+  const [first] = steps;
+  const last = steps.at(-1) as Mutation;
+  if (last.action === 'delete') return last;
+  if (steps.length === 1) return first;
+  const { recordId } = first;
+  const sentOn = steps.find((step) => step.sentOn)?.sentOn;
+  const deletion = steps.filter(({ action }) => action === 'delete').at(-1);
+  if (deletion) {
+    // Deleted and made again: only a record that is no longer as it was can be the new one.
+    const again = steps
+      .filter(({ seq }) => seq > deletion.seq)
+      .map((step): Mutation => ({ ...step, sentOn: undefined }));
+    return sentOn && !sameValue(sentOn, server) ? combine(schema, again as Group, server) : deletion;
+  }
+  const collection = schema.resolve(first.service);
+  const creates = first.action !== 'update' && !sentOn;
+  const before = creates
+    ? applyCreate(collection, { id: recordId }, 0)
+    : (sentOn ?? server ?? { id: recordId });
+  const result = steps.reduce((record, { patch }) => applyUpdate(collection, record, patch, 0), before);
+  const changes = steps
+    .flatMap(({ patch }) => Object.keys(patch).map(parseKey))
+    .map(({ field, modifier }) => {
+      const after = result[field];
+      const isSet = steps.some(({ patch }) => Object.hasOwn(patch, field));
+      return modifier && !isSet && typeof after === 'number' && sentOn
+        ? [`${field}+`, after - Number(sentOn[field])]
+        : [field, toPatchValue(fieldOf(collection, field), after)];
+    });
+  return {
+    ...first,
+    sentOn,
+    patch: Object.fromEntries(changes),
+    uploads: steps.flatMap(({ uploads }) => uploads),
+  };
+}
+
+/** What the records say of an attempt whose outcome is unknown. A batch is one transaction, so any step can tell. */
+export function judgeLostTry(schema: Schema, rows: readonly Mutation[], preflight: Preflight): Verdict {
+  const byRecord = new Map<string, Group>();
+  for (const step of rows) {
+    const key = `${step.service}/${step.recordId}`;
+    const group = byRecord.get(key);
+    byRecord.set(key, group ? [...group, step] : [step]);
+  }
+  const judged = [...byRecord.values()].flatMap((group) => {
+    const step = group.find(({ implied }) => !implied);
+    if (!step) return [];
+    const write = combine(schema, group, preflight.of(group[0]) ?? null);
+    const collection = schema.resolve(write.service);
+    const server = preflight.of(write);
+    // A record that we cannot see now is gone only if we could see it before. A lone delete can safely go again.
+    const wasVisible = write.sentOn ?? (write.parent === null ? undefined : write.base);
+    const isUnproven = write.action === 'delete' && (server === undefined || !wasVisible);
+    const outcome = isUnproven ? 'not-applied' : evidenceIn(collection, write, server ?? null);
+    const isOurs = write.action === 'create' && write.ownId === true;
+    return { step, outcome, isOurs, isUnrepeatable: isUnrepeatable(collection, write) };
+  });
+  if (judged.some(({ isOurs, outcome }) => isOurs && outcome === 'applied')) return { outcome: 'applied' };
+
+  // A missing record of ours says "not applied", but is no proof: someone may have deleted it since.
+  const telling = judged.filter((one) => one.isUnrepeatable);
+  const witnesses = telling.length ? judged.filter((one) => one.isUnrepeatable || one.isOurs) : judged;
+  const outcomes = new Set(witnesses.map(({ outcome }) => outcome));
+  if (outcomes.size === 1 && outcomes.has('applied')) return { outcome: 'applied' };
+  const [doubtful] = telling;
+  const agree = outcomes.size === 1 && outcomes.has('not-applied');
+  return doubtful && !agree ? { outcome: 'uncertain', step: doubtful.step } : { outcome: 'not-applied' };
+}

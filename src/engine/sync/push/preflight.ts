@@ -1,0 +1,46 @@
+import type { RecordData } from '../../../collections/index.js';
+import type { Preflight } from '../../local/mutations/entry-state.js';
+import type { Mutation } from '../../local/tables/outbox.js';
+import { type FetchByIdsOptions, fetchByIds } from '../../remote/fetch-by-ids.js';
+import type { Remote } from '../../../http/session-http.js';
+import { ignore } from '../../../support/errors.js';
+import { monotonicTime } from '../../../support/time.js';
+
+type Records = Map<string, RecordData | null>;
+
+/** An unsent create needs no look at the server. */
+export const needsPreflight = ({ action, sent, implied }: Mutation): boolean =>
+  !implied && (action !== 'create' || sent === true);
+
+/**
+ * Reads the records of many steps, in one request for each collection. The result gives the preflight of some of
+ * them, which fails only if one of their own collections does.
+ */
+export function startPreflight(
+  remote: Remote,
+  steps: readonly Mutation[],
+  options: Pick<FetchByIdsOptions, 'signal' | 'stretch'> = {},
+): (some: readonly Mutation[]) => Promise<Preflight> {
+  const askedAt = monotonicTime();
+  const read = async (service: string): Promise<Records> => {
+    const ids = new Set(steps.filter((step) => step.service === service).map(({ recordId }) => recordId));
+    const { found, gone } = await fetchByIds(remote, service, [...ids], { ...options, thorough: true });
+    return new Map([...found, ...gone.map((id) => [id, null] as const)]);
+  };
+  const servicesOf = (some: readonly Mutation[]): string[] => [
+    ...new Set(some.map(({ service }) => service)),
+  ];
+  const reads = new Map(servicesOf(steps).map((service) => [service, read(service)]));
+  for (const reading of reads.values()) reading.catch(ignore);
+
+  return async (some) => {
+    const records = new Map<string, Records | undefined>();
+    for (const service of servicesOf(some)) records.set(service, await reads.get(service));
+    return { askedAt, of: ({ service, recordId }) => records.get(service)?.get(recordId) };
+  };
+}
+
+/** The server's records for one entry's steps. */
+export function preflight(...args: Parameters<typeof startPreflight>): Promise<Preflight> {
+  return startPreflight(...args)(args[1]);
+}

@@ -1,0 +1,154 @@
+import { hasOwnChanges } from '../local/queries/later-changes.js';
+import { collectionOf } from '../local/tables/local.js';
+import type { Query } from '../local/queries/local-query.js';
+import { readRow } from '../local/tables/records.js';
+import type { Network } from '../../http/network.js';
+import type { Policies } from '../../protocol/policies.js';
+import { emptyTrash } from '../session/file-bytes.js';
+import { type Session, perSession } from '../session/session.js';
+import type { Sessions } from '../session/sessions.js';
+import { Emitter } from '../../support/emitter.js';
+import { ignore } from '../../support/errors.js';
+import { type Cancel, every } from '../../support/time.js';
+import { sameValue } from '../../support/values.js';
+import { Mirroring, type MirrorSettings } from './pull/mirroring.js';
+import { type Prefetch, Puller } from './pull/puller.js';
+import type { PushContext } from './push/push-entry.js';
+import { Pusher } from './push/pusher.js';
+import type { Emit, SyncEvents } from '../../protocol/sync.js';
+
+/** What the engine needs of the rest of the client. */
+export interface SchedulerParts {
+  policies: Policies;
+  prefetch: Prefetch;
+  /** The outbox waits for this before it starts to send. */
+  beforeDrain(): Promise<void>;
+}
+
+/** Decides when each session pushes and pulls. */
+export class Scheduler {
+  readonly events = new Emitter<{ name: keyof SyncEvents; value: unknown }>();
+  readonly pusherOf: (session: Session) => Pusher;
+  readonly pullerOf: (session: Session) => Puller;
+  readonly #sessions: Sessions;
+  readonly #network: Network;
+  readonly #interval: number;
+  readonly #mirrorsReads: boolean;
+  #automatic: boolean;
+  #stopInterval: Cancel | undefined;
+
+  constructor(
+    sessions: Sessions,
+    network: Network,
+    settings: PushContext['settings'] & { mirror: MirrorSettings },
+    { policies, prefetch, beforeDrain }: SchedulerParts,
+  ) {
+    this.#mirrorsReads = settings.mirror.auto;
+    this.#sessions = sessions;
+    this.#network = network;
+    this.#interval = settings.sync.interval;
+    this.#automatic = settings.sync.auto;
+    this.pullerOf = perSession(
+      (session) => new Puller(session, prefetch, new Mirroring(session, settings.mirror, policies)),
+    );
+    this.pusherOf = perSession((session) => {
+      const emit: Emit = (name, value) => {
+        // The guest's queue drains behind a signed-in user, who must not see its entries.
+        if (!this.#isCurrent(session)) return;
+        if (name === 'success' || name === 'conflict')
+          void this.followAuthRecord(session, value as { recordId: string });
+        this.events.emit({ name, value });
+      };
+      return new Pusher({ session, settings, emit }, () => this.#automatic, beforeDrain);
+    });
+
+    sessions.started.on((session) => this.#start(session));
+    sessions.switched.on((session) => session ?? this.#stopInterval?.());
+    network.connectivity.changes.on((online) => online && this.#syncAll());
+  }
+
+  set automatic(automatic: boolean) {
+    this.#automatic = automatic;
+    this.#syncAll();
+  }
+
+  /** From now on, pushes and pulls on the interval. A client that has nothing to sync sets no timer. */
+  keepInterval(): void {
+    if (!this.#sessions.isClosed) this.#stopInterval ??= every(this.#interval, () => this.#syncAll(true));
+  }
+
+  /** For `mirror: 'auto'`. It waits for the read's answer, which the user is waiting for and which names the collections. */
+  mirrorWhatIsRead(session: Session, query: Query, answered: Promise<unknown>): void {
+    if (!this.#mirrorsReads || !session.storage) return;
+    answered
+      .catch(ignore)
+      .then(() => this.pullerOf(session).mirrorWhatIsRead(query, () => this.#pullsFor(session)))
+      .catch(ignore);
+  }
+
+  /** Puts what became of a queued write to the signed-in record into the auth store. */
+  async followAuthRecord(session: Session, change?: { recordId: string }): Promise<void> {
+    const { collectionId, recordId } = session.remote.identity;
+    const { authStore } = this.#network.client;
+    if (!recordId || (change?.recordId && change.recordId !== recordId)) return;
+    const record = await session.peek((local) => {
+      const { name } = collectionOf(local, authStore.record?.collectionName ?? collectionId);
+      return change || hasOwnChanges(local, [name]) ? readRow(local.db, name, recordId)?.record : undefined;
+    });
+    if (!record || !this.#isCurrent(session) || !authStore.record) return;
+    const merged = { ...authStore.record, ...record };
+    if (!sameValue(merged, authStore.record)) authStore.save(authStore.token, merged);
+  }
+
+  #isCurrent(session: Session): boolean {
+    return !this.#sessions.isClosed && this.#sessions.current === session;
+  }
+
+  #pullsFor(session: Session): boolean {
+    return this.#automatic && this.#isCurrent(session);
+  }
+
+  #start(session: Session): void {
+    const pusher = this.pusherOf(session);
+    session.store.changes.on(
+      (topics) => topics.has('blob_files') && !session.retired && void emptyTrash(session).catch(ignore),
+    );
+    if (!session.storage) return;
+    let neededAuth = false;
+    session.remote.changes.on(() => {
+      if (neededAuth && !session.remote.needsAuth) this.#sync(session);
+      neededAuth = session.remote.needsAuth;
+    });
+    this.keepInterval();
+    session.open().then(
+      () => {
+        this.#sync(session);
+        if (this.#isCurrent(session)) this.#sessions.startGuestIfStored().catch(ignore);
+      },
+      () => pusher.kick(),
+    );
+  }
+
+  #syncAll(isInterval = false): void {
+    if (this.#sessions.isClosed) return;
+    for (const session of this.#sessions.active) this.#sync(session, isInterval);
+  }
+
+  #sync(session: Session, isInterval = false): void {
+    if (!this.#automatic || session.retired || session.remote.needsAuth) return;
+    if (!this.#network.connectivity.isOnline) return this.#network.connectivity.keepProbing();
+    const pusher = this.pusherOf(session);
+    const puller = this.pullerOf(session);
+    pusher.resume();
+    // This also finds what a tab wrote if its message was lost.
+    session.store
+      .refresh()
+      .then(() => (pusher.isDraining ? pusher.drain(false) : undefined))
+      .then(() => {
+        // Pulls that outlast the interval would otherwise follow each other with no rest.
+        if (isInterval && puller.isPulling) return undefined;
+        return puller.refresh(() => this.#pullsFor(session));
+      })
+      .catch(ignore);
+  }
+}

@@ -1,0 +1,181 @@
+import Client, { ClientResponseError, type SendOptions } from 'pocketbase';
+import { Emitter } from '../support/emitter.js';
+import { aborted } from '../support/errors.js';
+import { omitUndefined } from '../support/values.js';
+import { type Expected, classifyResponse, failureOfReply } from './classify-response.js';
+import { Cancellation } from './cancellation.js';
+import { Connectivity } from './connectivity.js';
+import { type Fetch, type Patience, type Reply, Silence, exchange } from './exchange.js';
+import { type Failure, failureOf, markFailure } from '../protocol/failure.js';
+import { headerOf } from '../protocol/headers.js';
+import { Probe } from './probe.js';
+import { Uplink } from '../protocol/uplink.js';
+
+/** Their 401 is about the credentials in the body, as in the first step of MFA, and not about the token. */
+const SIGN_IN_ROUTE = /\/collections\/[^/]+\/auth-with-/;
+
+/** How one request is to be sent and its reply read. */
+export interface RequestOptions extends Partial<Patience> {
+  expects: Expected;
+  /** The reply is ours, not the app's, so `afterSend` does not see it. */
+  internal?: boolean;
+  /** There is another way to ask, so its failure alone does not mean that we are offline. */
+  quiet?: boolean;
+  /** The last look at a request, after `beforeSend`. May throw to hold it back. */
+  inspect?(init: SendOptions): void;
+  onReply?(reply: Reply): void;
+}
+
+export interface NetworkOptions {
+  fetch: Fetch | undefined;
+  timeout: number;
+  retryDelay: number;
+  isAwaited(): boolean;
+}
+
+/** Sends requests through the SDK, hooks included, and finds out what each failure means. */
+export class Network {
+  readonly client: Client;
+  readonly connectivity: Connectivity;
+  readonly cancellation: Cancellation;
+  readonly timeout: number;
+  /** The last token that got a 401, until a check shows it to be good. */
+  doubtedToken: string | undefined;
+  /** Fires when a `plain` request puts a token in doubt. */
+  readonly doubts = new Emitter<string>();
+  readonly #uplink = new Uplink();
+  readonly #probe: Probe;
+  readonly #fetch: Fetch | undefined;
+  readonly #abandoning = new Emitter();
+
+  constructor(client: Client, { fetch, timeout, retryDelay, isAwaited }: NetworkOptions) {
+    this.client = client;
+    this.timeout = timeout;
+    this.#fetch = fetch;
+    this.cancellation = new Cancellation(client);
+    this.#probe = new Probe(this);
+    this.connectivity = new Connectivity({
+      firstPause: Math.max(retryDelay, 20),
+      isAwaited,
+      ping: (thorough) =>
+        this.#probe.run(thorough).catch((error: unknown) => {
+          this.reportIfOffline(error);
+          throw error;
+        }),
+    });
+  }
+
+  /** What background requests multiply their timeout by, so that a slow link is not taken for a dead one. */
+  get stretch(): number {
+    return this.#probe.stretch;
+  }
+
+  /** Notes that the server cannot be reached, if that is what the error shows. */
+  reportIfOffline(error: unknown): void {
+    const kind = failureOf(error)?.kind;
+    if (kind === 'unreachable' || kind === 'foreign') this.connectivity.report(false, error);
+  }
+
+  /** What the SDK would do, with the client's `fetch` option. A 401 is noted before `afterSend` can act on it. */
+  async plain<T>(path: string, options: SendOptions | undefined): Promise<T> {
+    const send = options?.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
+    const controller = new AbortController();
+    const abort = (): void => controller.abort();
+    const stops = [this.#abandoning.on(abort)];
+    const watched: Fetch = async (url, given) => {
+      const { signal, headers } = given as SendOptions;
+      if (signal?.aborted) abort();
+      signal?.addEventListener('abort', abort);
+      stops.push(() => signal?.removeEventListener('abort', abort));
+      const response = await send(url, { ...given, signal: controller.signal });
+      const doubted = this.#doubt(path, headers, response);
+      if (doubted) this.doubts.emit(doubted);
+      return response;
+    };
+    try {
+      return (await Client.prototype.send.call(this.client, path, { ...options, fetch: watched })) as T;
+    } finally {
+      for (const stop of stops) stop();
+    }
+  }
+
+  /** Aborts the `plain` requests that are under way. */
+  abandon(): void {
+    this.#abandoning.emit();
+  }
+
+  /** Cancelled by `options.signal` alone. `failureOf` explains every error that it throws. */
+  async request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
+    let failure: Failure | undefined;
+    if (!how.internal) this.#probe.noteRequest(path);
+    const send = options.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
+
+    const guarded: Fetch = async (url, given) => {
+      const { fetch: _fetch, requestKey: _key, ...init } = given as SendOptions;
+      failure = { kind: 'aborted', status: 0 };
+      how.inspect?.(init);
+      failure = { kind: 'unreachable', status: 0 };
+      const patience = { ...how, timeout: how.timeout ?? this.timeout };
+      const reply = await exchange(send, url, init, patience, this.#uplink).catch((error: unknown) => {
+        failure = { kind: 'unreachable', status: 0, timedOut: error instanceof Silence };
+        throw error;
+      });
+      const { response, body } = reply;
+      if (!how.internal) this.#doubt(path, init.headers, response);
+      const verdict = classifyResponse(reply, how.expects, init.method?.toUpperCase());
+      if (verdict === 'own' || (verdict === 'unsure' && (await this.connectivity.probe()))) {
+        failure = failureOfReply(reply, how.expects);
+        this.connectivity.report(true);
+        how.onReply?.(reply);
+      } else {
+        failure = { kind: 'foreign', status: response.status };
+        if (response.status < 400) throw new Error('The reply did not come from PocketBase.');
+      }
+      // The SDK reads the body with json(), and it has been read already.
+      return Object.defineProperty(response, 'json', {
+        value: async () => (body === undefined ? {} : body),
+        configurable: true,
+      });
+    };
+
+    const sender = how.internal ? Object.create(this.client, { afterSend: {} }) : this.client;
+    try {
+      const prepared = {
+        ...options,
+        // Older SDKs send an undefined parameter as the word "undefined".
+        query: omitUndefined(options.query),
+        requestKey: null,
+        fetch: guarded,
+      };
+      return (await Client.prototype.send.call(sender, path, prepared)) as T;
+    } catch (error) {
+      const isResponseError = error instanceof ClientResponseError;
+      if (options.signal?.aborted) {
+        throw markFailure(isResponseError && error.isAbort ? error : aborted(), {
+          kind: 'aborted',
+          status: 0,
+        });
+      }
+      if (!failure) {
+        // A beforeSend hook that makes a request of its own fails with the network.
+        const offline = isResponseError && error.status === 0 && !error.isAbort;
+        throw markFailure(error, { kind: offline ? 'unreachable' : 'hook', status: 0 });
+      }
+      markFailure(error, failure);
+      if (!how.quiet) this.reportIfOffline(error);
+      throw error;
+    }
+  }
+
+  close(): void {
+    this.connectivity.close();
+    this.#probe.close();
+  }
+
+  /** Returns the token that the response has put in doubt, if it has. */
+  #doubt(path: string, headers: SendOptions['headers'], { status }: Response): string | undefined {
+    const token = headerOf(headers, 'Authorization')?.replace(/^Bearer /i, '');
+    if (status !== 401 || !token || SIGN_IN_ROUTE.test(path)) return undefined;
+    return (this.doubtedToken = token);
+  }
+}

@@ -1,0 +1,59 @@
+import type { Patch } from '../collections/index.js';
+import type { Action, Conflict, EntryError } from '../engine/local/tables/outbox.js';
+import type { Priority } from '../support/policy.js';
+
+export interface SyncSettings {
+  /** Send queued writes, and keep pulled collections up to date, without being asked. */
+  auto: boolean;
+  interval: number;
+  /** Server errors after which an entry is parked as failed. */
+  maxRetries: number;
+  /** The first back-off. It doubles with each try. */
+  retryDelay: number;
+  /** The most entries in flight at once. */
+  batchSize: number;
+}
+
+export interface SyncStatus {
+  isOnline: boolean;
+  isSyncing: boolean;
+  needsAuth: boolean;
+  pendingCount: number;
+  failedCount: number;
+  conflictCount: number;
+  lastSyncTime: number | null;
+  /** Why the last sync did not finish. */
+  error: Error | null;
+}
+
+export type EntryState = 'pending' | 'syncing' | 'failed' | 'conflict';
+
+export interface OutboxEntry {
+  id: string;
+  action: Action;
+  /** Empty for a batch and for a custom request. */
+  collection: string;
+  recordId: string;
+  /** What a record write sends; `{ requests }` for a batch; `{ method, path, body }` for a custom request. */
+  data: Patch;
+  state: EntryState;
+  priority: Priority;
+  attempts: number;
+  error: EntryError | null;
+  conflict: Conflict | null;
+}
+
+export interface SyncEvents {
+  /** Queued writes are about to be sent. */
+  start: void;
+  /** An entry reached the server. */
+  success: OutboxEntry;
+  /** An entry was parked as failed. */
+  failure: OutboxEntry;
+  /** Fires for every conflict, whatever settles it. `id` is its entry's. */
+  conflict: Conflict & { id: string };
+  /** There is nothing more to send for now. */
+  idle: void;
+}
+
+export type Emit = <Name extends keyof SyncEvents>(name: Name, value: SyncEvents[Name]) => void;
