@@ -40,6 +40,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     include: { long: LONG, core: CORE }[mode] ?? ['test/**/*.test.{ts,tsx}'],
     exclude: ['**/node_modules/**', 'test/bench/**', 'test/install/**', ...(mode === 'quick' ? LONG : [])],
+    setupFiles: process.env.ENGINE_PORT === 'direct' ? [] : ['test/support/cloning-port.ts'],
     globalSetup: 'test/server/global-setup.js',
     // Tests spend much of their time waiting, so one worker would leave a small machine half idle.
     maxWorkers: Math.max(mode === 'quick' ? 3 : 2, availableParallelism() - 1),

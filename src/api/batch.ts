@@ -2,11 +2,10 @@ import type { BatchRequestResult, SendOptions } from 'pocketbase';
 import { JSON_PAYLOAD } from '../collections/index.js';
 import { readCall } from '../protocol/call-options.js';
 import { withoutHeader } from '../protocol/headers.js';
-import type { Policies } from '../protocol/policies.js';
+import { METHODS, type MutationInput } from '../protocol/writes.js';
 import { type Dictionary, omit } from '../support/values.js';
-import { METHODS } from '../engine/sync/push/push-request.js';
-import type { MutationInput } from '../engine/writes/mutation-input.js';
-import type { Writes } from '../engine/writes/writes.js';
+import type { Parts } from './parts.js';
+import type { Writes } from './writes.js';
 
 const PATH = '/api/batch';
 const OWN_PARAMETERS = ['requestPolicy', 'priority', 'maxAge', 'invalidate'];
@@ -60,9 +59,9 @@ function withoutOwnParameters(form: FormData, requests: SubRequest[]): FormData 
 
 /** Takes over where the SDK's batch hands its form to `send`. */
 export async function sendBatch(
+  { policies, defaultPolicy }: Parts,
   writes: Writes,
   given: SendOptions,
-  policies: Policies,
 ): Promise<BatchRequestResult[]> {
   const { body: form, ...options } = given as SendOptions & { body: FormData };
   const { requests } = JSON.parse(form.get(JSON_PAYLOAD) as string) as { requests: SubRequest[] };
@@ -70,15 +69,11 @@ export async function sendBatch(
   const collections = [...new Set(inputs.map(({ asked }) => asked))];
   const call = readCall(
     policies.complete(collections, options),
-    options.requestPolicy ?? policies.forWrites(collections),
+    options.requestPolicy ?? policies.forWrites(collections, defaultPolicy()),
   );
   if (!inputs.length && call.policy === 'cacheOnly') return [];
-  if (call.policy === 'networkOnly' || !inputs.length) {
-    return writes.passThrough(call, inputs, PATH, {
-      ...call.options,
-      body: withoutOwnParameters(form, requests),
-    });
-  }
-  const results = await writes.write(call, inputs, `POST${PATH}`, true);
+  const plain = { path: PATH, options: { ...call.options, body: withoutOwnParameters(form, requests) } };
+  if (call.policy === 'networkOnly' || !inputs.length) return writes.passThrough(call, inputs, plain);
+  const results = await writes.write(call, { inputs, isBatch: true }, plain);
   return results.map((body, index) => ({ status: inputs[index]?.action === 'delete' ? 204 : 200, body }));
 }

@@ -1,35 +1,38 @@
 import Client, {
   type BaseAuthStore,
-  BatchService,
   type BatchRequestResult,
+  BatchService,
   type RecordModel,
   type SendOptions,
 } from 'pocketbase';
-import { DbService } from './db-service.js';
-import { Files, type OfflineFiles } from './file-service.js';
-import { RealtimeSubscriptions } from './realtime-service.js';
-import type { Live } from './live.js';
-import { Watchers } from '../engine/live/watchers.js';
-import type { Retention } from '../engine/local/upkeep/expiry.js';
-import { type OfflineOptions, resolveOptions } from './options.js';
-import { sendBatch } from './batch.js';
-import { type ResultMeta, metaOf } from '../protocol/meta.js';
-import { RecordService, provideRecordParts } from './record-service.js';
-import { Writes } from '../engine/writes/writes.js';
-import type { WithPolicy } from '../protocol/call-options.js';
 import { Network } from '../http/network.js';
+import type { MaintenanceResult } from '../protocol/cache.js';
+import type { WithPolicy } from '../protocol/call-options.js';
+import { type ResultMeta, metaOf } from '../protocol/meta.js';
 import { Policies } from '../protocol/policies.js';
-import { CacheService } from './cache-service.js';
-import { type RouteOptions, Routes } from './routes.js';
-import { type GlobalSearchOptions, type HighlightRange, Search } from '../engine/search/search.js';
-import { type MaintenanceResult, maintain, scheduleMaintenance } from '../engine/session/maintenance.js';
-import { Sessions } from '../engine/session/sessions.js';
+import { readSchemaOption } from '../protocol/schema-option.js';
+import type { GlobalSearchOptions, HighlightRange } from '../protocol/search.js';
+import { Emitter } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import { Log } from '../support/logger.js';
 import type { RequestPolicy } from '../support/policy.js';
 import { keepFromProxies } from '../support/values.js';
-import { Scheduler } from '../engine/sync/scheduler.js';
-import { SyncService } from './sync-service.js';
+import { sendBatch } from './batch.js';
+import { CacheService } from './cache-service.js';
+import { DbService } from './db-service.js';
+import { EngineLink } from './engine-link.js';
+import { Files, type OfflineFiles } from './file-service.js';
+import { createHost } from './host.js';
+import type { Live } from './live.js';
+import { type OfflineOptions, resolveOptions } from './options.js';
+import type { Parts } from './parts.js';
+import { RealtimeSubscriptions } from './realtime-service.js';
+import { RecordService, provideRecordParts } from './record-service.js';
+import { type RouteOptions, Routes } from './routes.js';
+import { search } from './search.js';
+import { Sessions } from './sessions.js';
+import { type SyncEvent, SyncService } from './sync-service.js';
+import { Writes } from './writes.js';
 
 export interface OfflineBatch extends BatchService {
   send(options?: WithPolicy<SendOptions>): Promise<BatchRequestResult[]>;
@@ -46,13 +49,9 @@ export class PocketBase extends Client {
   /** The policy of record and file calls that name none. */
   requestPolicy: RequestPolicy;
 
-  readonly #retention: Retention;
-  readonly #policies: Policies;
-  readonly #network: Network;
-  readonly #sessions: Sessions;
+  readonly #parts: Parts;
   readonly #writes: Writes;
   readonly #routes: Routes;
-  readonly #search: Search;
   readonly #services = new Map<string, RecordService<unknown>>();
 
   constructor(baseURL?: string, options?: OfflineOptions);
@@ -60,75 +59,66 @@ export class PocketBase extends Client {
   constructor(baseURL = '/', second?: OfflineOptions | BaseAuthStore | null, lang?: string) {
     const options: OfflineOptions = !second || isAuthStore(second) ? { authStore: second, lang } : second;
     super(baseURL, options.authStore, options.lang ?? lang);
-    const settings = resolveOptions(options);
-    const { storage, timeout, sync, clearOnLogout, cacheTtl, fileCacheSize } = settings;
+    const settings = resolveOptions(options, baseURL);
+    const { name, storage, schema, timeout, sync } = settings.engine;
+    const hasStorage = storage !== 'none';
     this.requestPolicy = settings.requestPolicy;
-    const policies = (this.#policies = new Policies(
-      settings.policies,
-      () => this.#sessions.schemas.current,
-      () => this.requestPolicy,
-    ));
-    this.#retention = {
-      ttl: cacheTtl,
-      ttlOf: (name) => policies.ofCollection(name).ttl,
-      fileLimit: fileCacheSize,
-    };
 
-    // The scheduler and the app's stream always listen; any other listener is a watcher.
-    const isAwaited = (): boolean => storage !== undefined || network.connectivity.changes.size > 2;
-    const network: Network = (this.#network = new Network(this, {
+    const log = new Log(options.logger);
+    const network = new Network(this, {
       fetch: options.fetch,
       timeout,
       retryDelay: sync.retryDelay,
-      isAwaited,
-    }));
-    const sessions = (this.#sessions = new Sessions({
-      name: options.name ?? baseURL.replace(/(.)\/+$/, '$1'),
-      storage,
-      schema: options.schema,
-      clearOnLogout,
-      wasmUrl: options.wasmUrl,
+      isAwaited: () => hasStorage || parts.liveSources > 0,
+    });
+    const link: EngineLink = new EngineLink({
+      worker: options.worker,
+      log,
+      host: () => host,
+      start: () => ({ settings: { ...settings.engine }, network: network.state, sessions: sessions.states }),
+    });
+    network.changes.on(() => void link.engineIfStarted?.updateNetwork(network.state));
+    const parsed = readSchemaOption(schema, hasStorage);
+    const sessions = new Sessions({
+      name,
+      hasStorage,
+      clearOnLogout: settings.clearOnLogout,
       network,
-      log: new Log(options.logger),
-    }));
-    const files = new Files(sessions, fileCacheSize, policies);
-    const scheduler = new Scheduler(sessions, network, settings, {
-      policies,
-      prefetch: (...args) => files.prefetch(...args),
-      beforeDrain: () => stream.untilListening(),
+      link,
+      log,
     });
-    const writes = (this.#writes = new Writes(sessions, scheduler, {
-      validates: settings.validate,
-      retryDelay: sync.retryDelay,
-    }));
-    const search = (this.#search = new Search(sessions, options.search));
-    this.#routes = new Routes(sessions, network, writes, sync, policies);
-    this.sync = new SyncService(sessions, scheduler);
-    this.db = new DbService(sessions);
-    this.cache = new CacheService(sessions);
-    provideRecordParts(this, {
-      sessions,
-      scheduler,
-      writes,
-      search,
-      policies,
-      watchers: new Watchers(sessions, sync.interval, (...args) => scheduler.mirrorWhatIsRead(...args)),
-    });
-    const stream: RealtimeSubscriptions = new RealtimeSubscriptions(this, {
+    const parts: Parts = (this.#parts = {
+      settings,
+      link,
+      engine: link.engine,
       sessions,
       network,
-      policies,
-      events: settings.events,
-      interval: sync.interval,
-      catchUp: (session, ...args) => scheduler.pullerOf(session).catchUp(...args),
+      schema: parsed,
+      policies: new Policies(settings.engine.policies, () => parts.schema),
+      defaultPolicy: () => this.requestPolicy,
+      liveSources: 0,
+      log,
     });
-    Object.assign(this, { realtime: stream });
-    files.extend(this);
+    const events = new Emitter<SyncEvent>();
+    const realtime = new RealtimeSubscriptions(this, parts);
+    const host = createHost(parts, {
+      storage: options.storage,
+      emit: (event, value) => events.emit({ name: event, value }),
+      untilListening: () => realtime.untilListening(),
+    });
+
+    const writes = (this.#writes = new Writes(parts));
+    this.#routes = new Routes(parts, writes);
+    this.sync = new SyncService(parts, events);
+    this.db = new DbService(parts);
+    this.cache = new CacheService(parts);
+    provideRecordParts(this, { parts, writes });
+    Object.assign(this, { realtime });
+    new Files(parts).extend(this);
 
     [this, this.sync, this.db, this.cache, this.realtime].forEach(keepFromProxies);
 
-    if (!storage) return;
-    sessions.started.on((session) => scheduleMaintenance(session, this.#retention));
+    if (!hasStorage) return;
     // A sign-out in this very tick must find a session to clear.
     if (this.authStore.token) void sessions.current;
     // Queued writes go out with no call from the app. Until then it may still set up its auth store and hooks.
@@ -148,7 +138,7 @@ export class PocketBase extends Client {
 
   override createBatch(): OfflineBatch {
     const send = (_path: string, options: SendOptions): Promise<BatchRequestResult[]> =>
-      sendBatch(this.#writes, options, this.#policies);
+      sendBatch(this.#parts, this.#writes, options);
     return new BatchService(Object.create(this, { send: { value: send } }) as Client) as OfflineBatch;
   }
 
@@ -165,17 +155,17 @@ export class PocketBase extends Client {
 
   /** Searches the cached and queued records of many collections, best match first. */
   search<T = RecordModel>(text: string, options: GlobalSearchOptions = {}): Promise<T[]> {
-    return this.#search.find(text, options) as Promise<T[]>;
+    return search(this.#parts, text, options) as Promise<T[]>;
   }
 
   /** Where a search query matches in a text. `collection` chooses the language. */
   highlight(text: string, query: string, options?: { collection?: string }): Promise<HighlightRange[]> {
-    return this.#search.highlight(text, query, options?.collection);
+    return this.#parts.engine.highlight(String(text ?? ''), String(query ?? ''), options?.collection ?? '');
   }
 
   /** Stores the schema, so that later starts need none. */
   async cacheSchema(collectionsExport: unknown): Promise<void> {
-    await this.#sessions.schemas.replace(collectionsExport);
+    await this.#parts.engine.replaceSchema(collectionsExport);
     await this.#open();
   }
 
@@ -184,10 +174,11 @@ export class PocketBase extends Client {
     return metaOf(result);
   }
 
+  /** Deletes cached data that is older than `ttl`, by default the `cacheTtl` option, or is over the limits. */
   async runMaintenance({
-    ttl = this.#retention.ttl,
+    ttl = this.#parts.settings.engine.cacheTtl,
   }: { ttl?: number | null } = {}): Promise<MaintenanceResult> {
-    return maintain(this.#sessions.current, { ...this.#retention, ttl });
+    return this.#parts.engine.maintain(this.#parts.sessions.current.id, ttl);
   }
 
   /** Asks the browser not to evict this site's data, and tells whether it agreed. */
@@ -197,26 +188,26 @@ export class PocketBase extends Client {
 
   /** Stops timers, sockets and listeners and releases the store. Queued writes stay for the next start. */
   async close(): Promise<void> {
-    await this.#sessions.close();
-    this.#network.close();
+    await this.#parts.sessions.close();
+    this.#parts.network.close();
   }
 
   override autoCancellation(enable: boolean): this {
-    this.#network.cancellation.enabled = Boolean(enable);
+    this.#parts.network.cancellation.enabled = Boolean(enable);
     return super.autoCancellation(enable) as this;
   }
 
   override cancelRequest(requestKey: string): this {
-    this.#network.cancellation.cancel(requestKey);
+    this.#parts.network.cancellation.cancel(requestKey);
     return super.cancelRequest(requestKey) as this;
   }
 
   override cancelAllRequests(): this {
-    this.#network.cancellation.cancelAll();
+    this.#parts.network.cancellation.cancelAll();
     return super.cancelAllRequests() as this;
   }
 
   async #open(): Promise<void> {
-    await this.#sessions.current.read(ignore);
+    await this.#parts.engine.open(this.#parts.sessions.current.id);
   }
 }

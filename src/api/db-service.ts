@@ -1,32 +1,29 @@
 import type { SqliteRemoteDatabase } from 'drizzle-orm/sqlite-proxy';
 import type { RecordModel } from 'pocketbase';
-import { derive } from '../engine/live/derive.js';
-import { type Live, follow } from './live.js';
-import { selectRecords } from '../engine/local/queries/answers.js';
-import type { Local } from '../engine/local/tables/local.js';
-import { LocalQuery } from '../engine/local/queries/local-query.js';
-import type { Session } from '../engine/session/session.js';
-import type { Sessions } from '../engine/session/sessions.js';
-import type { Capture } from '../engine/store/capture.js';
-import { readMeta, writeMeta } from '../engine/store/meta.js';
-import { drizzleOver } from './drizzle.js';
-import { type Execution, execute } from '../engine/sql/execute.js';
-import { select } from '../engine/sql/select.js';
-import { type SqlParams, type SqlRow, keywordOf, toObjects } from '../engine/sql/statements.js';
-import { type ExecuteResult, type Transaction, runTransaction, toResult } from '../engine/sql/transaction.js';
+import { distinct } from '../protocol/distinct.js';
+import type { SessionId } from '../protocol/engine.js';
+import {
+  type ExecuteResult,
+  type QueryOptions,
+  type RunStep,
+  type SqlParams,
+  type SqlRow,
+  transactionOver,
+} from '../protocol/sql.js';
+import { type RunSql, drizzleOver } from './drizzle.js';
+import { type Live, follow, fromEngine } from './live.js';
+import type { Parts } from './parts.js';
 
-export type { ExecuteResult, Transaction };
+/** The statements of one `pb.db.transaction`. */
+export interface Transaction {
+  select<Row = SqlRow>(sql: string, params?: SqlParams): Promise<Row[]>;
+  execute(sql: string, params?: SqlParams): Promise<ExecuteResult>;
+  readonly drizzle: SqliteRemoteDatabase;
+}
+
+/** A script, or a function that changes the app's tables. */
 
 export type Migration = string | ((tx: Transaction) => unknown);
-
-export interface QueryOptions {
-  filter?: string;
-  sort?: string;
-  expand?: string;
-  fields?: string;
-  limit?: number;
-  offset?: number;
-}
 
 /** A drizzle select. */
 export interface WatchableQuery<T> {
@@ -34,33 +31,43 @@ export interface WatchableQuery<T> {
   execute(): Promise<T>;
 }
 
-const APP_VERSION = 'app-version';
+function transactionOn(run: RunStep): { tx: Transaction; runSql: RunSql } {
+  const runSql: RunSql = (sql, params) => run({ kind: 'drizzle', sql, params }) as Promise<unknown[][]>;
+  const tx: Transaction = {
+    select: <Row>(sql: string, params: SqlParams = []) =>
+      run({ kind: 'select', sql, params }) as Promise<Row[]>,
+    execute: (sql, params = []) => run({ kind: 'execute', sql, params }) as Promise<ExecuteResult>,
+    drizzle: drizzleOver(runSql, (batch) => tx.drizzle.transaction(() => batch(runSql))),
+  };
+  return { tx, runSql };
+}
 
 /** `pb.db`: SQL over the signed-in user's store. Nothing written here is ever sent. */
 export class DbService {
-  readonly #sessions: Sessions;
+  readonly #parts: Parts;
   #drizzle: SqliteRemoteDatabase | undefined;
 
-  constructor(sessions: Sessions) {
-    this.#sessions = sessions;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
+  /** drizzle-orm over the same store. */
   get drizzle(): SqliteRemoteDatabase {
+    const { engine } = this.#parts;
     if (!this.#drizzle) {
       this.#drizzle = drizzleOver(
         async (sql, params) =>
-          keywordOf(sql) === 'SELECT'
-            ? this.#sessions.current.read(({ db }) => select(db, sql, params))
-            : this.#execute(sql, params),
-        (batch) => this.#alone((local, capture) => runTransaction(local, capture, (_tx, run) => batch(run))),
+          engine[/^\s*select\b/i.test(sql) ? 'selectValues' : 'executeValues'](this.#session, sql, params),
+        (batch) => this.#transact((run) => batch(transactionOn(run).runSql)),
       );
       this.#drizzle.transaction = (work) => this.transaction((tx) => tx.drizzle.transaction(work));
     }
     return this.#drizzle;
   }
 
+  /** Runs one statement that only reads. */
   async select<Row = SqlRow>(sql: string, params: SqlParams = []): Promise<Row[]> {
-    return this.#sessions.current.read(({ db }) => toObjects(select(db, sql, params)) as Row[]);
+    return this.#parts.engine.select(this.#session, sql, params) as Promise<Row[]>;
   }
 
   /** Emits again when a table that the statement reads has changed the result. */
@@ -68,18 +75,20 @@ export class DbService {
   watch<T>(query: WatchableQuery<T>): Live<T>;
   watch(query: string | WatchableQuery<unknown>, given: SqlParams = []): Live<unknown> {
     const { sql, params } = typeof query === 'string' ? { sql: query, params: given } : query.toSQL();
+    const parts = this.#parts;
+    const request = { sql, params: params as SqlParams, withRows: typeof query === 'string' };
     return follow(
-      this.#sessions,
+      parts,
       (session, sink) => {
-        let topics: string[] | undefined;
-        const compute = async (): Promise<unknown> => {
-          const result = await session.read(({ db }) =>
-            select(db, sql, params as SqlParams, typeof query === 'string'),
-          );
-          topics = [...result.tables, 'sqlite_schema'];
-          return typeof query === 'string' ? toObjects(result) : query.execute();
-        };
-        return derive(session, sink, compute, () => topics).stop;
+        const changes = distinct(sink);
+        // Only drizzle knows what shape it gives to the rows.
+        const next =
+          typeof query === 'string'
+            ? changes.next
+            : () => void query.execute().then(changes.next, changes.error);
+        return fromEngine(parts, { ...changes, next }, false, (...args) =>
+          parts.engine.watchSql(session, request, ...args),
+        );
       },
       (): unknown => [],
     );
@@ -87,30 +96,29 @@ export class DbService {
 
   /** Runs one statement or several, all or nothing. */
   async execute(sql: string, params: SqlParams = []): Promise<ExecuteResult> {
-    return toResult(await this.#execute(sql, params));
+    return this.#parts.engine.execute(this.#session, sql, params);
   }
 
   /** All or nothing. If another tab writes meanwhile, it is rolled back and `work` runs again. */
   async transaction<T>(work: (tx: Transaction) => T | Promise<T>): Promise<T> {
-    return this.#alone((local, capture) => runTransaction(local, capture, (tx) => work(tx)));
+    return this.#transact((run) => work(transactionOn(run).tx));
   }
 
   /** Runs the migrations that this user's store has not had yet, all or nothing, and returns its version. */
   async migrate(migrations: readonly Migration[]): Promise<number> {
-    return this.#alone((local, capture) =>
-      runTransaction(local, capture, async (tx) => {
-        const version = readMeta<number>(local.db, APP_VERSION) ?? 0;
-        if (version > migrations.length) {
-          throw new Error(
-            `The app's tables are at version ${version}, and this app knows only ${migrations.length}.`,
-          );
-        }
-        for (const migration of migrations.slice(version))
-          await (typeof migration === 'string' ? tx.execute(migration) : migration(tx));
-        writeMeta(local.db, APP_VERSION, migrations.length);
-        return migrations.length;
-      }),
-    );
+    return this.#transact(async (run) => {
+      const { tx } = transactionOn(run);
+      const version = (await run({ kind: 'read-version' })) as number;
+      if (version > migrations.length) {
+        throw new Error(
+          `The app's tables are at version ${version}, and this app knows only ${migrations.length}.`,
+        );
+      }
+      for (const migration of migrations.slice(version))
+        await (typeof migration === 'string' ? tx.execute(migration) : migration(tx));
+      await run({ kind: 'write-version', version: migrations.length });
+      return migrations.length;
+    });
   }
 
   /** PocketBase's query language over the cached records alone. */
@@ -122,25 +130,29 @@ export class DbService {
       if (value !== undefined && !(Number.isInteger(value) && value >= 0))
         throw new TypeError(`${name} must be a whole number, not "${value}".`);
     }
-    return this.#sessions.current.read((local) => {
-      const localQuery = new LocalQuery(local, collection, query);
-      const records = selectRecords(localQuery, { limit, offset });
-      localQuery.expandInPlace(records);
-      return records.map((record) => localQuery.project(record) as T);
-    });
+    return this.#parts.engine.query(this.#session, collection, { limit, offset, ...query }) as Promise<T[]>;
   }
 
   /** An ordinary SQLite file. File bytes are not in it. */
   async export(): Promise<Uint8Array> {
-    return this.#sessions.current.read(({ db }) => db.database.export());
+    return this.#parts.engine.exportDatabase(this.#session);
   }
 
-  #execute(sql: string, params: SqlParams): Promise<Execution> {
-    return this.#alone((local, capture) => execute(local, capture, sql, params));
+  get #session(): SessionId {
+    return this.#parts.sessions.current.id;
   }
 
-  #alone<T>(work: (local: Local, capture: Capture) => T | Promise<T>): Promise<T> {
-    const session: Session = this.#sessions.current;
-    return session.hold(session.writeAlone(work));
+  /** The result of `work` stays on the page. */
+  async #transact<T>(work: (run: RunStep) => T | Promise<T>): Promise<T> {
+    let result: T | undefined;
+    await this.#parts.engine.transaction(this.#session, async (run) => {
+      let isOver = false;
+      try {
+        result = await work((step) => (isOver ? Promise.reject(transactionOver()) : run(step)));
+      } finally {
+        isOver = true;
+      }
+    });
+    return result as T;
   }
 }

@@ -1,8 +1,8 @@
 import { type SqliteRemoteDatabase, drizzle } from 'drizzle-orm/sqlite-proxy';
-import type { SqlParams } from '../engine/sql/parameters.js';
-import type { Result } from '../engine/sql/statements.js';
+import type { SqlParams } from '../protocol/sql.js';
 
-export type Run = (sql: string, params: SqlParams) => Promise<Pick<Result, 'rows'>>;
+/** Runs a statement, and gives its rows as arrays. */
+export type RunSql = (sql: string, params: SqlParams) => Promise<unknown[][]>;
 
 interface Query {
   sql: string;
@@ -10,15 +10,15 @@ interface Query {
   method: string;
 }
 
-async function answer(run: Run, { sql, params, method }: Query): Promise<{ rows: unknown[] }> {
-  const { rows } = await run(sql, params as SqlParams);
+async function answer(run: RunSql, { sql, params, method }: Query): Promise<{ rows: unknown[] }> {
+  const rows = await run(sql, params as SqlParams);
   return { rows: (method === 'get' ? rows[0] : rows) as unknown[] };
 }
 
 /** `together` runs the queries of a batch, all or nothing. */
 export function drizzleOver(
-  run: Run,
-  together: <T>(work: (run: Run) => Promise<T>) => Promise<T>,
+  run: RunSql,
+  together: <T>(work: (run: RunSql) => Promise<T>) => Promise<T>,
 ): SqliteRemoteDatabase {
   return drizzle(
     (sql, params, method) => answer(run, { sql, params, method }),

@@ -1,5 +1,5 @@
 import type Client from 'pocketbase';
-import type { UploadURLs } from '../engine/files/upload-urls.js';
+import type { UploadURLs } from './upload-urls.js';
 
 type GetURL = Client['files']['getURL'];
 

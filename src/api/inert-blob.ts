@@ -3,16 +3,8 @@
 /** Types that a browser may open as a document with scripts. It guesses at an empty one. */
 const ACTIVE_TYPE = /html|xml|xsl|svg|javascript|multipart|^$/i;
 
-export const isSvg = ({ type }: Blob): boolean => type.startsWith('image/svg');
-
 /** The same bytes under a type that a browser saves, and does not open. */
 export const asDownload = (blob: Blob): Blob => blob.slice(0, blob.size, 'application/octet-stream');
 
 /** The same bytes, under a type with which they cannot run. */
 export const withInertType = (blob: Blob): Blob => (ACTIVE_TYPE.test(blob.type) ? asDownload(blob) : blob);
-
-/** `<img>` needs an SVG's own type. A `data:` URL can keep it safely, since it belongs to no origin. */
-export async function svgDataURL(blob: Blob): Promise<string> {
-  const bytes = new Uint8Array(await blob.arrayBuffer());
-  return `data:image/svg+xml;base64,${btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''))}`;
-}

@@ -1,7 +1,10 @@
-import type { Session } from '../engine/session/session.js';
-import type { Sessions } from '../engine/session/sessions.js';
+import type { SessionId } from '../protocol/engine.js';
+import type { SendUpdate, Sink } from '../protocol/live.js';
 import { Emitter, type Unsubscribe, callSafely } from '../support/emitter.js';
 import { asResponseError } from '../support/errors.js';
+import { onAbort } from '../support/signals.js';
+import type { Parts } from './parts.js';
+import { PageSession } from './sessions.js';
 
 /**
  * A value that changes. Nothing runs until the first subscriber, and all stops with the last. A later
@@ -9,13 +12,6 @@ import { asResponseError } from '../support/errors.js';
  */
 export interface Live<T> extends AsyncIterable<T> {
   subscribe(next: (value: T) => void, error?: (e: Error) => void): () => void;
-}
-
-export interface Sink<T> {
-  next(value: T): void;
-  error(error: unknown): void;
-  /** The first value may be long in coming. */
-  waiting(): void;
 }
 
 /** After `'stale'`, what came before was another user's. */
@@ -26,10 +22,11 @@ type Signal<T> = { value: T } | { error: Error } | 'stale' | 'end';
  * last user's value when the new user's is slow or fails.
  */
 export function follow<T>(
-  sessions: Sessions,
-  start: (session: Session, sink: Sink<T>) => Unsubscribe,
+  parts: Parts,
+  start: (session: SessionId, sink: Sink<T>) => Unsubscribe,
   empty?: (last: T) => T,
 ): Live<T> {
+  const { sessions } = parts;
   const signals = new Emitter<Signal<T>>();
   let latest: { value: T } | undefined;
   let failure: { error: Error } | undefined;
@@ -38,14 +35,13 @@ export function follow<T>(
   let stopSource: Unsubscribe | undefined;
   let stopFollowing: Unsubscribe | undefined;
 
-  function bind(session: Session | undefined): void {
+  function bind(session: PageSession | undefined): void {
     stopSource?.();
     leftOver = session && (latest ?? leftOver);
     stopSource = latest = failure = undefined;
     if (!session) return;
     let isBound = true;
-    // Looking at `current` notices a change of user that has not been announced yet.
-    const isCurrent = (): boolean => isBound && !sessions.isClosed && sessions.current === session;
+    const isCurrent = (): boolean => isBound && sessions.isCurrent(session.id);
     const sink: Sink<T> = {
       next(value) {
         if (!isCurrent()) return;
@@ -60,7 +56,7 @@ export function follow<T>(
         if (leftOver && empty) sink.next(empty(leftOver.value));
       },
     };
-    const stop = start(session, sink);
+    const stop = start(session.id, sink);
     stopSource = () => {
       isBound = false;
       stop();
@@ -100,6 +96,27 @@ export function follow<T>(
       }),
     [Symbol.asyncIterator]: () => iterate(listen),
   };
+}
+
+/** Runs one of the engine's live sources into a sink. `waitsForNetwork` keeps the client probing while it is offline. */
+export function fromEngine<T>(
+  parts: Parts,
+  sink: Sink<T>,
+  waitsForNetwork: boolean,
+  source: (signal: AbortSignal, send: SendUpdate<T>) => Promise<void>,
+): Unsubscribe {
+  const controller = new AbortController();
+  const { signal } = controller;
+  const send: SendUpdate<T> = (update) => {
+    if (signal.aborted) return;
+    if (update === 'waiting') sink.waiting();
+    else if ('error' in update) sink.error(update.error);
+    else sink.next(update.value);
+  };
+  parts.liveSources += Number(waitsForNetwork);
+  onAbort(signal, () => (parts.liveSources -= Number(waitsForNetwork)));
+  source(signal, send).catch((error: unknown) => send({ error }));
+  return () => controller.abort();
 }
 
 /** A slow loop skips to the latest value. */

@@ -1,15 +1,13 @@
 import type { BaseAuthStore } from 'pocketbase';
-import { type RequestPolicy, checkPolicy } from '../support/policy.js';
-import { type CallDefaults, type PolicySettings, readPolicies } from '../protocol/policies.js';
-import type { SearchSettings } from '../protocol/search.js';
-import type { ClearOnLogout } from '../engine/session/sessions.js';
-import { browserStorage } from '../storage/browser-storage.js';
-import { failingFast } from '../storage/failing-fast.js';
+import type { EngineSettings } from '../protocol/engine.js';
+import { type PolicySettings, readPolicies } from '../protocol/policies.js';
+import { type MirrorOption, readMirrorOption } from '../protocol/pull.js';
+import { type SearchSettings, checkSearchSettings } from '../protocol/search.js';
+import { type ConflictRules, type ConflictSettings, readConflictSettings } from '../protocol/strategies.js';
+import type { SyncSettings } from '../protocol/sync.js';
 import type { OfflineStorage } from '../storage/storage.js';
 import type { Logger } from '../support/logger.js';
-import { type MirrorOption, type MirrorSettings, readMirrorOption } from '../engine/sync/pull/mirroring.js';
-import { type ConflictSettings, checkConflictSettings } from '../protocol/strategies.js';
-import type { SyncSettings } from '../protocol/sync.js';
+import { type RequestPolicy, checkPolicy } from '../support/policy.js';
 
 /** Durations are milliseconds. */
 export interface OfflineOptions {
@@ -46,7 +44,17 @@ export interface OfflineOptions {
   /** Loads SQLite from this URL, in place of the copy inlined in a script. */
   wasmUrl?: string;
   logger?: Logger;
+  /**
+   * Where the engine runs. By default that is a worker in a browser, and the calling thread anywhere else or with
+   * `false`. A function supplies a worker that runs `pocketbase-offline/worker`.
+   */
+  worker?: boolean | (() => Worker);
 }
+
+/** What a sign-out deletes: the cache, nothing, or with `'all'` also what exists nowhere else. */
+export type ClearOnLogout = boolean | 'all';
+
+const isPage = (): boolean => typeof document !== 'undefined';
 
 const DAY = 24 * 60 * 60 * 1000;
 
@@ -58,34 +66,27 @@ function number(name: string, value: number | undefined, fallback: number, least
   );
 }
 
-function chooseStorage(storage: OfflineStorage | undefined): OfflineStorage | undefined {
-  if (!storage) {
-    const inBrowser = typeof indexedDB !== 'undefined' || typeof document !== 'undefined';
-    return inBrowser ? browserStorage() : undefined;
-  }
+function chooseStorage(storage: OfflineStorage | undefined): EngineSettings['storage'] {
+  if (!storage) return typeof indexedDB !== 'undefined' || isPage() ? 'indexed-db' : 'none';
   for (const method of ['getItem', 'setItem', 'removeItem', 'keys'] as const) {
     if (typeof storage[method] !== 'function') throw new TypeError(`The option storage has no ${method}().`);
   }
-  return storage;
+  return storage.appendItem ? 'page' : 'page-without-append';
 }
 
+/** The options, checked and with their defaults. */
 export interface Settings {
   requestPolicy: RequestPolicy;
   events: 'server' | 'all';
-  mirror: MirrorSettings;
-  policies: [key: string, CallDefaults][];
-  storage: OfflineStorage | undefined;
-  timeout: number;
-  cacheTtl: number | null;
-  fileCacheSize: number;
   clearOnLogout: ClearOnLogout;
-  conflicts: ConflictSettings;
-  validate: boolean;
-  sync: SyncSettings;
+  /** By collection, with `'*'` for the rest. */
+  conflicts: ReturnType<typeof readConflictSettings>;
+  engine: EngineSettings;
 }
 
-export function resolveOptions(options: OfflineOptions): Settings {
-  const { sync = {}, clearOnLogout = true, events = 'server' } = options;
+/** Throws for a bad option. */
+export function resolveOptions(options: OfflineOptions, baseURL = '/'): Settings {
+  const { sync = {}, clearOnLogout = true, events = 'server', worker = true } = options;
   if (events !== 'server' && events !== 'all')
     throw new TypeError(`The option events must be 'server' or 'all', not "${String(events)}".`);
   if (![true, false, 'all'].includes(clearOnLogout)) {
@@ -93,25 +94,39 @@ export function resolveOptions(options: OfflineOptions): Settings {
       `The option clearOnLogout must be true, false or 'all', not "${String(clearOnLogout)}".`,
     );
   }
-  const storage = chooseStorage(options.storage);
+  if (typeof worker !== 'boolean' && typeof worker !== 'function')
+    throw new TypeError('The option worker must be true, false or a function that returns a Worker.');
+  const conflicts = readConflictSettings(options.conflicts ?? 'merge');
+  const rules = Object.entries(conflicts).map(([key, rule]) => [
+    key,
+    typeof rule === 'function' ? 'ask-app' : rule,
+  ]);
   return {
     requestPolicy: checkPolicy(options.requestPolicy ?? 'cacheAndNetwork'),
     events,
-    policies: readPolicies(options.policies),
-    mirror: readMirrorOption(options.mirror),
-    storage: storage && failingFast(storage),
-    timeout: number('timeout', options.timeout, 10_000, 1),
-    cacheTtl: options.cacheTtl === null ? null : number('cacheTtl', options.cacheTtl, 60 * DAY, 0),
-    fileCacheSize: number('fileCacheSize', options.fileCacheSize, 500 * 1024 * 1024, 0),
     clearOnLogout,
-    conflicts: checkConflictSettings(options.conflicts ?? 'merge'),
-    validate: options.validate ?? true,
-    sync: {
-      auto: sync.auto ?? true,
-      interval: number('sync.interval', sync.interval, 300_000, 1),
-      maxRetries: number('sync.maxRetries', sync.maxRetries, 5, 0),
-      retryDelay: number('sync.retryDelay', sync.retryDelay, 1000, 0),
-      batchSize: number('sync.batchSize', sync.batchSize, 50, 1),
+    conflicts,
+    engine: {
+      name: options.name ?? baseURL.replace(/(.)\/+$/, '$1'),
+      schema: options.schema,
+      storage: chooseStorage(options.storage),
+      wasmUrl: options.wasmUrl,
+      isPage: isPage(),
+      policies: readPolicies(options.policies),
+      mirror: readMirrorOption(options.mirror),
+      search: checkSearchSettings(options.search ?? {}),
+      conflicts: Object.fromEntries(rules) as ConflictRules,
+      timeout: number('timeout', options.timeout, 10_000, 1),
+      cacheTtl: options.cacheTtl === null ? null : number('cacheTtl', options.cacheTtl, 60 * DAY, 0),
+      fileCacheSize: number('fileCacheSize', options.fileCacheSize, 500 * 1024 * 1024, 0),
+      validate: options.validate ?? true,
+      sync: {
+        auto: sync.auto ?? true,
+        interval: number('sync.interval', sync.interval, 300_000, 1),
+        maxRetries: number('sync.maxRetries', sync.maxRetries, 5, 0),
+        retryDelay: number('sync.retryDelay', sync.retryDelay, 1000, 0),
+        batchSize: number('sync.batchSize', sync.batchSize, 50, 1),
+      },
     },
   };
 }

@@ -1,17 +1,16 @@
-import type Client from 'pocketbase';
-import type { SendOptions, UnsubscribeFunc } from 'pocketbase';
+import Client, { type SendOptions, type UnsubscribeFunc } from 'pocketbase';
+import { type Listener, Stream } from '../http/stream.js';
 import { type Call, readCall } from '../protocol/call-options.js';
 import { failureOf } from '../protocol/failure.js';
-import type { Network } from '../http/network.js';
-import type { Policies } from '../protocol/policies.js';
-import { type Listener, Stream } from '../http/stream.js';
-import type { Session } from '../engine/session/session.js';
-import type { Sessions } from '../engine/session/sessions.js';
+import type { Query } from '../protocol/reads.js';
+import { type Unsubscribe, callSafely } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import { waitAtMost } from '../support/time.js';
-import { omit, textOf } from '../support/values.js';
-import { applyRemoteEvent } from '../engine/live/remote-events.js';
-import { Subscription, type SubscriptionSettings } from '../engine/live/subscription.js';
+import { copyPlain, omit, textOf } from '../support/values.js';
+import { EngineUnavailable } from './engine-link.js';
+import { fromEngine } from './live.js';
+import type { Parts } from './parts.js';
+import type { PageSession } from './sessions.js';
 
 const RECORD_TOPIC = /^([^/?]+)\/([^/?]+)$/;
 
@@ -21,32 +20,30 @@ const TRIES = 2;
 /** After a shorter outage, a connection that has not failed is taken to be alive. */
 const LONGEST_BLIP = 5000;
 
-export interface RealtimeParts extends SubscriptionSettings {
-  sessions: Sessions;
-  network: Network;
-  policies: Policies;
-  events: 'server' | 'all';
-}
-
 /** A `subscribe` under `events: 'all'`, which outlives a change of user. */
 interface Subscriber {
   /** The SDK's own, whose removal by any of its `unsubscribe` methods ends the subscription. */
   listener: EventListener | undefined;
-  subscription: Subscription;
-  open(session: Session): Subscription;
+  /** Its number in the engine, which is another for each user. */
+  id: number;
+  stop: Unsubscribe;
+  query: Query;
+  which: string;
+  callback: Listener;
 }
 
 /** `pb.realtime`: the app's own subscriptions, whose events also feed the cache. */
 export class RealtimeSubscriptions extends Stream {
-  readonly #parts: RealtimeParts;
+  readonly #parts: Parts;
   readonly #subscribers = new Set<Subscriber>();
-  #session: Session | undefined;
+  #session: PageSession | undefined;
+  #lastId = 0;
   /** When the server was found to be unreachable, if the connection has shown no sign of life since. */
   #silentSince: number | undefined;
   /** The outbox has waited for it in vain, as behind a gateway that blocks streams. */
   #isHopeless = false;
 
-  constructor(client: Client, parts: RealtimeParts) {
+  constructor(client: Client, parts: Parts) {
     super(client);
     this.#parts = parts;
     const { sessions, network } = parts;
@@ -55,8 +52,8 @@ export class RealtimeSubscriptions extends Stream {
     sessions.switched.on((session) => {
       this.#session = session;
       for (const subscriber of this.#subscribers) {
-        subscriber.subscription.stop();
-        if (session) subscriber.subscription = subscriber.open(session);
+        subscriber.stop();
+        if (session) this.#open(subscriber, session, false);
       }
       if (session) this.restart();
       else this.close();
@@ -64,20 +61,28 @@ export class RealtimeSubscriptions extends Stream {
     network.connectivity.changes.on((isOnline) => this.#followConnectivity(isOnline));
     this.attempts.on((isListening) => {
       if (isListening) [this.#silentSince, this.#isHopeless] = [undefined, false];
-      for (const { subscription } of this.#subscribers) subscription.followStream(isListening);
+      this.#tellEngine(isListening);
+    });
+    parts.link.restarted.on(() => {
+      // Events were missed meanwhile.
+      this.#tellEngine(false);
+      this.#tellEngine(this.isListening);
     });
   }
 
   override async subscribe(topic: string, callback: Listener, given?: SendOptions): Promise<UnsubscribeFunc> {
-    const { sessions, policies, events } = this.#parts;
+    const { sessions, policies, settings, engine } = this.#parts;
     const [, asked = '', which = ''] = RECORD_TOPIC.exec(topic) ?? [];
     const call = readCall(given, policies.ofCollection(asked).requestPolicy ?? 'cacheAndNetwork');
     // The first look at the session announces it, which must not happen to an open stream.
     this.#session = sessions.current;
-    const feeds = call.policy !== 'networkOnly';
-    if (events === 'all' && asked && feeds) return this.#subscribeToAll(asked, which, callback, call);
+    const isCached = call.policy !== 'networkOnly';
+    if (settings.events === 'all' && asked && isCached)
+      return this.#subscribeToAll(asked, which, callback, call);
     const listener = this.#guard((data, session) => {
-      if (feeds) void applyRemoteEvent(session, topic, data, textOf(call.options.query.fields));
+      // A copy, since the callback may change the event before the engine has loaded.
+      if (isCached)
+        void engine.applyEvent(session.id, topic, copyPlain(data), textOf(call.options.query.fields));
       callback(data);
     });
     return super.subscribe(topic, listener, given && omit(given, ['requestPolicy']));
@@ -117,7 +122,7 @@ export class RealtimeSubscriptions extends Stream {
     this.#isHopeless = false;
     if (!isOnline) {
       this.#silentSince = failureOf(lastError)?.timedOut ? 0 : Date.now();
-      for (const { subscription } of this.#subscribers) subscription.followStream(false);
+      this.#tellEngine(false);
     } else if (!this.isListening || Date.now() - (this.#silentSince ?? Infinity) > LONGEST_BLIP)
       this.restart();
   }
@@ -129,32 +134,37 @@ export class RealtimeSubscriptions extends Stream {
     call: Call,
   ): Promise<UnsubscribeFunc> {
     const { query, headers } = call.options;
-    const open = (session: Session): Subscription =>
-      new Subscription(session, { asked, query, headers }, which, callback, this.#parts);
     const subscriber: Subscriber = {
       listener: undefined,
-      subscription: open(this.#session as Session),
-      open,
+      id: 0,
+      stop: ignore,
+      query: { asked, query, headers },
+      which,
+      callback,
     };
-    const listen = (hear: Listener, parameters: typeof query): Promise<UnsubscribeFunc> =>
-      super.subscribe(`${asked}/${which}`, this.#guard(hear), { query: parameters, headers });
+    this.#open(subscriber, this.#session as PageSession, this.isListening);
+    const hear = (event: unknown, isUnfiltered: boolean): void =>
+      void this.#parts.engine.hear(subscriber.id, event, isUnfiltered).catch((error: unknown) => {
+        // The subscriber still hears what the SDK would tell it.
+        if (error instanceof EngineUnavailable && !isUnfiltered) callback(event);
+      });
+    const listen = (listener: Listener, parameters: typeof query): Promise<UnsubscribeFunc> =>
+      super.subscribe(`${asked}/${which}`, this.#guard(listener), { query: parameters, headers });
 
     const before = new Set(this.listeners);
     // Whole records are asked for, so that they can be cached and compared. `fields` is applied here.
-    const listening = [listen((data) => subscriber.subscription.hear(data), omit(query, ['fields']))];
+    const listening = [listen((data) => hear(data, false), omit(query, ['fields']))];
     subscriber.listener = this.listeners.find((listener) => !before.has(listener));
     this.#subscribers.add(subscriber);
     // The server says nothing when a record leaves a filter, so the ids of all that change are listened for as well.
     if (textOf(query.filter)) {
       const bare = { ...omit(query, ['filter', 'expand']), fields: 'id' };
-      listening.push(listen((data) => subscriber.subscription.hearUnfiltered(data), bare));
+      listening.push(listen((data) => hear(data, true), bare));
     }
-
-    if (this.isListening) subscriber.subscription.followStream(true);
 
     const outcomes = await Promise.allSettled(listening);
     const unsubscribe = async (): Promise<void> => {
-      subscriber.subscription.stop();
+      subscriber.stop();
       this.#subscribers.delete(subscriber);
       await Promise.all(outcomes.map((outcome) => outcome.status === 'fulfilled' && outcome.value()));
     };
@@ -164,13 +174,28 @@ export class RealtimeSubscriptions extends Stream {
     throw refusal.reason;
   }
 
+  #open(subscriber: Subscriber, session: PageSession, isListening: boolean): void {
+    const parts = this.#parts;
+    const { query, which, callback } = subscriber;
+    const request = { id: (subscriber.id = ++this.#lastId), query, which, isListening };
+    const next = (event: unknown): void =>
+      void (parts.sessions.isCurrent(session.id) && callSafely(callback, event));
+    subscriber.stop = fromEngine(parts, { next, error: ignore, waiting: ignore }, true, (signal, send) =>
+      parts.engine.subscribe(session.id, request, signal, (value) => send({ value })),
+    );
+  }
+
+  #tellEngine(isListening: boolean): void {
+    if (this.#subscribers.size) void this.#parts.engine.followStream(isListening);
+  }
+
   /** Drops what arrives for a user who has left. */
-  #guard(hear: (data: unknown, session: Session) => void): Listener {
+  #guard(hear: (data: unknown, session: PageSession) => void): Listener {
     const { sessions } = this.#parts;
     return (data) => {
       const session = this.#session;
       this.#silentSince = undefined;
-      if (session && !sessions.isClosed && sessions.current === session) hear(data, session);
+      if (session && sessions.isCurrent(session.id)) hear(data, session);
     };
   }
 
@@ -179,7 +204,7 @@ export class RealtimeSubscriptions extends Stream {
     const listeners = new Set<EventListener | undefined>(this.listeners);
     for (const subscriber of this.#subscribers) {
       if (listeners.has(subscriber.listener)) continue;
-      subscriber.subscription.stop();
+      subscriber.stop();
       this.#subscribers.delete(subscriber);
     }
     return unsubscribing;

@@ -1,4 +1,4 @@
-import {
+import Client, {
   type CommonOptions,
   type ListResult,
   type RecordAuthResponse,
@@ -8,38 +8,26 @@ import {
   type RecordOptions,
   RecordService as SdkRecordService,
 } from 'pocketbase';
-import type Client from 'pocketbase';
-import type { Live } from './live.js';
-import type { Form } from './viewer.js';
-import type { Watched } from '../engine/live/watcher.js';
-import type { Watchers } from '../engine/live/watchers.js';
-import { type Call, type WithPolicy, readCall } from '../protocol/call-options.js';
-import type { List } from '../engine/remote/list-page.js';
-import type { Policies } from '../protocol/policies.js';
-import type { SearchOptions, Search } from '../engine/search/search.js';
-import type { Sessions } from '../engine/session/sessions.js';
+import { type Call, type WithPolicy, detached, readCall } from '../protocol/call-options.js';
+import { type ResultMeta, fromNetwork, withMeta } from '../protocol/meta.js';
+import type { List, Query, RecordRead } from '../protocol/reads.js';
+import type { SearchOptions } from '../protocol/search.js';
+import { METHODS, type MutationInput, decodeBody, snapshotBody } from '../protocol/writes.js';
 import { responseError } from '../support/errors.js';
-import { monotonicTime } from '../support/time.js';
 import { type Dictionary, keepFromProxies } from '../support/values.js';
-import type { Scheduler } from '../engine/sync/scheduler.js';
-import { METHODS } from '../engine/sync/push/push-request.js';
 import { refreshAuth } from './auth-refresh.js';
-import { ListRead, firstOf } from '../engine/reads/list-read.js';
-import { fromNetwork, withMeta } from '../protocol/meta.js';
-import { type MutationInput, decodeBody, snapshotBody } from '../engine/writes/mutation-input.js';
-import { OneRead } from '../engine/reads/one-read.js';
-import type { Query } from '../engine/local/queries/local-query.js';
-import { type Outcome, type Read, lastReads, readWithPolicy } from '../engine/reads/read.js';
-import type { Writes } from '../engine/writes/writes.js';
+import { EngineUnavailable } from './engine-link.js';
+import type { Live } from './live.js';
+import type { Parts } from './parts.js';
+import { readRecords } from './read-policy.js';
+import { type Form, watchRecords } from './record-watch.js';
+import { search } from './search.js';
+import type { Writes } from './writes.js';
 
 /** What a record service works with. */
 export interface RecordParts {
-  sessions: Sessions;
+  parts: Parts;
   writes: Writes;
-  watchers: Watchers;
-  search: Search;
-  scheduler: Scheduler;
-  policies: Policies;
 }
 
 type Body = Parameters<SdkRecordService['create']>[0];
@@ -68,10 +56,10 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     const { batch, ...options } =
       typeof first === 'number' ? { ...second, batch: first } : { ...first, ...second };
     const call = this.#call(options);
-    if (call.policy === 'networkOnly')
-      return this.#uncached(this.#sdk.getFullList<T>(batch || DEFAULT_BATCH, call.options));
-    const { value, meta } = await this.#read(this.#fullList(call, batch), call);
-    return withMeta(this.#decodeAll<T>(value), meta);
+    return this.#read(call, this.#fullList(call, batch), {
+      sdk: () => this.#sdk.getFullList<T>(batch || DEFAULT_BATCH, call.options),
+      decode: (list: List) => this.#decodeAll<T>(list),
+    });
   }
 
   override async getList<T = M>(
@@ -80,10 +68,10 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     options?: WithPolicy<RecordListOptions>,
   ): Promise<ListResult<T>> {
     const call = this.#call(options);
-    if (call.policy === 'networkOnly')
-      return this.#uncached(this.#sdk.getList<T>(page, perPage, call.options));
-    const { value, meta } = await this.#read(this.#page(call, page, perPage), call);
-    return withMeta({ ...value, items: withMeta(this.#decodeAll<T>(value), meta) }, meta);
+    return this.#read(call, this.#page(call, page, perPage), {
+      sdk: () => this.#sdk.getList<T>(page, perPage, call.options),
+      decode: (list: List, meta) => ({ ...list, items: withMeta(this.#decodeAll<T>(list), meta) }),
+    });
   }
 
   override async getFirstListItem<T = M>(
@@ -91,18 +79,25 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     options?: WithPolicy<RecordListOptions>,
   ): Promise<T> {
     const call = this.#call({ requestKey: `one_by_filter_${this.baseCrudPath}_${filter}`, ...options });
-    if (call.policy === 'networkOnly')
-      return this.#uncached(this.#sdk.getFirstListItem<T>(filter, call.options));
-    const query = { page: 1, perPage: 1, filter, skipTotal: 1, ...call.options.query };
-    const { value, meta } = await this.#read(firstOf(new ListRead(this.#query(call, query))), call);
-    return withMeta(this.decode<T>(value), meta);
+    const query = this.#query(call, { page: 1, perPage: 1, filter, skipTotal: 1, ...call.options.query });
+    return this.#read(
+      call,
+      { kind: 'first', query },
+      {
+        sdk: () => this.#sdk.getFirstListItem<T>(filter, call.options),
+        decode: (record: Dictionary) => this.decode<T>(record),
+      },
+    );
   }
 
   override async getOne<T = M>(id: string, options?: WithPolicy<RecordOptions>): Promise<T> {
     const call = this.#call(options);
-    if (call.policy === 'networkOnly' || !id) return this.#uncached(this.#sdk.getOne<T>(id, call.options));
-    const { value, meta } = await this.#read(new OneRead(this.#query(call), id), call);
-    return withMeta(this.decode<T>(value), meta);
+    const sdk = (): Promise<T> => this.#sdk.getOne<T>(id, call.options);
+    if (!id) return sdk();
+    return this.#read(call, this.#one(call, id), {
+      sdk,
+      decode: (record: Dictionary) => this.decode<T>(record),
+    });
   }
 
   override async create<T = M>(bodyParams?: Body, options?: WithPolicy<RecordOptions>): Promise<T> {
@@ -140,34 +135,33 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     bodyOrOptions?: unknown,
     query?: unknown,
   ): Promise<RecordAuthResponse<T>> {
-    const { sessions, scheduler } = this.#parts;
     const refresh = (client: Client): Promise<RecordAuthResponse<T>> =>
       SdkRecordService.prototype.authRefresh.call(
         Object.create(this, { client: { value: client } }),
         bodyOrOptions,
         query,
       ) as Promise<RecordAuthResponse<T>>;
-    return refreshAuth(sessions.current, scheduler, this.collectionIdOrName, refresh);
+    return refreshAuth(this.#parts, this.collectionIdOrName, refresh);
   }
 
   /** Every match, now and after each change. */
   watchRecords<T = M>(options?: WithPolicy<RecordFullListOptions>): Live<T[]> {
     const { batch, ...rest } = options ?? {};
-    return this.#watch(rest, '*', 'records', (call) => this.#fullList(call, batch));
+    return this.#watch(rest, 'records', (call) => this.#fullList(call, batch));
   }
 
   watchList<T = M>(page = 1, perPage = 30, options?: WithPolicy<RecordListOptions>): Live<ListResult<T>> {
-    return this.#watch(options, '*', 'page', (call) => this.#page(call, page, perPage));
+    return this.#watch(options, 'page', (call) => this.#page(call, page, perPage));
   }
 
   /** Emits `null` while there is no such record. */
   watchRecord<T = M>(id: string, options?: WithPolicy<RecordOptions>): Live<T | null> {
-    return this.#watch(options, id, 'record', (call) => new OneRead(this.#query(call), id));
+    return this.#watch(options, 'record', (call) => this.#one(call, id));
   }
 
   /** Searches the cached and queued records, best match first. */
   async search<T = M>(text: string, options?: SearchOptions): Promise<T[]> {
-    const records = await this.#parts.search.find(text, {
+    const records = await search(this.#parts, text, {
       ...options,
       collections: [this.collectionIdOrName],
     });
@@ -175,7 +169,11 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     return records as T[];
   }
 
-  get #parts(): RecordParts {
+  get #parts(): Parts {
+    return this.#recordParts.parts;
+  }
+
+  get #recordParts(): RecordParts {
     const parts = (this.client as { [PARTS]?: RecordParts })[PARTS];
     if (!parts) throw new TypeError("This RecordService needs a client from 'pocketbase-offline'.");
     return parts;
@@ -189,9 +187,11 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   }
 
   #call(options: WithPolicy<CommonOptions> | undefined, isWrite = false): Call {
-    const { policies } = this.#parts;
+    const { policies, defaultPolicy } = this.#parts;
     const asked = this.collectionIdOrName;
-    const policy = isWrite ? policies.forWrites([asked]) : policies.forReads(asked);
+    const policy = isWrite
+      ? policies.forWrites([asked], defaultPolicy())
+      : policies.forReads(asked, defaultPolicy());
     return readCall(policies.complete([asked], options), policy);
   }
 
@@ -199,40 +199,44 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     return { asked: this.collectionIdOrName, query, headers: options.headers };
   }
 
-  #fullList(call: Call, batch: number | undefined): ListRead {
+  #fullList(call: Call, batch: number | undefined): RecordRead {
     const { page: _page, perPage, ...query } = call.options.query;
-    return new ListRead(this.#query(call, query), Number(perPage) || batch || DEFAULT_BATCH);
+    return { kind: 'all', query: this.#query(call, query), batch: Number(perPage) || batch || DEFAULT_BATCH };
   }
 
-  #page(call: Call, page: number, perPage: number): ListRead {
-    return new ListRead(this.#query(call, { page, perPage, ...call.options.query }));
+  #page(call: Call, page: number, perPage: number): RecordRead {
+    return { kind: 'page', query: this.#query(call, { page, perPage, ...call.options.query }) };
   }
 
-  async #read<T>(read: Read<T>, call: Call): Promise<Outcome<T>> {
-    const { sessions, scheduler } = this.#parts;
-    const session = sessions.current;
-    const last = { at: monotonicTime(), isCached: false };
-    lastReads(session).set(this.collectionIdOrName, last);
-    const reading = readWithPolicy(session, read, call);
-    if (call.policy !== 'cacheOnly') scheduler.mirrorWhatIsRead(session, this.#query(call), reading);
-    const outcome = await reading;
-    last.isCached = outcome.meta.source === 'cache';
-    return outcome;
+  #one(call: Call, id: string): RecordRead {
+    return { kind: 'one', query: this.#query(call), id };
+  }
+
+  /** `sdk` is the SDK's own call, for `networkOnly` and for when there is no engine to be had. */
+  async #read<Value, T>(
+    call: Call,
+    request: RecordRead,
+    { sdk, decode }: { sdk(): Promise<T>; decode(value: Value, meta: ResultMeta): T },
+  ): Promise<T> {
+    if (call.policy !== 'networkOnly') {
+      try {
+        const { value, meta } = await readRecords<Value>(this.#parts, request, call);
+        return withMeta(decode(value, meta), meta);
+      } catch (error) {
+        if (!(error instanceof EngineUnavailable)) throw error;
+      }
+    }
+    return withMeta(await sdk(), fromNetwork(null));
   }
 
   #watch<T>(
     options: WithPolicy<CommonOptions> | undefined,
-    topic: string,
     form: Form,
-    read: (call: Call) => Watched['read'],
+    read: (call: Call) => RecordRead,
   ): Live<T> {
     const call = this.#call(options);
-    const watched = { query: this.#query(call), topic, form, call, read: read(call) };
-    return this.#parts.watchers.watch(watched, (record) => this.decode(record));
-  }
-
-  async #uncached<T>(result: Promise<T>): Promise<T> {
-    return withMeta(await result, fromNetwork(null));
+    const request = { read: read(call), call: { ...call, options: detached(call.options) } };
+    return watchRecords(this.#parts, request, form, (record) => this.decode(record));
   }
 
   #decodeAll<T>(list: List): T[] {
@@ -260,14 +264,13 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
       ...decoded,
     };
     const path = action === 'create' ? this.baseCrudPath : `${this.baseCrudPath}/${encodeURIComponent(id)}`;
-    const method = METHODS[action];
-    const { writes } = this.#parts;
+    const plain = { path, options: { method: METHODS[action], body: snapshot, ...call.options } };
+    const { writes } = this.#recordParts;
     if (!decoded && call.policy === 'cacheOnly')
       throw responseError(400, 'A local-only write takes an object, a form, or JSON text as its body.');
-    if (!decoded || call.policy === 'networkOnly')
-      return writes.passThrough(call, [input], path, { method, body: snapshot, ...call.options });
+    if (!decoded || call.policy === 'networkOnly') return writes.passThrough(call, [input], plain);
     const options = { ...call.options, headers: decoded.headers };
-    const [result] = await writes.write({ ...call, options }, [input], `${method}${path}`, false);
+    const [result] = await writes.write({ ...call, options }, { inputs: [input], isBatch: false }, plain);
     return result as Dictionary;
   }
 

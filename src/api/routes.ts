@@ -1,23 +1,21 @@
 import type { SendOptions } from 'pocketbase';
-import { type Live, follow } from './live.js';
-import { deleteTagged } from '../engine/local/tables/responses.js';
-import { withMeta } from '../protocol/meta.js';
-import { readWithPolicy } from '../engine/reads/read.js';
-import type { Writes } from '../engine/writes/writes.js';
-import { type Call, type WithPolicy, readCall } from '../protocol/call-options.js';
 import { unsharedKey } from '../http/cancellation.js';
+import { type Call, type WithPolicy, detached, readCall } from '../protocol/call-options.js';
+import { distinct } from '../protocol/distinct.js';
 import { headerOf } from '../protocol/headers.js';
-import type { Network } from '../http/network.js';
-import { type Policies, forQueueing, withDefaults } from '../protocol/policies.js';
-import type { Sessions } from '../engine/session/sessions.js';
-import { responseError } from '../support/errors.js';
+import { type ResultMeta, fromNetwork, withMeta } from '../protocol/meta.js';
+import { forQueueing, withDefaults } from '../protocol/policies.js';
+import type { Outcome, RouteGet, RouteReply } from '../protocol/reads.js';
+import { isAuthRoute, routePathOf, takesPolicies } from '../protocol/routes.js';
+import { isBinary, isUrlEncoded, snapshotBody } from '../protocol/writes.js';
+import { ignore, responseError } from '../support/errors.js';
 import { filterKeys, omit, stringsOf } from '../support/values.js';
-import type { CallContext } from '../engine/sync/push/write-call.js';
-import type { SyncSettings } from '../protocol/sync.js';
-import { type Address, addressOf, isAuthRoute, pathOf, takesPolicies } from '../engine/routes/address.js';
-import { queueRequest, readRequest } from '../engine/routes/queued-request.js';
-import { RouteRead } from '../engine/routes/route-read.js';
-import { RouteWatcher } from '../engine/routes/route-watcher.js';
+import { EngineUnavailable } from './engine-link.js';
+import { type Live, follow, fromEngine } from './live.js';
+import type { Parts } from './parts.js';
+import { Reading } from './read-policy.js';
+import { PageSession } from './sessions.js';
+import type { Writes } from './writes.js';
 
 export interface RouteOptions extends WithPolicy<SendOptions> {
   /** How long a cached reply may be used. */
@@ -36,97 +34,128 @@ const AMBIGUOUS = ['ttl', 'tags', 'priority', 'maxAge', 'queue'];
 const isOurs = (given: RouteOptions | undefined): boolean =>
   given?.requestPolicy !== undefined || typeof given?.queue === 'boolean' || given?.invalidate !== undefined;
 
+function parse(
+  path: string,
+  { ttl, tags, queue: _queue, ...rest }: RouteOptions,
+): { call: Call; read: RouteGet } {
+  if (ttl !== undefined && !(ttl >= 0))
+    throw responseError(400, `ttl must be a number of milliseconds, not "${ttl}".`);
+  const call = readCall(rest, 'cacheAndNetwork');
+  const { query, headers } = call.options;
+  return { call, read: { kind: 'route', path, query, headers, ttl, tags: stringsOf(tags) } };
+}
+
 /** `pb.send` and `pb.watch`. */
 export class Routes {
-  readonly #sessions: Sessions;
-  readonly #network: Network;
+  readonly #parts: Parts;
   readonly #writes: Writes;
-  readonly #settings: SyncSettings;
-  readonly #policies: Policies;
 
-  constructor(
-    sessions: Sessions,
-    network: Network,
-    writes: Writes,
-    settings: SyncSettings,
-    policies: Policies,
-  ) {
-    this.#policies = policies;
-    this.#sessions = sessions;
-    this.#network = network;
+  constructor(parts: Parts, writes: Writes) {
+    this.#parts = parts;
     this.#writes = writes;
-    this.#settings = settings;
   }
 
   async send<T>(path: string, own: RouteOptions | undefined): Promise<T> {
+    const { network, sessions, engine, settings } = this.#parts;
     const given = this.#withDefaults(path, own, isOurs(own));
-    if (!given || !isOurs(given)) return this.#network.plain(path, own && omit(own, ['requestPolicy']));
-    const method = (given.method ?? 'GET').toUpperCase();
-    const { call, address, read } = this.#parse(path, given);
-    const isAuth = isAuthRoute(address);
-    const session = this.#sessions.current;
+    if (!given || !isOurs(given)) return network.plain(path, own && omit(own, ['requestPolicy']));
 
-    if (method === 'GET' && given.requestPolicy && call.policy !== 'networkOnly' && !isAuth) {
-      const young = call.policy === 'cacheAndNetwork' && call.maxAge !== undefined;
-      const { value, meta } = await readWithPolicy(
-        session,
-        read,
-        young ? { ...call, policy: 'cacheFirst' } : call,
-      );
-      return withMeta(value.data as T, meta);
-    }
+    const method = (given.method ?? 'GET').toUpperCase();
+    const { call, read } = parse(path, given);
+    const isAuth = isAuthRoute(routePathOf(path));
+    const session = sessions.current;
+    if (method === 'GET' && given.requestPolicy && call.policy !== 'networkOnly' && !isAuth)
+      return this.#read(session, read, call);
     if (call.policy === 'cacheOnly')
       throw responseError(400, `${method} ${path} is never cached, so it cannot be cacheOnly.`);
+
     // A default policy is for the route's reads, and does not overrule `queue`.
     const policy =
       own?.requestPolicy || headerOf(call.options.headers, 'Authorization') !== undefined
         ? call.policy
         : forQueueing(call.policy, given.queue);
     const mayQueue = policy === 'cacheAndNetwork' || policy === 'cacheFirst';
-    if (given.queue && WRITE_METHODS.includes(method) && mayQueue && session.storage && !isAuth) {
-      const request = readRequest(method, path, call);
-      const queue = (context: CallContext): Promise<unknown> =>
-        queueRequest(context, { ...call, policy }, request);
-      return this.#writes.start(call, ['request'], method + path, queue) as Promise<T>;
-    }
-    const reply = await this.#network.plain<T>(path, call.options);
-    if (call.invalidate.length) await session.cache(({ db }) => deleteTagged(db, call.invalidate));
+    if (
+      given.queue &&
+      WRITE_METHODS.includes(method) &&
+      mayQueue &&
+      settings.engine.storage !== 'none' &&
+      !isAuth
+    )
+      return this.#queue(method, path, { ...call, policy }) as Promise<T>;
+    const reply = await network.plain<T>(path, call.options);
+    if (call.invalidate.length) await engine.invalidateTags(session.id, call.invalidate).catch(ignore);
     return reply;
   }
 
   /** Emits `null` while nothing is cached and nothing can be fetched. */
   watch<T>(path: string, given: RouteOptions = {}): Live<T | null> {
-    const { call, address, read } = this.#parse(path, this.#withDefaults(path, given, true) ?? given);
-    if (isAuthRoute(address)) throw responseError(400, `${path} is an auth route, and is never cached.`);
+    const parts = this.#parts;
+    const { call, read } = parse(path, this.#withDefaults(path, given, true) ?? given);
+    if (isAuthRoute(routePathOf(path)))
+      throw responseError(400, `${path} is an auth route, and is never cached.`);
+    const request = { read, call: { ...call, options: detached(call.options) } };
     return follow<T | null>(
-      this.#sessions,
+      parts,
       (session, sink) => {
-        const watcher = new RouteWatcher(session, read, call, this.#settings.interval, sink);
-        return () => watcher.stop();
+        let latest: ResultMeta;
+        const changes = distinct(sink, () => latest);
+        const next = ({ value, meta }: Outcome<unknown>): void => {
+          latest = meta;
+          changes.next(value as T | null);
+        };
+        return fromEngine(parts, { ...changes, next }, call.policy !== 'cacheOnly', (...args) =>
+          parts.engine.watchRoute(session, request, ...args),
+        );
       },
       () => null,
     );
   }
 
+  async #read<T>(session: PageSession, request: RouteGet, call: Call): Promise<T> {
+    const mayBeYoung = call.policy === 'cacheAndNetwork' && call.maxAge !== undefined;
+    const read = { request, cancelKey: unsharedKey(`GET${request.path}`) };
+    try {
+      const reading = new Reading<RouteReply>(
+        this.#parts,
+        session,
+        read,
+        mayBeYoung ? { ...call, policy: 'cacheFirst' } : call,
+      );
+      const { value, meta } = await reading.run();
+      return withMeta(value.data as T, meta);
+    } catch (error) {
+      if (!(error instanceof EngineUnavailable)) throw error;
+      return withMeta(await this.#parts.network.plain<T>(request.path, call.options), fromNetwork(null));
+    }
+  }
+
+  #queue(method: string, path: string, call: Call): Promise<unknown> {
+    const { options } = call;
+    const isForm = options.body instanceof URLSearchParams;
+    if (isBinary(options.body) || (isForm && !isUrlEncoded(options.headers))) {
+      throw responseError(
+        400,
+        'A queued request takes a JSON or a multipart body, or a URL-encoded one with its Content-Type.',
+      );
+    }
+    const body = isForm ? String(options.body) : snapshotBody(options.body);
+    return this.#writes.start(
+      { ...call, options: { ...options, body: undefined } },
+      { path, options: { ...options, method, body } },
+      (session, request, ...args) =>
+        this.#parts.engine.queueRequest(session, { ...request, method, path, body }, ...args),
+      (reply) => reply,
+    );
+  }
+
   #withDefaults(path: string, own: RouteOptions | undefined, namesOurs: boolean): RouteOptions | undefined {
-    const bare = pathOf(path);
-    const defaults = this.#policies.ofPath(bare);
+    const bare = routePathOf(path);
+    const defaults = this.#parts.policies.ofPath(bare);
     if (!defaults || !takesPolicies(bare)) return own;
     if (namesOurs || !own) return withDefaults(own, defaults);
     const parameters = filterKeys(own, (key) => AMBIGUOUS.includes(key) && !(key in defaults));
     const query = { ...own.query, ...parameters };
     return withDefaults({ ...omit(own, Object.keys(parameters)), query }, defaults);
-  }
-
-  #parse(
-    path: string,
-    { ttl, tags, queue: _queue, ...rest }: RouteOptions,
-  ): { call: Call; address: Address; read: RouteRead } {
-    if (ttl !== undefined && !(ttl >= 0))
-      throw responseError(400, `ttl must be a number of milliseconds, not "${ttl}".`);
-    const call = readCall(rest, 'cacheAndNetwork');
-    const address = addressOf(path, call.options.query, call.options.headers);
-    const read = new RouteRead(path, address, { ttl, tags: stringsOf(tags) }, unsharedKey(`GET${path}`));
-    return { call, address, read };
   }
 }

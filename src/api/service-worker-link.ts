@@ -1,9 +1,6 @@
-import type Client from 'pocketbase';
+import { serviceWorkers } from '../http/service-worker.js';
+import type { FileAddress } from '../protocol/files.js';
 import { identityOfToken } from '../protocol/identity.js';
-import type { Unsubscribe } from '../support/emitter.js';
-import { ignore } from '../support/errors.js';
-import type { FileAddress } from '../engine/files/download.js';
-import type { ShownFiles } from '../engine/files/shown-files.js';
 import {
   FILE_PATH,
   FIND,
@@ -14,29 +11,15 @@ import {
   type KeepMessage,
   RECEIVED,
 } from '../protocol/service-worker.js';
-
-/** A client that can answer for its server's files. */
-export interface Link {
-  client: Client;
-  /** Those of whoever is signed in now. Nothing once the client is closed. */
-  files(): ShownFiles | undefined;
-}
+import type { Unsubscribe } from '../support/emitter.js';
+import { ignore } from '../support/errors.js';
+import type { Parts } from './parts.js';
 
 /** One listener speaks for all of the page's clients, so that the worker gets one answer. */
-const links = new Set<Link>();
-
-/** Nothing outside a secure page. */
-export function serviceWorkers(): ServiceWorkerContainer | undefined {
-  try {
-    return typeof navigator === 'undefined' ? undefined : navigator.serviceWorker;
-  } catch {
-    // A sandboxed frame may not look.
-    return undefined;
-  }
-}
+const links = new Set<Parts>();
 
 /** Answers the questions of `pocketbase-offline/service-worker`. Where there is no such worker, none come. */
-export function linkToServiceWorker(link: Link): Unsubscribe {
+export function linkToServiceWorker(link: Parts): Unsubscribe {
   const container = serviceWorkers();
   if (!container) return ignore;
   links.add(link);
@@ -62,24 +45,30 @@ function addressOf({ pathname, searchParams }: URL): FileAddress {
 }
 
 /** The clients of the URL's server. What is asked for with someone's token concerns that user alone. */
-function linksFor(url: URL, { authorization }: FileRequest): Link[] {
+function linksFor(url: URL, { authorization }: FileRequest): Parts[] {
   const tokens = [url.searchParams.get('token'), authorization?.replace(/^Bearer /i, '')];
   const owners = tokens.flatMap((token) => (token && identityOfToken(token)?.key) || []);
   const root = url.origin + url.pathname.replace(FILE_PATH, '/');
-  return [...links].filter(({ client, files }) => {
+  return [...links].filter(({ network: { client }, sessions }) => {
+    if (sessions.isClosed) return false;
     // Older SDKs have only the second spelling, and newer ones warn of it.
     const base = (client.buildURL ?? client.buildUrl).call(client, '/');
-    return new URL(base, location.href).href === root && owners.every((owner) => owner === files()?.user);
+    return (
+      new URL(base, location.href).href === root &&
+      owners.every((owner) => owner === sessions.current.http.identity.key)
+    );
   });
 }
 
 async function find(request: FileRequest): Promise<FileAnswer | null> {
   const url = new URL(request.url);
   const answers: { answer: FileAnswer; isCurrent: () => boolean }[] = [];
-  for (const link of linksFor(url, request)) {
-    const files = link.files();
-    const answer = await files?.find(url, addressOf(url), request.isRange).catch(ignore);
-    if (answer) answers.push({ answer, isCurrent: () => link.files() === files });
+  const file = { url: url.href, address: addressOf(url), isRange: request.isRange };
+  for (const { sessions, engine, defaultPolicy } of linksFor(url, request)) {
+    if (sessions.isClosed) continue;
+    const { id } = sessions.current;
+    const answer = await engine.findShownFile(id, file, defaultPolicy()).catch(ignore);
+    if (answer) answers.push({ answer, isCurrent: () => sessions.isCurrent(id) });
     if (answer?.isFinal) break;
   }
   // The user may have changed while the storage was being read.
@@ -89,9 +78,9 @@ async function find(request: FileRequest): Promise<FileAnswer | null> {
 
 async function keep(message: KeepMessage): Promise<void> {
   const url = new URL(message.url);
-  const files = linksFor(url, message)
-    .map((link) => link.files())
-    .find((one) => one?.user === message.user);
-  if (message.blob) await files?.keep(addressOf(url), message.blob);
-  else await files?.keepStreamed(addressOf(url), url.searchParams.get('token'));
+  const link = linksFor(url, message).find(
+    ({ sessions }) => sessions.current.http.identity.key === message.user,
+  );
+  const file = { address: addressOf(url), blob: message.blob, token: url.searchParams.get('token') };
+  await link?.engine.keepShownFile(link.sessions.current.id, file, link.defaultPolicy());
 }

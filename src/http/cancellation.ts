@@ -1,5 +1,5 @@
-import type Client from 'pocketbase';
-import type { SendOptions } from 'pocketbase';
+import Client, { type SendOptions } from 'pocketbase';
+import { withLinkedAbort } from '../support/signals.js';
 
 /**
  * The SDK's auto-cancellation, for calls that span several requests or wait before their first. The SDK's
@@ -20,21 +20,16 @@ export class Cancellation {
     defaultKey: string,
     call: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
-    const controller = new AbortController();
     const key = this.enabled && requestKey !== null ? requestKey || defaultKey : undefined;
-    if (key) {
-      if (!key.includes('\n')) this.#client.cancelRequest(key);
-      this.#controllers.set(key, controller);
-    }
-    const abort = (): void => controller.abort();
-    if (signal?.aborted) abort();
-    signal?.addEventListener('abort', abort);
-    try {
-      return await call(controller.signal);
-    } finally {
-      signal?.removeEventListener('abort', abort);
-      if (key && this.#controllers.get(key) === controller) this.#controllers.delete(key);
-    }
+    if (key && !key.includes('\n')) this.#client.cancelRequest(key);
+    return withLinkedAbort([signal], async (controller) => {
+      if (key) this.#controllers.set(key, controller);
+      try {
+        return await call(controller.signal);
+      } finally {
+        if (key && this.#controllers.get(key) === controller) this.#controllers.delete(key);
+      }
+    });
   }
 
   cancel(key: string): void {

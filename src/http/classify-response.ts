@@ -1,9 +1,7 @@
-import { type Dictionary, isObject } from '../support/values.js';
+import { type Failure, kindOfStatus, stepErrorOf } from '../protocol/failure.js';
+import type { Expected } from '../protocol/http.js';
+import { isObject } from '../support/values.js';
 import type { Reply } from './exchange.js';
-import { type Failure, kindOfStatus } from '../protocol/failure.js';
-
-/** What a successful reply from PocketBase looks like. */
-export type Expected = 'record' | 'list' | 'batch' | 'nothing' | 'health' | 'session' | 'file' | 'anything';
 
 const hasShape: Partial<Record<Expected, (body: unknown) => boolean>> = {
   record: (body) => isObject(body) && typeof body.id === 'string',
@@ -54,28 +52,6 @@ export function classifyResponse(
   // A read that a gateway answered in the last moment of an outage still has the cache to fall back on.
   const isTypicalOfGateways = status >= 500 || (isRead && (status === 401 || status === 404));
   return body === undefined || isTypicalOfGateways ? 'foreign' : 'unsure';
-}
-
-/** One step's error inside the 400 of a batch, which the server has rolled back. */
-export interface StepError {
-  index: number;
-  status: number;
-  message: string;
-  data: Dictionary;
-}
-
-/** The step that an error body of a batch blames, if it blames one. */
-export function stepErrorOf(body: unknown): StepError | undefined {
-  const requests = isObject(body) && isObject(body.data) ? body.data.requests : undefined;
-  const [index, step] = Object.entries(isObject(requests) ? requests : {})[0] ?? [];
-  if (!isObject(step) || !isObject(step.response)) return undefined;
-  const { status, message, data } = step.response;
-  return {
-    index: Number(index),
-    status: Number(status),
-    message: String(message),
-    data: isObject(data) ? data : {},
-  };
 }
 
 /** What one of the server's replies means, should the call fail. */

@@ -1,21 +1,17 @@
+import type { DownloadProgress } from '../protocol/http.js';
+import { type Uplink, sizeOf } from '../protocol/uplink.js';
 import { ignore } from '../support/errors.js';
+import { onAbort } from '../support/signals.js';
 import { later } from '../support/time.js';
 import { tryParseJson } from '../support/values.js';
-import { type Uplink, sizeOf } from '../protocol/uplink.js';
 
 export type Fetch = (url: RequestInfo | URL, config?: RequestInit) => Promise<Response>;
-
-export interface DownloadProgress {
-  loaded: number;
-  /** `null` if the server did not say. */
-  total: number | null;
-}
 
 export interface Patience {
   /** The longest silence. `Infinity` for a request that has no fallback. */
   timeout: number;
   /** Multiplies every wait, for a repeat of a request that timed out. */
-  stretch?: number;
+  stretch?: number | undefined;
   /** Asked half-way through a silence. If it says yes, the request gets as long again. Must not reject. */
   isWorthWaiting?: (() => Promise<boolean>) | undefined;
   /** Reads a successful reply as a Blob, and reports on the way. */
@@ -144,16 +140,17 @@ export function exchange(
   const upload = uplink.begin(sizeOf(init.body));
   const controller = new AbortController();
   let silence: SilenceTimer | undefined;
-  let abort = ignore;
+  let stopFollowing = ignore;
 
   return new Promise<Reply>((resolve, reject) => {
     const stop = (reason: unknown): void => {
       reject(reason);
       controller.abort();
     };
-    abort = () => stop(new DOMException('The operation was aborted.', 'AbortError'));
-    if (init.signal?.aborted) return abort();
-    init.signal?.addEventListener('abort', abort);
+    stopFollowing = onAbort(init.signal, () =>
+      stop(new DOMException('The operation was aborted.', 'AbortError')),
+    );
+    if (init.signal?.aborted) return;
     const timer = (silence = new SilenceTimer(patience, upload.allowance, stop));
     const { download } = patience;
 
@@ -173,6 +170,6 @@ export function exchange(
   }).finally(() => {
     upload.end();
     silence?.stop();
-    init.signal?.removeEventListener('abort', abort);
+    stopFollowing();
   });
 }

@@ -1,28 +1,31 @@
 import Client, { ClientResponseError, type SendOptions } from 'pocketbase';
-import { Emitter } from '../support/emitter.js';
-import { aborted } from '../support/errors.js';
-import { omitUndefined } from '../support/values.js';
-import { type Expected, classifyResponse, failureOfReply } from './classify-response.js';
-import { Cancellation } from './cancellation.js';
-import { Connectivity } from './connectivity.js';
-import { type Fetch, type Patience, type Reply, Silence, exchange } from './exchange.js';
+import type { NetworkState } from '../protocol/engine.js';
 import { type Failure, failureOf, markFailure } from '../protocol/failure.js';
 import { headerOf } from '../protocol/headers.js';
-import { Probe } from './probe.js';
+import type { Expected } from '../protocol/http.js';
 import { Uplink } from '../protocol/uplink.js';
+import { Emitter } from '../support/emitter.js';
+import { aborted } from '../support/errors.js';
+import { onAbort } from '../support/signals.js';
+import { omitUndefined } from '../support/values.js';
+import { Cancellation } from './cancellation.js';
+import { classifyResponse, failureOfReply } from './classify-response.js';
+import { Connectivity } from './connectivity.js';
+import { type Fetch, type Patience, type Reply, Silence, exchange } from './exchange.js';
+import { Probe } from './probe.js';
 
 /** Their 401 is about the credentials in the body, as in the first step of MFA, and not about the token. */
 const SIGN_IN_ROUTE = /\/collections\/[^/]+\/auth-with-/;
 
 /** How one request is to be sent and its reply read. */
-export interface RequestOptions extends Partial<Patience> {
+export interface ExchangeOptions extends Partial<Patience> {
   expects: Expected;
   /** The reply is ours, not the app's, so `afterSend` does not see it. */
   internal?: boolean;
   /** There is another way to ask, so its failure alone does not mean that we are offline. */
   quiet?: boolean;
-  /** The last look at a request, after `beforeSend`. May throw to hold it back. */
-  inspect?(init: SendOptions): void;
+  /** The last look at a request, after `beforeSend`. May throw to hold it back, and is rarely asynchronous. */
+  inspect?(init: SendOptions): void | Promise<void>;
   onReply?(reply: Reply): void;
 }
 
@@ -43,6 +46,8 @@ export class Network {
   doubtedToken: string | undefined;
   /** Fires when a `plain` request puts a token in doubt. */
   readonly doubts = new Emitter<string>();
+  /** Fires when `state` changes. */
+  readonly changes = new Emitter();
   readonly #uplink = new Uplink();
   readonly #probe: Probe;
   readonly #fetch: Fetch | undefined;
@@ -53,7 +58,7 @@ export class Network {
     this.timeout = timeout;
     this.#fetch = fetch;
     this.cancellation = new Cancellation(client);
-    this.#probe = new Probe(this);
+    this.#probe = new Probe(this, () => this.changes.emit());
     this.connectivity = new Connectivity({
       firstPause: Math.max(retryDelay, 20),
       isAwaited,
@@ -63,6 +68,11 @@ export class Network {
           throw error;
         }),
     });
+    this.connectivity.changes.on(() => this.changes.emit());
+  }
+
+  get state(): NetworkState {
+    return { isOnline: this.connectivity.isOnline, stretch: this.stretch };
   }
 
   /** What background requests multiply their timeout by, so that a slow link is not taken for a dead one. */
@@ -84,9 +94,7 @@ export class Network {
     const stops = [this.#abandoning.on(abort)];
     const watched: Fetch = async (url, given) => {
       const { signal, headers } = given as SendOptions;
-      if (signal?.aborted) abort();
-      signal?.addEventListener('abort', abort);
-      stops.push(() => signal?.removeEventListener('abort', abort));
+      stops.push(onAbort(signal, abort));
       const response = await send(url, { ...given, signal: controller.signal });
       const doubted = this.#doubt(path, headers, response);
       if (doubted) this.doubts.emit(doubted);
@@ -105,7 +113,7 @@ export class Network {
   }
 
   /** Cancelled by `options.signal` alone. `failureOf` explains every error that it throws. */
-  async request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
+  async request<T>(path: string, options: SendOptions, how: ExchangeOptions): Promise<T> {
     let failure: Failure | undefined;
     if (!how.internal) this.#probe.noteRequest(path);
     const send = options.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
@@ -113,7 +121,8 @@ export class Network {
     const guarded: Fetch = async (url, given) => {
       const { fetch: _fetch, requestKey: _key, ...init } = given as SendOptions;
       failure = { kind: 'aborted', status: 0 };
-      how.inspect?.(init);
+      const inspecting = how.inspect?.(init);
+      if (inspecting) await inspecting;
       failure = { kind: 'unreachable', status: 0 };
       const patience = { ...how, timeout: how.timeout ?? this.timeout };
       const reply = await exchange(send, url, init, patience, this.#uplink).catch((error: unknown) => {

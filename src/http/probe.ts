@@ -13,13 +13,15 @@ export class Probe {
   /** How many timeouts the link has lately needed for one request. Background requests get as many. */
   stretch = 1;
   readonly #network: Pick<Network, 'request' | 'timeout'>;
+  readonly #onStretch: () => void;
   /** Made on first use: most server-side clients never probe, and Node's signals are slow to make and to abort. */
   #closing: AbortController | undefined;
   #isClosed = false;
   #collection = '_';
   #asksRecordFirst = false;
 
-  constructor(network: Pick<Network, 'request' | 'timeout'>) {
+  constructor(network: Pick<Network, 'request' | 'timeout'>, onStretch: () => void) {
+    this.#onStretch = onStretch;
     this.#network = network;
   }
 
@@ -59,9 +61,15 @@ export class Probe {
       );
     } catch (error) {
       const failure = failureOf(error);
-      if (failure?.timedOut) this.stretch = Math.min(2 * this.stretch, MOST_STRETCH);
+      if (failure?.timedOut) this.#setStretch(Math.min(2 * this.stretch, MOST_STRETCH));
       if (failure?.kind !== 'busy' && failure?.kind !== 'refused') throw error;
     }
-    if (Date.now() - began < this.#network.timeout) this.stretch = 1;
+    if (Date.now() - began < this.#network.timeout) this.#setStretch(1);
+  }
+
+  #setStretch(stretch: number): void {
+    if (stretch === this.stretch) return;
+    this.stretch = stretch;
+    this.#onStretch();
   }
 }

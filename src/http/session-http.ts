@@ -1,17 +1,12 @@
 import type { SendOptions } from 'pocketbase';
-import { Emitter } from '../support/emitter.js';
-import { aborted, ignore, responseError } from '../support/errors.js';
-import { failureOf, markFailure } from '../protocol/failure.js';
+import { markFailure } from '../protocol/failure.js';
 import { headerOf, withoutHeader } from '../protocol/headers.js';
 import { GUEST, type Identity, claimsOf, identityOfToken } from '../protocol/identity.js';
-import type { RequestOptions, Network } from './network.js';
+import { Emitter } from '../support/emitter.js';
+import { aborted, ignore, responseError } from '../support/errors.js';
+import { type MaybeSignal, withLinkedAbort } from '../support/signals.js';
+import type { ExchangeOptions, Network } from './network.js';
 import { isTokenGood } from './token-check.js';
-
-export const recordsPath = (collection: string, id?: string): string =>
-  `/api/collections/${encodeURIComponent(collection)}/records${id === undefined ? '' : `/${encodeURIComponent(id)}`}`;
-
-/** Chromium's HTTP cache would make a request wait for a frozen tab's request to the same URL. */
-export const PAST_HTTP_CACHE = { cache: 'no-store' } as const;
 
 function deadToken(): Error {
   const error = responseError(401, 'The session has expired or was revoked. Sign in again.');
@@ -19,11 +14,13 @@ function deadToken(): Error {
 }
 
 /** The server as one identity sees it. Every request goes under that identity's token, or not at all. */
-export class Remote {
+export class SessionHttp {
   readonly identity: Identity;
   readonly network: Network;
   /** Fires when the token is replaced, or found to be dead. */
   readonly changes = new Emitter();
+  /** Fires when a check has shown a token to be good. */
+  readonly confirmed = new Emitter();
   readonly #signedIn: () => Identity;
   #isClosed = false;
   readonly #closed = new Emitter();
@@ -60,15 +57,17 @@ export class Remote {
 
   /** Whether there is any sign that the session is over. */
   get mayBeDead(): boolean {
-    return this.needsAuth || this.isDoubted || this.#looksExpired;
+    return this.needsAuth || this.isDoubted || this.#expiresAt <= Date.now();
   }
 
-  get isSuperuser(): boolean {
-    return this.identity.collectionId === 'pbc_3142635823';
+  /** From this time on, the token must be checked before it is used. The device's clock may be wrong, so the server decides. */
+  get trustedUntil(): number {
+    return this.#trusted === this.#token ? Infinity : this.#expiresAt;
   }
 
-  get #looksExpired(): boolean {
-    return Boolean(identityOfToken(this.#token)) && claimsOf(this.#token).exp <= Date.now() / 1000;
+  get #expiresAt(): number {
+    const { exp = Infinity } = identityOfToken(this.#token) ? claimsOf(this.#token) : {};
+    return exp * 1000;
   }
 
   markDead(token: string): void {
@@ -78,44 +77,34 @@ export class Remote {
   }
 
   /** Aborted by the caller's signal, and when the session closes. */
-  request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
-    return this.#untilClosed(options.signal, (signal) => this.#request(path, { ...options, signal }, how));
-  }
-
-  async #untilClosed<T>(
-    outer: AbortSignal | null | undefined,
-    work: (signal: AbortSignal) => Promise<T>,
-  ): Promise<T> {
-    const controller = new AbortController();
-    const abort = (): void => controller.abort();
-    if (outer?.aborted || this.#isClosed) abort();
-    outer?.addEventListener('abort', abort);
-    const stopFollowing = this.#closed.on(abort);
-    try {
-      return await work(controller.signal);
-    } finally {
-      outer?.removeEventListener('abort', abort);
-      stopFollowing();
-    }
-  }
-
-  #request<T>(path: string, options: SendOptions, how: RequestOptions): Promise<T> {
-    const token = this.#token;
+  request<T>(path: string, options: SendOptions, how: ExchangeOptions, token = this.#token): Promise<T> {
     // An empty header keeps the SDK from adding the token of whoever is signed in by then.
     const isGiven = headerOf(options.headers, 'Authorization') !== undefined;
     const needsHeader = !isGiven && (token || this.#signedIn().key !== this.identity.key);
     const headers = needsHeader ? { ...options.headers, Authorization: token } : options.headers;
-    return this.network.request(
-      path,
-      { ...options, headers },
-      {
-        ...how,
-        inspect: (init) => {
-          how.inspect?.(init);
-          this.#keepIdentity(init);
-        },
-      },
+    const inspect = (init: SendOptions): void | Promise<void> => {
+      this.#keepIdentity(init);
+      return how.inspect?.(init);
+    };
+    return this.#untilClosed(options.signal, (signal) =>
+      this.network.request(path, { ...options, headers, signal }, { ...how, inspect }),
     );
+  }
+
+  /** The SDK's own call, under this identity whoever is signed in by now. */
+  async sendPlain<T>(path: string, options: SendOptions, signal: AbortSignal): Promise<T> {
+    const { network, token } = this;
+    const isSameUser = network.client.authStore.token === token;
+    const headers = isSameUser ? options.headers : { Authorization: token, ...options.headers };
+    return network.plain<T>(path, { ...options, headers, requestKey: null, signal });
+  }
+
+  #untilClosed<T>(outer: MaybeSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    return withLinkedAbort([outer], (controller) => {
+      if (this.#isClosed) controller.abort();
+      const stopFollowing = this.#closed.on(() => controller.abort());
+      return work(controller.signal).finally(stopFollowing);
+    });
   }
 
   /** The reason why a call that has a fallback should use it without trying, if there is one. */
@@ -125,8 +114,7 @@ export class Remote {
     if (!connectivity.isOnline) {
       return connectivity.isReachable().then((yes) => (yes ? this.offlineReason() : connectivity.lastError));
     }
-    // The device's clock may be wrong, so the server has the last word.
-    if (this.#trusted === this.#token || !this.#looksExpired) return undefined;
+    if (!(this.trustedUntil <= Date.now())) return undefined;
     return this.#checkToken().then(ignore, (error: unknown) => error);
   }
 
@@ -138,16 +126,6 @@ export class Remote {
     if (token === this.#token) await this.#checkToken();
     // That check may have waited for another, and been about a newer token.
     if (token !== this.#token) await this.#askAboutToken(token);
-  }
-
-  /** Verifies the token if the error may be down to it. Throws a retryable failure if it is. */
-  async verifyRefusal(error: unknown, sentUnder: string): Promise<void> {
-    const failure = failureOf(error);
-    if (failure?.kind !== 'refused' || ![400, 401, 403, 404].includes(failure.status)) return;
-    // Fields are validated only once the rules have let a write through.
-    const { data } = (failure.body ?? {}) as { data?: { requests?: unknown } };
-    if (failure.status === 400 && data && Object.keys(data).length && !data.requests) return;
-    await this.verifyToken(sentUnder);
   }
 
   close(): void {
@@ -175,7 +153,10 @@ export class Remote {
       this.markDead(token);
       throw deadToken();
     }
-    this.#trusted = token;
+    if (this.#trusted !== token) {
+      this.#trusted = token;
+      this.confirmed.emit();
+    }
     if (this.network.doubtedToken === token) this.network.doubtedToken = undefined;
   }
 

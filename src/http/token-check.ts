@@ -2,7 +2,7 @@ import type { SendOptions } from 'pocketbase';
 import { ignore } from '../support/errors.js';
 import { isObject } from '../support/values.js';
 import { failureOf, isRefusal, isServersRefusal } from '../protocol/failure.js';
-import type { Network, RequestOptions } from './network.js';
+import type { Network, ExchangeOptions } from './network.js';
 
 /** A hook may answer 401 for reasons of its own. These are the words of PocketBase's token check. */
 function demandsToken(error: unknown): boolean {
@@ -19,7 +19,7 @@ function demandsToken(error: unknown): boolean {
 export async function isTokenGood(
   network: Network,
   options: SendOptions,
-  inspect: RequestOptions['inspect'],
+  inspect: ExchangeOptions['inspect'],
 ): Promise<boolean> {
   const how = { inspect, internal: true, quiet: true, stretch: network.stretch };
   const errorOf = (request: Promise<unknown>): Promise<unknown> =>

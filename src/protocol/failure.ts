@@ -1,3 +1,5 @@
+import { type Dictionary, isObject } from '../support/values.js';
+
 /**
  * - `unreachable`: no reply, or silence. A write may have arrived.
  * - `foreign`: a reply that is not PocketBase's, such as a captive portal's. A write may have arrived.
@@ -77,4 +79,26 @@ export function isMissingCollection(error: unknown): boolean {
 /** PocketBase itself says that a record is gone, or out of the reach of the token that was sent. */
 export function isOutOfReach(error: unknown): boolean {
   return isServersRefusal(error, 403, 404) && !isMissingCollection(error);
+}
+
+/** One step's error inside the 400 of a batch, which the server has rolled back. */
+export interface StepError {
+  index: number;
+  status: number;
+  message: string;
+  data: Dictionary;
+}
+
+/** The step that an error body of a batch blames, if it blames one. */
+export function stepErrorOf(body: unknown): StepError | undefined {
+  const requests = isObject(body) && isObject(body.data) ? body.data.requests : undefined;
+  const [index, step] = Object.entries(isObject(requests) ? requests : {})[0] ?? [];
+  if (!isObject(step) || !isObject(step.response)) return undefined;
+  const { status, message, data } = step.response;
+  return {
+    index: Number(index),
+    status: Number(status),
+    message: String(message),
+    data: isObject(data) ? data : {},
+  };
 }

@@ -62,17 +62,15 @@ function globToRegExp(glob: string): RegExp {
   return new RegExp(`^${escaped.replace(/\*+/g, '.*').replaceAll('?', '.')}$`);
 }
 
-/** The `policies` option, and the client's own `requestPolicy` behind it. */
+/** The `policies` option. Where a method takes a `fallback`, that is the client's own `requestPolicy`. */
 export class Policies {
   readonly #byCollection = new Map<string, CallDefaults>();
   /** The most specific first. */
   readonly #byPath: { pattern: RegExp; literals: number; defaults: CallDefaults }[] = [];
   readonly #schema: () => Schema;
-  readonly #fallback: () => RequestPolicy;
 
-  constructor(entries: ReturnType<typeof readPolicies>, schema: () => Schema, fallback: () => RequestPolicy) {
+  constructor(entries: ReturnType<typeof readPolicies>, schema: () => Schema) {
     this.#schema = schema;
-    this.#fallback = fallback;
     for (const [key, defaults] of entries) {
       if (!key.startsWith('/')) this.#byCollection.set(key.toLowerCase(), defaults);
       else {
@@ -97,16 +95,16 @@ export class Policies {
   }
 
   /** The policy of a collection's reads that name none. */
-  forReads(asked: string): RequestPolicy {
-    return this.ofCollection(asked).requestPolicy ?? this.#fallback();
+  forReads(asked: string, fallback: RequestPolicy): RequestPolicy {
+    return this.ofCollection(asked).requestPolicy ?? fallback;
   }
 
   /** The policy of a write, or of a batch of writes to these collections, that names none. */
-  forWrites(collections: readonly string[]): RequestPolicy {
+  forWrites(collections: readonly string[], fallback: RequestPolicy): RequestPolicy {
     const policies = collections.map((asked) =>
-      forQueueing(this.forReads(asked), this.ofCollection(asked).queue),
+      forQueueing(this.forReads(asked, fallback), this.ofCollection(asked).queue),
     );
-    const [first = this.#fallback()] = policies;
+    const [first = fallback] = policies;
     if (policies.every((policy) => policy === first)) return first;
     if (policies.includes('cacheOnly'))
       throw responseError(400, 'A batch cannot mix cacheOnly collections with collections for the server.');

@@ -32,6 +32,24 @@ export interface CollectionSearch {
 /** By collection name; `'*'` stands for the rest. */
 export type SearchSettings = Readonly<Record<string, CollectionSearch>>;
 
+/** The options of `pb.search`. */
+export interface GlobalSearchOptions {
+  collections?: readonly string[];
+  limit?: number;
+  filter?: string;
+  expand?: string;
+  fields?: string;
+}
+
+/** The options of a collection's `search`. */
+export type SearchOptions = Omit<GlobalSearchOptions, 'collections'>;
+
+/** Where a query matches in a text. `end` is not included. */
+export interface HighlightRange {
+  start: number;
+  end: number;
+}
+
 function areFields(fields: unknown): boolean {
   if (Array.isArray(fields)) return fields.every((name) => typeof name === 'string');
   return (

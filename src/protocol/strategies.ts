@@ -1,6 +1,6 @@
 import { type Collection, type Patch, holdsFile } from '../collections/index.js';
-import type { Conflict } from '../engine/local/tables/outbox.js';
 import { isObject } from '../support/values.js';
+import type { Conflict } from './sync.js';
 
 const STRATEGIES = ['merge', 'serverWins', 'clientWins', 'lastWriteWins', 'keepBoth', 'manual'] as const;
 
@@ -25,17 +25,17 @@ export function checkResolution(value: unknown): Resolution {
   throw new TypeError(`Unknown conflict strategy "${String(value)}". Use one of: ${STRATEGIES.join(', ')}.`);
 }
 
-export function checkConflictSettings(settings: ConflictSettings): ConflictSettings {
-  for (const rule of typeof settings === 'object' ? Object.values(settings) : [settings]) {
-    if (typeof rule !== 'function') checkResolution(String(rule));
-  }
-  return settings;
+/** `ConflictSettings` as data. `'ask-app'` stands for a function, which stays on the page. */
+export type ConflictRules = Record<string, ConflictStrategy | 'ask-app'>;
+
+/** The option as a map by collection. Throws for an unknown strategy. */
+export function readConflictSettings(settings: ConflictSettings): Record<string, Rule> {
+  const rules = typeof settings === 'object' ? settings : { '*': settings };
+  for (const rule of Object.values(rules)) if (typeof rule !== 'function') checkResolution(String(rule));
+  return rules;
 }
 
-export function ruleFor(settings: ConflictSettings, { name, id }: Collection): Rule {
-  if (typeof settings !== 'object') return settings;
-  const own = Object.entries(settings).find(
-    ([key]) => key === id || key.toLowerCase() === name.toLowerCase(),
-  );
-  return own?.[1] ?? settings['*'] ?? 'merge';
+/** The key of the rule that applies to a collection. */
+export function ruleKeyFor(rules: ConflictRules, { name, id }: Collection): string {
+  return Object.keys(rules).find((key) => key === id || key.toLowerCase() === name.toLowerCase()) ?? '*';
 }

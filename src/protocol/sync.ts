@@ -1,6 +1,28 @@
-import type { Patch } from '../collections/index.js';
-import type { Action, Conflict, EntryError } from '../engine/local/tables/outbox.js';
+import type { Patch, RecordData } from '../collections/index.js';
 import type { Priority } from '../support/policy.js';
+import type { Dictionary } from '../support/values.js';
+
+/** What an outbox entry does. */
+export type Action = 'create' | 'update' | 'delete' | 'upsert' | 'batch' | 'request';
+
+/** Why an entry's last try failed. */
+export interface EntryError {
+  status: number;
+  message: string;
+  data: Dictionary;
+}
+
+/** The three versions of a record. `local` or `server` is `null` for the side that deleted it. */
+export interface Conflict {
+  /** `uncertain`: a reply was lost, and the record does not show whether an increment arrived. */
+  reason: 'edited' | 'deleted-on-server' | 'deleted-locally' | 'uncertain';
+  collection: string;
+  recordId: string;
+  base: RecordData | null;
+  local: RecordData | null;
+  server: RecordData | null;
+  fields: string[];
+}
 
 export interface SyncSettings {
   /** Send queued writes, and keep pulled collections up to date, without being asked. */

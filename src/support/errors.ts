@@ -13,6 +13,10 @@ export function aborted(): ClientResponseError {
   return new ClientResponseError(new DOMException('The operation was aborted.', 'AbortError'));
 }
 
+export function clientClosed(): ClientResponseError {
+  return responseError(0, 'This client is closed.');
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -59,3 +59,12 @@ export function monotonicTime(notBefore = 0): number {
   lastMonotonicTime = Math.max(Date.now(), lastMonotonicTime + 0.001, notBefore);
   return lastMonotonicTime;
 }
+
+/**
+ * `monotonicTime` for something that another thread did at a time of the wall clock, and has only now told of. Within
+ * a millisecond, or after the clock was set back, the order of arrival is the better guide.
+ */
+export function monotonicTimeOf(wallTime: number): number {
+  const now = monotonicTime();
+  return now - Date.now() < 1 ? Math.min(now, wallTime + 1) : now;
+}

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
-import { Remote } from '../../src/http/session-http.js';
+import { SessionHttp } from '../../src/http/session-http.js';
 import { Journal } from '../../src/engine/store/journal.js';
 import { Attempt } from '../../src/engine/sync/push/attempt.js';
 import { startServer } from '../server/index.js';
@@ -91,7 +91,7 @@ describe('the simulation notices', { timeout: 600_000 }, () => {
   });
 
   it('a client that sends as whoever is signed in', async () => {
-    vi.spyOn(Remote.prototype, 'request').mockImplementation(function (...args) {
+    vi.spyOn(SessionHttp.prototype, 'request').mockImplementation(function (...args) {
       return this.network.request(...args);
     });
     await expectCaught('sent as the wrong user');

@@ -1,10 +1,10 @@
-import { Coalescer } from '../live/derive.js';
+import type { FileAddress } from '../../protocol/files.js';
+import { Debouncer } from '../../support/debouncer.js';
+import { ignore } from '../../support/errors.js';
+import { monotonicTime } from '../../support/time.js';
 import { cachedBytes, evictFiles, findFile, insertFile, trashFiles } from '../local/tables/files.js';
 import { emptyTrash, loadBytes, removeBytes, storeBytes } from '../session/file-bytes.js';
 import type { Session } from '../session/session.js';
-import { ignore } from '../../support/errors.js';
-import { monotonicTime } from '../../support/time.js';
-import type { FileAddress } from './download.js';
 
 export interface Held {
   blob: Blob;
@@ -22,7 +22,7 @@ export class FileCache {
     this.#session = session;
     this.limit = limit;
     // An upload counts towards the limit from the moment that it has arrived.
-    const trimming = new Coalescer(() => this.#trim().catch(ignore));
+    const trimming = new Debouncer(() => this.#trim().catch(ignore));
     session.store.changes.on(
       (topics) => topics.has('blob_files') && topics.has('outbox') && trimming.request(),
     );

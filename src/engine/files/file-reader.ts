@@ -1,15 +1,16 @@
-import { currentFileName, serviceOfFile } from '../local/tables/files.js';
-import { type Local, collectionOf, currentId } from '../local/tables/local.js';
-import { fromCache, fromNetwork, withMeta } from '../../protocol/meta.js';
 import type { Call } from '../../protocol/call-options.js';
-import type { DownloadProgress } from '../../http/exchange.js';
 import { isRefusal, isRetryable } from '../../protocol/failure.js';
-import { SharedRequests } from '../remote/shared-requests.js';
-import type { Session } from '../session/session.js';
+import type { FileAddress } from '../../protocol/files.js';
+import type { DownloadProgress } from '../../protocol/http.js';
+import { fromCache, fromNetwork, withMeta } from '../../protocol/meta.js';
 import { Emitter, callSafely } from '../../support/emitter.js';
 import { aborted, notFound } from '../../support/errors.js';
 import { canonicalJson } from '../../support/values.js';
-import { type FileAddress, download } from './download.js';
+import { currentFileName, serviceOfFile } from '../local/tables/files.js';
+import { type Local, collectionOf, currentId } from '../local/tables/local.js';
+import { SharedRequests } from '../remote/shared-requests.js';
+import type { Session } from '../session/session.js';
+import { download } from './download.js';
 import type { FileCache, Held } from './file-cache.js';
 
 type OnProgress = (progress: DownloadProgress) => void;

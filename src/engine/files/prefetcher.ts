@@ -1,14 +1,16 @@
+import { isRefusal } from '../../protocol/failure.js';
+import { type FileAddress, pathOf } from '../../protocol/files.js';
+import type { DownloadProgress } from '../../protocol/http.js';
+import { aborted } from '../../support/errors.js';
+import { withLinkedAbort } from '../../support/signals.js';
+import { chunks, stringsOf } from '../../support/values.js';
+import { LocalQuery } from '../local/queries/local-query.js';
 import { findFile } from '../local/tables/files.js';
 import type { Local } from '../local/tables/local.js';
-import { LocalQuery } from '../local/queries/local-query.js';
 import { readRecords } from '../local/tables/records.js';
-import type { DownloadProgress } from '../../http/exchange.js';
-import { isRefusal } from '../../protocol/failure.js';
 import { patiently } from '../remote/rate-limit.js';
 import type { Session } from '../session/session.js';
-import { aborted } from '../../support/errors.js';
-import { chunks, stringsOf } from '../../support/values.js';
-import { type FileAddress, download, pathOf } from './download.js';
+import { download } from './download.js';
 import type { FileCache } from './file-cache.js';
 
 const AT_ONCE = 4;
@@ -62,16 +64,21 @@ export class Prefetcher {
       if (room <= 0 || [...misfits].filter((address) => sizeOf(address) <= limit).length >= MOST_MISFITS)
         return;
       const hopeful = group.filter((address) => !misfits.has(address));
-      await Promise.all(hopeful.map((address) => this.#fetch(address, take, signal)));
+      await Promise.all(
+        hopeful.map((address) =>
+          withLinkedAbort([signal], (controller) => this.#fetch(address, take, controller)),
+        ),
+      );
       noteMisfits(group);
     }
   }
 
-  async #fetch(address: FileAddress, take: (bytes: number) => boolean, outer?: AbortSignal): Promise<void> {
+  async #fetch(
+    address: FileAddress,
+    take: (bytes: number) => boolean,
+    controller: AbortController,
+  ): Promise<void> {
     const path = pathOf(address);
-    const controller = new AbortController();
-    const abort = (): void => controller.abort();
-    outer?.addEventListener('abort', abort);
     this.#tooLarge.delete(path);
     let taken = 0;
     try {
@@ -80,15 +87,13 @@ export class Prefetcher {
         const size = Math.max(loaded, total ?? 0);
         if (take(size - taken)) return void (taken = size);
         this.#tooLarge.set(path, size);
-        abort();
+        controller.abort();
       };
       const blob = await patiently(() => download(this.#session, address, options, reserve));
       if (!this.#tooLarge.has(path)) await this.#cache.keep(address, blob);
     } catch (error) {
       take(-taken);
       if (!this.#tooLarge.has(path) && !isRefusal(error, 404)) throw error;
-    } finally {
-      outer?.removeEventListener('abort', abort);
     }
   }
 }

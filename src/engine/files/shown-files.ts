@@ -1,17 +1,19 @@
-import type { DownloadProgress } from '../../http/exchange.js';
+import { type FileAddress, pathOf } from '../../protocol/files.js';
+import type { DownloadProgress } from '../../protocol/http.js';
 import type { Policies } from '../../protocol/policies.js';
+import { FILE_PATH, type FileAnswer } from '../../protocol/service-worker.js';
+import { KeyedQueue } from '../../support/keyed-queue.js';
+import { RequestPolicy } from '../../support/policy.js';
 import { savesData } from '../remote/save-data.js';
 import type { Session } from '../session/session.js';
-import { KeyedQueue } from '../../support/keyed-queue.js';
-import { type FileAddress, download, pathOf } from './download.js';
+import { download } from './download.js';
 import type { FileCache } from './file-cache.js';
 import { currentAddress } from './file-reader.js';
-import { FILE_PATH, type FileAnswer } from '../../protocol/service-worker.js';
 
 /** To be kept, a file is downloaded to its end, even if the page has lost interest. That must not cost much. */
 const LARGEST_KEPT = 32 * 1024 * 1024;
 
-/** One session's file cache, as the service worker uses it. */
+/** One session's file cache, as the service worker uses it. `fallback` is the client's default policy. */
 export class ShownFiles {
   readonly #session: Session;
   readonly #cache: FileCache;
@@ -26,46 +28,48 @@ export class ShownFiles {
     this.#policies = policies;
   }
 
-  get user(): string {
-    return this.#session.remote.identity.key;
-  }
-
   /** What the cache has for a URL. It never asks the server: the worker does, and can stream the response. */
-  async find(url: URL, given: FileAddress, isRange: boolean): Promise<FileAnswer> {
+  async find(url: URL, given: FileAddress, isRange: boolean, fallback: RequestPolicy): Promise<FileAnswer> {
     const address = await this.#current(given);
-    const policy = this.#policies.forReads(address.service);
+    const policy = this.#policies.forReads(address.service, fallback);
     const exact = await this.#cache.get(address);
     const found = exact ?? (address.thumb ? await this.#cache.get({ ...address, thumb: '' }) : undefined);
     const held = policy === 'networkOnly' && !found?.isOwn ? undefined : found;
     // Chromium stops playing when one file's ranges come from two sources.
     const isStreaming = isRange && this.#streamed.has(pathOf(address));
     const prefersServer = !exact || policy === 'networkFirst' || isStreaming;
-    const { connectivity } = this.#session.remote.network;
+    const { connectivity } = this.#session.remote;
     const isFinal =
       held !== undefined && (held.isOwn || !prefersServer || !(await connectivity.isReachable()));
 
     const onServer = new URL(url);
     if (address.name !== given.name) onServer.pathname = url.pathname.replace(FILE_PATH, pathOf(address));
-    const largest = exact ? 0 : this.#largest(address);
-    return { blob: held?.blob, isFinal, url: onServer.href, largest, user: this.user };
+    const largest = exact ? 0 : this.#largest(address, fallback);
+    return {
+      blob: held?.blob,
+      isFinal,
+      url: onServer.href,
+      largest,
+      user: this.#session.remote.identity.key,
+    };
   }
 
   /** Stores what the worker has downloaded. */
-  async keep(given: FileAddress, blob: Blob): Promise<void> {
+  async keep(given: FileAddress, blob: Blob, fallback: RequestPolicy): Promise<void> {
     const address = await this.#current(given);
     // A captive portal, or a host that answers every path with the app, sends a page in place of the file.
-    if (blob.size > this.#largest(address) || blob.type.includes('html')) return;
+    if (blob.size > this.#largest(address, fallback) || blob.type.includes('html')) return;
     await this.#session.hold(this.#cache.keep(address, blob));
   }
 
   /** A player reads a file in ranges, so a copy takes a download of its own, once and in the background. */
-  async keepStreamed(given: FileAddress, token: string | null): Promise<void> {
+  async keepStreamed(given: FileAddress, token: string | null, fallback: RequestPolicy): Promise<void> {
     const address = await this.#current(given);
     const path = pathOf(address);
     if (this.#streamed.has(path)) return;
     this.#streamed.add(path);
     await this.#downloads.run([''], async () => {
-      const largest = this.#largest(address);
+      const largest = this.#largest(address, fallback);
       if (!largest || savesData() || this.#session.retired || (await this.#cache.get(address))) return;
       const controller = new AbortController();
       const stopIfLarge = ({ loaded, total }: DownloadProgress): void => {
@@ -73,12 +77,14 @@ export class ShownFiles {
       };
       const query = { ...(address.thumb && { thumb: address.thumb }), ...(token && { token }) };
       const options = { query, signal: controller.signal, ...(token && { cache: 'no-store' as const }) };
-      await this.keep(address, await download(this.#session, address, options, stopIfLarge));
+      await this.keep(address, await download(this.#session, address, options, stopIfLarge), fallback);
     });
   }
 
-  #largest({ service }: FileAddress): number {
-    return this.#policies.forReads(service) === 'networkOnly' ? 0 : Math.min(this.#cache.limit, LARGEST_KEPT);
+  #largest({ service }: FileAddress, fallback: RequestPolicy): number {
+    return this.#policies.forReads(service, fallback) === 'networkOnly'
+      ? 0
+      : Math.min(this.#cache.limit, LARGEST_KEPT);
   }
 
   #current(given: FileAddress): Promise<FileAddress> {

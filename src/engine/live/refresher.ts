@@ -1,9 +1,9 @@
 import { failureOf, isRetryable } from '../../protocol/failure.js';
-import type { Session } from '../session/session.js';
+import { Debouncer } from '../../support/debouncer.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import type { RequestPolicy } from '../../support/policy.js';
 import { type Cancel, backOff, every, later } from '../../support/time.js';
-import { Coalescer } from './derive.js';
+import type { Session } from '../session/session.js';
 
 /** Events come in runs, and one fetch should cover a run. */
 const QUIET = 40;
@@ -22,7 +22,7 @@ export interface Refreshing {
 export class Refresher {
   readonly #session: Session;
   readonly #task: Refreshing;
-  readonly #fetching = new Coalescer(() => this.#fetch(), QUIET);
+  readonly #fetching = new Debouncer(() => this.#fetch(), QUIET);
   readonly #stops: Unsubscribe[] = [];
   #failures = 0;
   #cancelWait: Cancel | undefined;
@@ -39,7 +39,7 @@ export class Refresher {
     const { remote } = this.#session;
     const again = (): void => this.#fetching.request();
     this.#stops.push(
-      remote.network.connectivity.changes.on((online) => online && again()),
+      remote.connectivity.changes.on((online) => online && again()),
       remote.changes.on(() => remote.needsAuth || again()),
       every(this.#task.interval, () => this.requestUnlessWaiting()),
     );

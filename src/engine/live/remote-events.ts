@@ -85,7 +85,7 @@ async function take(session: Session, event: Event): Promise<CacheOutcome> {
     session.read((local) => createsInFlight(local, collectionOf(local, asked).name, record));
   if (event.action === 'create') {
     const awaited = await inFlight();
-    const until = Date.now() + session.remote.network.timeout;
+    const until = Date.now() + session.remote.timeout;
     for (
       let left = awaited;
       left.length && Date.now() < until;

@@ -1,23 +1,23 @@
-import { type Local, collectionOf } from '../local/tables/local.js';
-import { lastMirroredAt } from '../local/tables/mirrors.js';
-import { LEASE } from '../local/tables/outbox.js';
-import { type Query, localQueryOf } from '../local/queries/local-query.js';
-import { pickFields } from '../../query/index.js';
-import { lastReads } from '../reads/read.js';
 import { isRetryable } from '../../protocol/failure.js';
-import { idFilters } from '../remote/fetch-by-ids.js';
-import { narrowed, requestPage } from '../remote/list-page.js';
-import { PAST_HTTP_CACHE } from '../../http/session-http.js';
-import type { Listener } from '../../http/stream.js';
-import type { Session } from '../session/session.js';
+import { PAST_HTTP_CACHE } from '../../protocol/http.js';
+import type { Query } from '../../protocol/reads.js';
+import { pickFields } from '../../query/index.js';
 import { type Unsubscribe, callSafely } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
 import { KeyedQueue } from '../../support/keyed-queue.js';
 import { type Cancel, later, monotonicTime, sleep } from '../../support/time.js';
 import { chunks, omit, textOf } from '../../support/values.js';
+import { localQueryOf } from '../local/queries/local-query.js';
+import { type Local, collectionOf } from '../local/tables/local.js';
+import { lastMirroredAt } from '../local/tables/mirrors.js';
+import { LEASE } from '../local/tables/outbox.js';
+import { lastReads } from '../reads/read.js';
+import { idFilters } from '../remote/fetch-by-ids.js';
+import { narrowed, requestPage } from '../remote/list-page.js';
+import type { Session } from '../session/session.js';
 import { onTopics } from './derive.js';
-import { type RecordEvent, applyRemoteEvent, isRecordEvent, refetch } from './remote-events.js';
 import { Refresher } from './refresher.js';
+import { type RecordEvent, applyRemoteEvent, isRecordEvent, refetch } from './remote-events.js';
 import { type QueryOutcome, type Report, Reporter } from './reporter.js';
 
 const TABLES = ['services', 'server_copies', 'record_history', 'mirrors'];
@@ -40,7 +40,7 @@ export class Subscription {
   readonly #session: Session;
   readonly #query: Query;
   readonly #only: string | undefined;
-  readonly #callback: Listener;
+  readonly #callback: (event: unknown) => void;
   readonly #refresher: Refresher;
   readonly #stopWatching: Unsubscribe;
   /** The server's events go in the order in which they came. */
@@ -73,14 +73,14 @@ export class Subscription {
     session: Session,
     query: Query,
     which: string,
-    callback: Listener,
+    callback: (event: unknown) => void,
     { interval, catchUp }: SubscriptionSettings,
   ) {
     this.#session = session;
     this.#query = query;
     this.#only = which === '*' ? undefined : which;
     this.#callback = callback;
-    this.#isBehind = !session.remote.network.connectivity.isOnline;
+    this.#isBehind = !session.remote.connectivity.isOnline;
     this.#refresher = new Refresher(session, {
       policy: 'cacheAndNetwork',
       interval,
@@ -210,7 +210,7 @@ export class Subscription {
     }
     const report = reporter.look(localQuery, {
       isThorough,
-      canQuery: remote.network.connectivity.isOnline && !remote.needsAuth,
+      canQuery: remote.connectivity.isOnline && !remote.needsAuth,
       reportsFound: this.#isBehind || this.#mirroredAt >= this.#listedAt,
       isExpected: (id) => this.#expected.includes(id),
     });

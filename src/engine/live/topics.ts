@@ -1,136 +1,59 @@
-import type Client from 'pocketbase';
-import type { SendOptions } from 'pocketbase';
-import { Stream, hasEventSource } from '../../http/stream.js';
-import { type Session, perSession } from '../session/session.js';
+import type { TopicEvent } from '../../protocol/live.js';
 import { Emitter, type Unsubscribe } from '../../support/emitter.js';
-import { ignore } from '../../support/errors.js';
+import { Session, perSession } from '../session/session.js';
 import { applyRemoteEvent } from './remote-events.js';
 
 /** A record changed, or events may have been missed. */
-export type News = { id: string; isCached: boolean } | 'gap';
-
-/** The server takes 1,000 topics on a connection and refuses them all past that. The rest is for whole collections. */
-const RECORDS_PER_STREAM = 900;
-/** Over HTTP/1.1 a browser has six connections to a host, for all of its requests. */
-const MOST_STREAMS = 3;
-/** The server refuses a longer topic, and with it all the others. No record has such an id. */
-const LONGEST_TOPIC = 2500;
+export type TopicChange = { id: string; isCached: boolean } | 'gap';
 
 interface Topic {
-  listeners: Emitter<News>;
+  listeners: Emitter<TopicChange>;
   /** Watchers that do not want the cache touched leave this at 0. */
-  feeders: number;
-  line: Line;
-  release: Promise<(() => Promise<void>) | void>;
+  cachers: number;
+  listening: AbortController;
 }
 
-/** One realtime connection. */
-interface Line {
-  stream: Stream;
-  topics: Set<Topic>;
-  heardAt: number;
-  stopFollowing: Unsubscribe;
-}
-
-/** The realtime connections of a session's watchers, apart from the app's own subscriptions. Usually there is one. */
+/** The realtime topics of a session's watchers. An event is put into the cache once, before any of them hears of it. */
 class Topics {
   readonly #session: Session;
   readonly #topics = new Map<string, Topic>();
-  readonly #lines = new Set<Line>();
 
   constructor(session: Session) {
     this.#session = session;
-    const { remote } = session;
-    // The server holds on to the token that a subscription was made under.
-    remote.changes.on(() => remote.needsAuth || this.#lines.forEach(({ stream }) => stream.restart()));
   }
 
   /** `id` is a record's, or `*`. */
-  listen(service: string, id: string, feeds: boolean, listener: (news: News) => void): Unsubscribe {
+  listen(service: string, id: string, caches: boolean, listener: (change: TopicChange) => void): Unsubscribe {
     const name = `${service}/${id}`;
-    if (!hasEventSource() || name.length > LONGEST_TOPIC) return ignore;
-    const line = this.#topics.get(name)?.line ?? this.#lineWithRoom(id === '*');
-    if (!line) {
-      const message = `More than ${MOST_STREAMS * RECORDS_PER_STREAM} records are watched one by one. The rest hear of changes only if the user may list them.`;
-      this.#session.log.warnOnce('realtime.topics', message);
-      return this.listen(service, '*', feeds, (news) => (news === 'gap' || news.id === id) && listener(news));
-    }
-    const topic = this.#topics.get(name) ?? this.#subscribe(name, line);
+    const topic = this.#topics.get(name) ?? this.#open(service, id);
     const stop = topic.listeners.on(listener);
-    topic.feeders += Number(feeds);
+    this.#topics.set(name, topic);
+    topic.cachers += Number(caches);
     return () => {
       stop();
-      topic.feeders -= Number(feeds);
+      topic.cachers -= Number(caches);
       if (topic.listeners.size) return;
       this.#topics.delete(name);
-      line.topics.delete(topic);
-      if (line.topics.size) return void topic.release.then((release) => release?.()).catch(ignore);
-      line.stopFollowing();
-      line.stream.close();
-      this.#lines.delete(line);
+      topic.listening.abort();
     };
   }
 
-  /** A stream can stall without a sign, so one that has been silent for this long is replaced. */
-  renewIfSilent(ms: number): void {
-    for (const line of this.#lines) {
-      if (Date.now() - line.heardAt < ms) continue;
-      line.heardAt = Date.now();
-      line.stream.restart();
-    }
-  }
-
-  #lineWithRoom(isCollection: boolean): Line | undefined {
-    const lines = [...this.#lines].sort((a, b) => a.topics.size - b.topics.size);
-    const [emptiest] = lines;
-    if (emptiest && emptiest.topics.size < RECORDS_PER_STREAM) return emptiest;
-    return lines.length < MOST_STREAMS ? this.#connect() : isCollection ? emptiest : undefined;
-  }
-
-  #subscribe(name: string, line: Line): Topic {
-    const wasConnected = line.stream.isConnected;
-    const receive = async (data: { record?: { id?: unknown } }): Promise<void> => {
-      line.heardAt = Date.now();
-      const isCached = topic.feeders > 0 && (await applyRemoteEvent(this.#session, name, data)) === 'cached';
-      topic.listeners.emit({ id: String(data.record?.id), isCached });
+  #open(service: string, id: string): Topic {
+    const session = this.#session;
+    const topic: Topic = { listeners: new Emitter(), cachers: 0, listening: new AbortController() };
+    const hear = async (event: TopicEvent): Promise<void> => {
+      if (event === 'gap') return topic.listeners.emit(event);
+      const isCached =
+        topic.cachers > 0 && (await applyRemoteEvent(session, `${service}/${id}`, event)) === 'cached';
+      topic.listeners.emit({ id: String(event.record?.id), isCached });
     };
-    const release = line.stream
-      .subscribe(name, (data) => void receive(data))
-      .catch(
-        this.#session.log.failure(
-          'realtime.refused',
-          'Watchers will hear of no changes between their refreshes',
-        ),
-      );
-    const topic: Topic = { listeners: new Emitter(), feeders: 0, line, release };
-    // Changes between a watcher's first fetch and this moment sent no event.
-    if (wasConnected) void release.then(() => topic.listeners.emit('gap'));
-    this.#topics.set(name, topic);
-    line.topics.add(topic);
+    void session.host.listen(
+      session.id,
+      { service, id },
+      topic.listening.signal,
+      (event) => void hear(event),
+    );
     return topic;
-  }
-
-  #connect(): Line {
-    const { remote } = this.#session;
-    const { client } = remote.network;
-    const sender = {
-      buildURL: (path: string) => client.buildURL(path),
-      cancelRequest: ignore,
-      send: (path: string, options: SendOptions) =>
-        remote.request(path, options, { expects: 'nothing', internal: true }),
-    };
-    const stream = new Stream(sender as unknown as Client);
-    stream.patience = () => (stream.isConnected ? remote.network.timeout : 0);
-    // A stream rarely survives what took the network away, and may not say so.
-    const stopFollowing = remote.network.connectivity.changes.on((online) => online && stream.restart());
-    const line: Line = { stream, topics: new Set(), heardAt: Date.now(), stopFollowing };
-    const connected = (): void => {
-      line.heardAt = Date.now();
-      for (const { listeners } of line.topics) listeners.emit('gap');
-    };
-    stream.subscribe('PB_CONNECT', connected).catch(ignore);
-    this.#lines.add(line);
-    return line;
   }
 }
 

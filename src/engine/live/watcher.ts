@@ -1,22 +1,23 @@
-import { type Local, collectionOf, currentId } from '../local/tables/local.js';
-import { type ResultMeta, fromCache, fromNetwork, metaOf } from '../../protocol/meta.js';
-import { type Query, localQueryOf } from '../local/queries/local-query.js';
-import { type Read, freshFor } from '../reads/read.js';
 import { type Call, detached } from '../../protocol/call-options.js';
 import { isRefusal, isRetryable } from '../../protocol/failure.js';
-import type { List } from '../remote/list-page.js';
-import type { Session } from '../session/session.js';
-import { EACH } from '../store/connection.js';
+import { type ResultMeta, fromCache, fromNetwork, metaOf } from '../../protocol/meta.js';
+import { type List, type Query, type RecordRead, freshFor } from '../../protocol/reads.js';
+import { Debouncer } from '../../support/debouncer.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
+import { shareStructure } from '../../support/structural-sharing.js';
 import { every, monotonicTime } from '../../support/time.js';
 import { type Dictionary, isObject } from '../../support/values.js';
-import { Coalescer, onTopics } from './derive.js';
+import { localQueryOf } from '../local/queries/local-query.js';
+import { type Local, collectionOf, currentId } from '../local/tables/local.js';
+import type { Read } from '../reads/read.js';
+import type { Session } from '../session/session.js';
+import { EACH } from '../store/connection.js';
 import { type Dependencies, bareDependencies, dependenciesOf } from './dependencies.js';
+import { onTopics } from './derive.js';
 import { Refresher } from './refresher.js';
-import { shareStructure } from '../../support/structural-sharing.js';
-import { type News, topicsOf } from './topics.js';
-import type { Form, Viewer } from '../../api/viewer.js';
+import type { ResultChanges } from './result-changes.js';
+import { type TopicChange, topicsOf } from './topics.js';
 
 type Result = List | Dictionary;
 
@@ -24,7 +25,7 @@ export interface Watched {
   query: Query;
   /** `*`, or the id of one record. */
   topic: string;
-  form: Form;
+  kind: RecordRead['kind'];
   call: Call;
   read: Read<Result>;
 }
@@ -35,11 +36,11 @@ export class Watcher {
   readonly asked: Promise<void>;
   readonly #session: Session;
   readonly #watched: Watched;
-  readonly #viewers = new Set<Viewer>();
+  readonly #viewers = new Set<ResultChanges>();
   /** They get nothing until the next look or request, since the last result may be older than their call. */
-  readonly #joining = new Set<Viewer>();
+  readonly #joining = new Set<ResultChanges>();
   readonly #refresher: Refresher;
-  readonly #showing = new Coalescer(() => this.#show());
+  readonly #showing = new Debouncer(() => this.#show());
   readonly #stops: Unsubscribe[] = [];
   readonly #subscriptions = new Map<string, Unsubscribe>();
   /** Records that events have named since the last look. */
@@ -71,7 +72,7 @@ export class Watcher {
     void this.#start(interval);
   }
 
-  join(viewer: Viewer): void {
+  join(viewer: ResultChanges): void {
     if (!this.#hasStarted) return void this.#viewers.add(viewer);
     this.#joining.add(viewer);
     const shown = this.#startsFromServer ? Promise.resolve() : this.#showing.run();
@@ -83,7 +84,7 @@ export class Watcher {
   }
 
   /** Returns whether that was the last viewer, so that the watcher has stopped. */
-  leave(viewer: Viewer): boolean {
+  leave(viewer: ResultChanges): boolean {
     this.#viewers.delete(viewer);
     this.#joining.delete(viewer);
     if (!this.#viewers.size && !this.#joining.size) this.#stop();
@@ -95,7 +96,7 @@ export class Watcher {
     return policy === 'networkFirst' || policy === 'networkOnly';
   }
 
-  #admit(viewers: Iterable<Viewer>): void {
+  #admit(viewers: Iterable<ResultChanges>): void {
     for (const viewer of viewers) if (this.#joining.delete(viewer)) this.#viewers.add(viewer);
   }
 
@@ -120,7 +121,7 @@ export class Watcher {
     if (policy === 'cacheOnly' || this.#isStopped) return;
     for (const viewer of this.#viewers) viewer.waiting();
     this.#subscribe();
-    this.#stops.push(every(interval, () => topicsOf(session).renewIfSilent(interval)));
+    this.#stops.push(every(interval, () => void session.host.renewSilentStreams(session.id, interval)));
     this.#refresher.start(this.#freshFor);
   }
 
@@ -143,7 +144,7 @@ export class Watcher {
     ][]) {
       const key = `${name}/${which}`;
       if (this.#subscriptions.has(key)) continue;
-      const hear = (news: News): void => this.#hear(name, news);
+      const hear = (change: TopicChange): void => this.#hear(name, change);
       this.#subscriptions.set(
         key,
         topicsOf(this.#session).listen(name, which, call.policy !== 'networkOnly', hear),
@@ -151,23 +152,23 @@ export class Watcher {
     }
   }
 
-  #hear(service: string, news: News): void {
-    if (news === 'gap') return this.#refresher.requestUnlessWaiting();
+  #hear(service: string, change: TopicChange): void {
+    if (change === 'gap') return this.#refresher.requestUnlessWaiting();
     const needsServer =
       this.#watched.call.policy === 'networkOnly' ||
-      !news.isCached ||
+      !change.isCached ||
       !this.#isComplete ||
       this.#servicesNeedingServer.includes(service);
     if (needsServer) return this.#refresher.request();
     if (service !== this.#dependencies.service) return;
-    this.#touched.add(news.id);
+    this.#touched.add(change.id);
     this.#showing.request();
   }
 
   get #servicesNeedingServer(): string[] {
     const { service, related, needServer } = this.#dependencies;
     if (!this.#isComplete) return [service, ...related];
-    return this.#watched.form === 'page' ? [service, ...needServer] : needServer;
+    return this.#watched.kind === 'page' ? [service, ...needServer] : needServer;
   }
 
   async #show(): Promise<void> {
@@ -182,7 +183,7 @@ export class Watcher {
       if (call.policy === 'cacheFirst') this.#freshFor = freshFor(answer, call.maxAge);
       if (this.#isComplete && !answer.complete) this.#refresher.request();
       this.#isComplete = answer.complete;
-      const isConfirmed = this.#confirmedAt !== undefined && session.remote.network.connectivity.isOnline;
+      const isConfirmed = this.#confirmedAt !== undefined && session.remote.connectivity.isOnline;
       const willHear = (!this.#hasAsked || isConfirmed) && call.policy !== 'cacheOnly';
       // `null` would say that there is no such record, and we do not know that yet.
       if (answer.value === null && !answer.known && willHear) return;

@@ -1,18 +1,19 @@
+import { failureOf } from '../../protocol/failure.js';
+import type { Query } from '../../protocol/reads.js';
+import { MOST_DEPTH } from '../../support/depth.js';
+import { nextTask } from '../../support/time.js';
 import {
+  type FetchedByService,
   type Plan,
   type Received,
   intakeSteps,
   planIntake,
-  type FetchedByService,
 } from '../local/cache/intake.js';
 import { evict } from '../local/mutations/local-only.js';
 import { LaterChanges } from '../local/queries/later-changes.js';
-import { failureOf } from '../../protocol/failure.js';
+import { localQueryOf } from '../local/queries/local-query.js';
 import { fetchByIds } from '../remote/fetch-by-ids.js';
 import type { Session } from '../session/session.js';
-import { MOST_DEPTH } from '../../support/depth.js';
-import { nextTask } from '../../support/time.js';
-import { type Query, localQueryOf } from '../local/queries/local-query.js';
 
 export interface Exchange extends Received {
   /** The token that the request went under. */

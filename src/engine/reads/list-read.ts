@@ -1,7 +1,14 @@
-import { ClientResponseError } from 'pocketbase';
 import { type RecordData, isRecord } from '../../collections/index.js';
-import { type Answer, type ListPaging, type ListValue, answerList } from '../local/queries/answers.js';
-import { withIdFields, withoutAddedFields } from '../local/queries/kept-items.js';
+import type { Call } from '../../protocol/call-options.js';
+import type { HeadStart } from '../../protocol/engine.js';
+import type { TakeOver } from '../../protocol/http.js';
+import { fromNetwork, metaOf, withMeta } from '../../protocol/meta.js';
+import { type Answer, type List, type Query, batchPaging, withIdFields } from '../../protocol/reads.js';
+import { readPaging } from '../../query/index.js';
+import { type Dictionary, textOf } from '../../support/values.js';
+import { type ListPaging, type ListValue, answerList } from '../local/queries/answers.js';
+import { withoutAddedFields } from '../local/queries/kept-items.js';
+import { identityOf, localQueryOf } from '../local/queries/local-query.js';
 import {
   LARGEST_PAGE,
   type Page,
@@ -13,19 +20,11 @@ import {
   toStretch,
 } from '../local/queries/result-window.js';
 import { ALL } from '../local/tables/query-results.js';
-import { readPaging } from '../../query/index.js';
-import type { Call } from '../../protocol/call-options.js';
-import type { Patience } from '../../http/exchange.js';
-import { type List, type ListPage, requestPage } from '../remote/list-page.js';
-import { recordsPath } from '../../http/session-http.js';
+import { type ListPage, requestPage } from '../remote/list-page.js';
+import type { RequestOptions } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
-import { notFound } from '../../support/errors.js';
-import { monotonicTime } from '../../support/time.js';
-import { type Dictionary, textOf } from '../../support/values.js';
 import { cacheReply, withLaterChanges } from './caching.js';
-import { fromNetwork, metaOf, withMeta } from '../../protocol/meta.js';
-import { type Query, identityOf, localQueryOf } from '../local/queries/local-query.js';
-import { type Read, patienceFor } from './read.js';
+import { type Read, askedAtOf, patienceFor } from './read.js';
 
 function toList({ items, total }: ListValue, { page, perPage, skipTotal }: ListPaging): List {
   return {
@@ -46,12 +45,10 @@ interface Fetched {
 
 /** A page of a list or, given a batch size, all of it. */
 export class ListRead implements Read<List> {
-  readonly cancelKey: string;
   readonly #query: Query;
   readonly #batch: number | undefined;
 
   constructor(query: Query, batch?: number) {
-    this.cancelKey = `GET${recordsPath(query.asked)}`;
     this.#query = query;
     this.#batch = batch;
   }
@@ -75,8 +72,8 @@ export class ListRead implements Read<List> {
     return (await this.#request(session, options, this.#query.query, patienceFor(session))).result;
   }
 
-  async fetch(session: Session, options: Call['options']): Promise<List> {
-    const { list, paging, stretch } = await this.#fetchAndCache(session, options);
+  async fetch(session: Session, options: Call['options'], headStart?: HeadStart): Promise<List> {
+    const { list, paging, stretch } = await this.#fetchAndCache(session, options, headStart);
     const page = stretch && (await this.#merge(session, options, stretch, paging));
     if (page)
       return withMeta({ ...list, ...toList(page, paging) }, { ...fromNetwork(), complete: page.exact });
@@ -107,16 +104,20 @@ export class ListRead implements Read<List> {
     return page && !page.isShort ? page : merged.page;
   }
 
-  async #fetchAndCache(session: Session, options: Call['options']): Promise<Fetched> {
+  async #fetchAndCache(session: Session, options: Call['options'], headStart?: HeadStart): Promise<Fetched> {
     const { token } = session.remote;
-    const askedAt = monotonicTime();
+    const askedAt = askedAtOf(headStart);
     const query = withIdFields(this.#query.query);
-    const served = await this.#request(session, options, query, patienceFor(session, this)).catch(
-      async (error: unknown) => {
-        await session.remote.verifyRefusal(error, token);
-        throw error;
-      },
-    );
+    const served = await this.#request(
+      session,
+      options,
+      query,
+      patienceFor(session, this),
+      headStart?.takeOver,
+    ).catch(async (error: unknown) => {
+      await session.remote.verifyRefusal(error, token);
+      throw error;
+    });
     const { result: list, isIntact, perPage } = served;
     const asked = this.#paging;
     const paging = asked.perPage === ALL ? asked : { ...asked, perPage: perPage || asked.perPage };
@@ -148,20 +149,21 @@ export class ListRead implements Read<List> {
     { remote }: Session,
     options: Call['options'],
     query: Dictionary,
-    patience: Partial<Patience>,
+    patience: Partial<RequestOptions>,
+    first?: TakeOver,
   ): Promise<ListPage> {
-    const ask = (paging: Dictionary): Promise<ListPage> =>
+    const ask = (paging: Dictionary, takeOver: TakeOver | undefined): Promise<ListPage> =>
       requestPage(
         remote,
         this.#query.asked,
         { method: 'GET', ...options, query: { ...paging, ...query } },
-        patience,
+        { ...patience, takeOver },
       );
-    if (this.#batch === undefined) return ask({});
+    if (this.#batch === undefined) return ask({}, first);
     const items: Dictionary[] = [];
     let isIntact = true;
     for (let page = 1; ; page++) {
-      const served = await ask({ page, perPage: this.#batch, skipTotal: 1 });
+      const served = await ask(batchPaging(page, this.#batch), page === 1 ? first : undefined);
       const { result } = served;
       // Without `items`, the SDK gives an empty list. That is no answer to remember.
       if (!result?.items) return { ...served, isIntact: false };
@@ -177,21 +179,14 @@ export class ListRead implements Read<List> {
 /** The first match, or `null`. */
 export function firstOf(list: ListRead): Read<Dictionary> {
   return {
-    cancelKey: list.cancelKey,
     identity: list.identity,
-    // The SDK makes this error itself, in a shape of its own.
-    missing: () =>
-      new ClientResponseError({
-        status: 404,
-        response: { code: 404, message: notFound().message, data: {} },
-      }),
     async cached(session) {
       const answer = await list.cached(session);
       return { ...answer, value: answer.value.items[0] ?? null };
     },
     ask: async (session, options) => (await list.ask(session, options))?.items?.[0] ?? null,
-    async fetch(session, options) {
-      const page = await list.fetch(session, options);
+    async fetch(session, options, headStart) {
+      const page = await list.fetch(session, options, headStart);
       return withMeta(page?.items?.[0] ?? null, metaOf(page) ?? fromNetwork());
     },
   };

@@ -1,21 +1,22 @@
 import { isRecord } from '../../collections/index.js';
+import type { Call } from '../../protocol/call-options.js';
+import type { HeadStart } from '../../protocol/engine.js';
+import { isOutOfReach, isRefusal } from '../../protocol/failure.js';
+import { recordsPath } from '../../protocol/http.js';
+import { fromNetwork, withMeta } from '../../protocol/meta.js';
+import { type Answer, type Query, withIdFields } from '../../protocol/reads.js';
+import { type Dictionary, textOf } from '../../support/values.js';
 import { applyRemoteDeletions } from '../local/cache/apply-remote.js';
-import { type Answer, answerOne, bringUpToDate } from '../local/queries/answers.js';
-import { withIdFields, withoutAddedFields } from '../local/queries/kept-items.js';
+import { answerOne, bringUpToDate } from '../local/queries/answers.js';
+import { withoutAddedFields } from '../local/queries/kept-items.js';
+import { identityOf, localQueryOf } from '../local/queries/local-query.js';
 import { type Local, currentId } from '../local/tables/local.js';
 import { forget } from '../local/tables/query-results.js';
 import { believedOnServer, readRow } from '../local/tables/records.js';
-import type { Call } from '../../protocol/call-options.js';
-import type { Patience } from '../../http/exchange.js';
-import { isOutOfReach, isRefusal } from '../../protocol/failure.js';
-import { recordsPath } from '../../http/session-http.js';
+import type { RequestOptions } from '../remote/remote.js';
 import type { Session } from '../session/session.js';
-import { monotonicTime } from '../../support/time.js';
-import { type Dictionary, textOf } from '../../support/values.js';
 import { cacheReply, withLaterChanges } from './caching.js';
-import { fromNetwork, withMeta } from '../../protocol/meta.js';
-import { type Query, identityOf, localQueryOf } from '../local/queries/local-query.js';
-import { type Read, patienceFor } from './read.js';
+import { type Read, askedAtOf, patienceFor } from './read.js';
 
 /** One record, by its id. */
 export class OneRead implements Read<Dictionary> {
@@ -25,10 +26,6 @@ export class OneRead implements Read<Dictionary> {
   constructor(query: Query, id: string) {
     this.#query = query;
     this.#id = id;
-  }
-
-  get cancelKey(): string {
-    return `GET${recordsPath(this.#query.asked, this.#id)}`;
   }
 
   get identity(): string {
@@ -47,16 +44,16 @@ export class OneRead implements Read<Dictionary> {
     return this.#request(session, options, patienceFor(session));
   }
 
-  async fetch(session: Session, options: Call['options']): Promise<Dictionary | null> {
+  async fetch(session: Session, options: Call['options'], headStart?: HeadStart): Promise<Dictionary | null> {
     const { query } = this.#query;
     const { token } = session.remote;
-    const askedAt = monotonicTime();
+    const askedAt = askedAtOf(headStart);
     let record: Dictionary;
     try {
       record = await this.#request(
         session,
         { ...options, query: withIdFields(query) },
-        patienceFor(session, this),
+        { ...patienceFor(session, this), takeOver: headStart?.takeOver },
       );
     } catch (error) {
       if (isRefusal(error, 404) && isOutOfReach(error))
@@ -81,7 +78,11 @@ export class OneRead implements Read<Dictionary> {
     return withoutAddedFields(item, textOf(query.fields));
   }
 
-  #request({ remote }: Session, options: Call['options'], patience: Partial<Patience>): Promise<Dictionary> {
+  #request(
+    { remote }: Session,
+    options: Call['options'],
+    patience: Partial<RequestOptions>,
+  ): Promise<Dictionary> {
     const path = recordsPath(this.#query.asked, this.#id);
     return remote.request(path, { method: 'GET', ...options }, { ...patience, expects: 'record' });
   }

@@ -1,10 +1,10 @@
 import { type RecordData, isRecord } from '../../collections/index.js';
-import { type Dictionary, byteLength, chunks } from '../../support/values.js';
-import type { Reply } from '../../http/exchange.js';
 import { isMissingCollection, isOutOfReach, isRefusal } from '../../protocol/failure.js';
 import type { HeaderMap } from '../../protocol/headers.js';
+import { type HttpResponse, PAST_HTTP_CACHE, recordsPath } from '../../protocol/http.js';
+import { type Dictionary, byteLength, chunks } from '../../support/values.js';
 import { requestPage } from './list-page.js';
-import { PAST_HTTP_CACHE, type Remote, recordsPath } from '../../http/session-http.js';
+import type { Remote } from './remote.js';
 
 // The server allows 200 comparisons and 3,500 bytes in a filter.
 const MOST_IDS = 100;
@@ -85,7 +85,11 @@ export async function fetchByIds(
   const view = async (id: string): Promise<void> => {
     try {
       let sent: unknown;
-      const how = { expects: 'record', stretch, onReply: ({ body }: Reply) => (sent = body) } as const;
+      const how = {
+        expects: 'record',
+        stretch,
+        onResponse: ({ body }: HttpResponse) => (sent = body),
+      } as const;
       const result = await remote.request(recordsPath(collection, id), fresh, how);
       // `afterSend` may have wrapped it.
       found.set(id, (isRecord(result) ? result : sent) as RecordData);

@@ -1,17 +1,9 @@
 import type { SendOptions } from 'pocketbase';
 import { type RecordData, isRecord } from '../../collections/index.js';
-import { type Dictionary, isObject } from '../../support/values.js';
-import type { RequestOptions } from '../../http/network.js';
-import { type Remote, recordsPath } from '../../http/session-http.js';
-
-/** A list as the SDK gives it. */
-export interface List {
-  items: Dictionary[];
-  page: number;
-  perPage: number;
-  totalItems: number;
-  totalPages: number;
-}
+import { recordsPath } from '../../protocol/http.js';
+import type { List } from '../../protocol/reads.js';
+import { isObject } from '../../support/values.js';
+import type { Remote, RequestOptions } from './remote.js';
 
 /** One page of a list, both as the server sent it and as the app's `afterSend` left it. */
 export interface ListPage {
@@ -42,9 +34,7 @@ export async function requestPage(
   const result = await remote.request<List>(recordsPath(collection), options, {
     ...how,
     expects: 'list',
-    // A copy, since `afterSend` may change the body in place.
-    onReply: ({ body }) =>
-      (sent = isObject(body) && Array.isArray(body.items) ? { ...body, items: [...body.items] } : {}),
+    onResponse: ({ body }) => (sent = isObject(body) && Array.isArray(body.items) ? body : {}),
   });
   const { items = [], totalItems = -1 } = sent;
   const perPage = Number(sent.perPage) > 0 ? Number(sent.perPage) : Number(options.query?.perPage);

@@ -1,4 +1,5 @@
 import { aborted, ignore } from '../../support/errors.js';
+import { onAbort } from '../../support/signals.js';
 
 interface Flight<T> {
   result: Promise<T>;
@@ -25,8 +26,8 @@ export class SharedRequests<T> {
         this.#forget(key, flight);
         flight.controller.abort();
       };
-      signal?.addEventListener('abort', leave);
-      void flight.result.then(resolve, reject).finally(() => signal?.removeEventListener('abort', leave));
+      const stopFollowing = onAbort(signal, leave);
+      void flight.result.then(resolve, reject).finally(stopFollowing);
     });
   }
 

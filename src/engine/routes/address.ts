@@ -1,14 +1,9 @@
 import { serializeQueryParams } from 'pocketbase';
 import { checksum } from '../../collections/index.js';
 import { type HeaderMap, headersKey } from '../../protocol/headers.js';
+import { routePathOf } from '../../protocol/routes.js';
 import { holds, isCredential, isPassword, withoutTokens } from '../../support/secrets.js';
 import type { Dictionary } from '../../support/values.js';
-
-const AUTH_ROUTE =
-  /^\/api\/(collections\/[^/]+\/(auth-|request-|confirm-|impersonate)|files\/token|oauth2-redirect|realtime|admins)/i;
-
-/** Record calls go by their collection's policy, and a cached health check would say nothing. */
-const OWN_ROUTE = /^\/api\/(collections\/[^/]+\/records|batch|health)(\/|$)/i;
 
 export interface Address {
   /** Without its query. */
@@ -19,15 +14,9 @@ export interface Address {
   plainKey?: string;
 }
 
-/** From its leading slash, without its query. */
-export function pathOf(given: string): string {
-  const [bare = ''] = given.split('?');
-  return bare.startsWith('/') ? bare : `/${bare}`;
-}
-
 export function addressOf(given: string, query: Dictionary, headers?: HeaderMap): Address {
   const search = given.split('?').slice(1);
-  const path = withoutTokens(pathOf(given));
+  const path = withoutTokens(routePathOf(given));
   const parameters = new URLSearchParams(withoutTokens(`${search.join('?')}&${serializeQueryParams(query)}`));
   // Unlike a password, a token cannot be guessed from its checksum.
   const tokens = [...parameters].filter(
@@ -42,13 +31,4 @@ export function addressOf(given: string, query: Dictionary, headers?: HeaderMap)
   // Under this name the store refuses it, since a password can be guessed from its checksum.
   const name = holds(isPassword, headers) ? '@password' : '@headers';
   return { path, key: `${key}${sorted ? '&' : '?'}${name}=${ofHeaders}`, plainKey: key };
-}
-
-export function isAuthRoute({ path }: Address): boolean {
-  return AUTH_ROUTE.test(path);
-}
-
-/** Whether a glob of the `policies` option applies to a path that it matches. */
-export function takesPolicies(path: string): boolean {
-  return !AUTH_ROUTE.test(path) && !OWN_ROUTE.test(path);
 }

@@ -1,37 +1,29 @@
 import type { ClientResponseError } from 'pocketbase';
 import { toParts } from '../../collections/index.js';
-import { addRequest } from '../local/mutations/enqueue.js';
-import { type QueuedRequest, publicId } from '../local/tables/outbox.js';
-import type { KeyedUpload } from '../local/mutations/prepared-mutation.js';
-import { NeedsServer } from '../local/tables/secrets.js';
-import { isBinary, isUrlEncoded, snapshotBody } from '../writes/mutation-input.js';
-import { sendPlain } from '../writes/writes.js';
-import type { Call } from '../../protocol/call-options.js';
-import { newBytesKey } from '../session/file-bytes.js';
+import type { RouteWriteRequest } from '../../protocol/writes.js';
 import { isReadable, unreadable } from '../../support/blobs.js';
-import { asResponseError, ignore, responseError } from '../../support/errors.js';
+import { asResponseError, ignore } from '../../support/errors.js';
 import { PRIORITIES } from '../../support/policy.js';
 import { randomKey } from '../../support/values.js';
+import { addRequest } from '../local/mutations/enqueue.js';
+import type { KeyedUpload } from '../local/mutations/prepared-mutation.js';
+import { type QueuedRequest, publicId } from '../local/tables/outbox.js';
+import { NeedsServer } from '../local/tables/secrets.js';
+import { newBytesKey } from '../session/file-bytes.js';
+import { invalidateTags } from '../session/invalidation.js';
+import { AlreadyStored, restoreUploads } from '../session/receipt.js';
 import { routePayload, withIdempotencyKey } from '../sync/push/push-request.js';
 import { type CallContext, NotStored, WriteCall } from '../sync/push/write-call.js';
 
 /** A call to a route, in the form in which it is stored. */
-export interface RouteCall {
+interface RouteCall {
   request: QueuedRequest;
   uploads: KeyedUpload[];
   /** The body as the SDK takes it. */
   body: unknown;
 }
 
-export function readRequest(method: string, path: string, { options }: Call): RouteCall {
-  const isForm = options.body instanceof URLSearchParams;
-  if (isBinary(options.body) || (isForm && !isUrlEncoded(options.headers))) {
-    throw responseError(
-      400,
-      'A queued request takes a JSON or a multipart body, or a URL-encoded one with its Content-Type.',
-    );
-  }
-  const body = isForm ? String(options.body) : snapshotBody(options.body);
+function readRequest({ method, path, body }: RouteWriteRequest): RouteCall {
   const parts = toParts(body);
   if (!parts) return { request: { method, path, json: body }, uploads: [], body };
   const uploads = parts.flatMap(([field, blob]) => {
@@ -46,11 +38,10 @@ export function readRequest(method: string, path: string, { options }: Call): Ro
 }
 
 /** Resolves with the route's reply, or with `{ queued: entryId }`. */
-export async function queueRequest(
-  context: CallContext,
-  { policy, priority, invalidate, options }: Call,
-  { request, uploads, body }: RouteCall,
-): Promise<unknown> {
+export async function queueRequest(context: CallContext, given: RouteWriteRequest): Promise<unknown> {
+  const { session, receipt } = context;
+  const { policy, priority, invalidate, options } = given.call;
+  const { request, uploads, body } = readRequest(given);
   const envelope = {
     headers: options.headers,
     query: options.query,
@@ -62,8 +53,10 @@ export async function queueRequest(
     const applied = await new WriteCall(context, {
       inBackground: policy === 'cacheFirst',
       stage(local) {
+        receipt.check(local);
         const entry = addRequest(local, request, uploads, envelope);
         queued = publicId(entry);
+        receipt.issue(local, { ids: [queued], uploads: uploads.map(({ key }) => key) });
         return { entry, uploads };
       },
       // The request is built from the entry.
@@ -73,9 +66,26 @@ export async function queueRequest(
     return applied ? applied.reply : { queued };
   } catch (error) {
     if (!(error instanceof NotStored)) throw error;
-    const send = (headers = options.headers): Promise<unknown> =>
-      sendPlain(context, request.path, { ...options, headers, body }, invalidate);
+    const send = async (headers = options.headers): Promise<unknown> => {
+      await context.beforeUnstored();
+      const reply = await session.remote.sendPlain(
+        request.path,
+        { ...options, headers, body },
+        context.options.signal,
+      );
+      await invalidateTags(session, invalidate);
+      return reply;
+    };
     try {
+      if (error.cause instanceof AlreadyStored) {
+        const { stored } = error.cause;
+        await restoreUploads(
+          session,
+          stored,
+          uploads.map(({ blob }) => blob),
+        );
+        return { queued: stored.ids[0] };
+      }
       for (const { blob } of uploads) if (!(await isReadable(blob))) throw unreadable(blob);
       if (error.cause instanceof NeedsServer) return send();
       await checkMayBypass(context, asResponseError(error.cause));

@@ -1,4 +1,10 @@
-import type { Answer } from '../local/queries/answers.js';
+import type { Call } from '../../protocol/call-options.js';
+import { isRefusal } from '../../protocol/failure.js';
+import { headerOf } from '../../protocol/headers.js';
+import type { HttpResponse } from '../../protocol/http.js';
+import type { Answer, RouteGet, RouteReply } from '../../protocol/reads.js';
+import { monotonicTime } from '../../support/time.js';
+import { canonicalJson } from '../../support/values.js';
 import {
   type CachedResponse,
   type Labels,
@@ -8,22 +14,11 @@ import {
   writeResponse,
 } from '../local/tables/responses.js';
 import { type Read, patienceFor } from '../reads/read.js';
-import type { Call } from '../../protocol/call-options.js';
-import type { Reply } from '../../http/exchange.js';
-import { isRefusal } from '../../protocol/failure.js';
-import { headerOf } from '../../protocol/headers.js';
 import { SharedRequests } from '../remote/shared-requests.js';
 import { type Session, perSession } from '../session/session.js';
-import { monotonicTime } from '../../support/time.js';
-import { canonicalJson } from '../../support/values.js';
-import type { Address } from './address.js';
+import { addressOf } from './address.js';
 
-/** In a box, because a route may answer with `null`. */
-export interface RouteReply {
-  data: unknown;
-}
-
-export interface Keeping {
+interface Keeping {
   ttl: number | undefined;
   tags: string[];
 }
@@ -32,20 +27,19 @@ const inFlight = perSession(() => new SharedRequests<RouteReply>());
 
 /** A GET of a custom route. */
 export class RouteRead implements Read<RouteReply> {
-  readonly cancelKey: string;
   readonly identity: string;
   readonly #path: string;
   readonly #plainKey: string | undefined;
   readonly #labels: Labels;
   readonly #keeping: Keeping;
 
-  constructor(path: string, address: Address, keeping: Keeping, cancelKey: string) {
-    this.cancelKey = cancelKey;
+  constructor({ path, query, headers, ttl, tags }: RouteGet) {
+    const address = addressOf(path, query, headers);
     this.identity = address.key;
     this.#path = path;
     this.#plainKey = address.plainKey;
-    this.#labels = { ...address, tags: keeping.tags };
-    this.#keeping = keeping;
+    this.#labels = { ...address, tags };
+    this.#keeping = { ttl, tags };
   }
 
   async cached(session: Session): Promise<Answer<RouteReply | null> & { expiresAt?: number | null }> {
@@ -103,12 +97,12 @@ export class RouteRead implements Read<RouteReply> {
     const { token } = remote;
     const ourTag = headerOf(options.headers, 'If-None-Match') === undefined ? stored?.etag : undefined;
     const headers = ourTag ? { ...options.headers, 'If-None-Match': ourTag } : options.headers;
-    let seen: Reply | undefined;
+    let seen: HttpResponse | undefined;
     const fresh = await remote
       .request(
         this.#path,
         { ...options, headers },
-        { ...patienceFor(session, this), expects: 'anything', onReply: (reply) => (seen = reply) },
+        { ...patienceFor(session, this), expects: 'anything', onResponse: (response) => (seen = response) },
       )
       .catch(async (error: unknown) => {
         await remote.verifyRefusal(error, token);
@@ -116,7 +110,7 @@ export class RouteRead implements Read<RouteReply> {
           await session.cache(({ db }) => deleteResponse(db, this.#labels.key));
         throw error;
       });
-    const isUnchanged = seen?.response.status === 304;
+    const isUnchanged = seen?.status === 304;
     if (isUnchanged && !ourTag) return { data: fresh };
     const kept = isUnchanged ? stored : undefined;
     const data: unknown = kept ? JSON.parse(kept.data) : fresh;
@@ -126,7 +120,7 @@ export class RouteRead implements Read<RouteReply> {
     if (text === undefined) return { data };
 
     const { ttl } = this.#keeping;
-    const etag = seen?.response.headers?.get('ETag') ?? kept?.etag ?? null;
+    const etag = seen?.etag ?? kept?.etag ?? null;
     await session.cacheWhenOpen(text, (local) => {
       const { db, now } = local;
       if (lastInvalidation(db, this.#labels) > askedAt) return;

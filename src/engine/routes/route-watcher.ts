@@ -1,39 +1,39 @@
-import { Coalescer, distinct, onTopics } from '../live/derive.js';
-import type { Sink } from '../../api/live.js';
-import { Refresher } from '../live/refresher.js';
-import { type ResultMeta, fromCache, fromNetwork } from '../../protocol/meta.js';
-import { freshFor } from '../reads/read.js';
 import { type Call, detached } from '../../protocol/call-options.js';
 import { isRetryable } from '../../protocol/failure.js';
-import type { Session } from '../session/session.js';
+import type { Sink } from '../../protocol/live.js';
+import { fromCache, fromNetwork } from '../../protocol/meta.js';
+import { type Outcome, freshFor } from '../../protocol/reads.js';
+import { Debouncer } from '../../support/debouncer.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
 import { type Cancel, later, monotonicTime } from '../../support/time.js';
+import { onTopics } from '../live/derive.js';
+import { Refresher } from '../live/refresher.js';
+import type { Session } from '../session/session.js';
 import type { RouteRead } from './route-read.js';
 
 type Cached = Awaited<ReturnType<RouteRead['cached']>>;
 
 /** Keeps one route's reply current for one session. */
-export class RouteWatcher<T> {
+export class RouteWatcher {
   readonly #session: Session;
   readonly #read: RouteRead;
   readonly #call: Call;
-  readonly #sink: Sink<T | null>;
+  readonly #sink: Sink<Outcome<unknown>>;
   readonly #refresher: Refresher;
-  readonly #following = new Coalescer(() => this.#follow().catch(this.#sink.error));
+  readonly #following = new Debouncer(() => this.#follow().catch(this.#sink.error));
   readonly #stopListening: Unsubscribe;
   #cancelExpiry: Cancel = ignore;
-  #meta: ResultMeta = fromNetwork();
   #server: 'unasked' | 'answered' | 'failed' = 'unasked';
   #wasCached = false;
   #isStopped = false;
 
-  constructor(session: Session, read: RouteRead, call: Call, interval: number, sink: Sink<T | null>) {
+  constructor(session: Session, read: RouteRead, call: Call, interval: number, sink: Sink<Outcome<unknown>>) {
     const { policy } = call;
     this.#session = session;
     this.#read = read;
     this.#call = call;
-    this.#sink = distinct(sink, () => this.#meta);
+    this.#sink = sink;
     this.#refresher = new Refresher(session, {
       policy,
       interval,
@@ -101,8 +101,7 @@ export class RouteWatcher<T> {
     );
     const cached = isCaching ? await this.#look().catch(ignore) : undefined;
     this.#server = 'answered';
-    this.#meta = fromNetwork(cached?.cachedAt ?? null);
-    this.#sink.next(data as T);
+    this.#sink.next({ value: data, meta: fromNetwork(cached?.cachedAt ?? null) });
     if (cached && !cached.value && (await this.#read.invalidatedAt(this.#session)) > askedAt)
       this.#refresher.request();
   }
@@ -115,7 +114,7 @@ export class RouteWatcher<T> {
   }
 
   #show(cached: Cached): void {
-    this.#meta = this.#server === 'answered' ? fromNetwork(cached.cachedAt) : fromCache(cached);
-    this.#sink.next((cached.value?.data ?? null) as T | null);
+    const meta = this.#server === 'answered' ? fromNetwork(cached.cachedAt) : fromCache(cached);
+    this.#sink.next({ value: cached.value?.data ?? null, meta });
   }
 }

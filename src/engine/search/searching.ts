@@ -1,27 +1,24 @@
-import { type Local, collectionOf } from '../local/tables/local.js';
-import { LocalQuery } from '../local/queries/local-query.js';
-import { readRecords } from '../local/tables/records.js';
-import type { Session } from '../session/session.js';
+import {
+  type GlobalSearchOptions,
+  type HighlightRange,
+  type SearchSettings,
+  settingsFor,
+} from '../../protocol/search.js';
 import { nextTask } from '../../support/time.js';
 import type { Dictionary } from '../../support/values.js';
+import { LocalQuery } from '../local/queries/local-query.js';
+import { type Local, collectionOf } from '../local/tables/local.js';
+import { readRecords } from '../local/tables/records.js';
+import type { Session } from '../session/session.js';
 import { analyzerFor } from './analyzer.js';
 import { Content } from './content.js';
 import { type Hit, type Indexed, enrol, findHits, indexStale } from './postings.js';
-import { type SearchSettings, settingsFor } from '../../protocol/search.js';
-import { type Range, parseTerms, rangesOf } from './terms.js';
+import { parseTerms, rangesOf } from './terms.js';
 
 /** Raise it when analysis changes, so that stored indexes are built again. */
 const ANALYSIS_VERSION = 1;
 const INDEXED_AT_ONCE = 200;
 const WORTH_A_SNAPSHOT = 2000;
-
-export interface Asked {
-  collections?: readonly string[];
-  limit?: number;
-  filter?: string;
-  expand?: string;
-  fields?: string;
-}
 
 async function indexedCollections(
   session: Session,
@@ -47,7 +44,7 @@ function bestRecords(
   local: Local,
   indexed: readonly Indexed[],
   text: string,
-  { limit = Infinity, filter, expand, fields }: Asked,
+  { limit = Infinity, filter, expand, fields }: GlobalSearchOptions,
 ): Dictionary[] {
   const localQueries = new Map(
     indexed.map(({ service }) => [service, new LocalQuery(local, service, { filter, expand, fields })]),
@@ -76,7 +73,7 @@ export async function search(
   session: Session,
   settings: SearchSettings,
   text: string,
-  asked: Asked,
+  asked: GlobalSearchOptions,
 ): Promise<Dictionary[]> {
   const indexed = await indexedCollections(session, settings, asked.collections);
   for (let done = 0; ; done += INDEXED_AT_ONCE) {
@@ -101,7 +98,7 @@ export async function highlight(
   text: string,
   query: string,
   collection: string,
-): Promise<Range[]> {
+): Promise<HighlightRange[]> {
   const analyzer = await analyzerFor(settingsFor(settings, collection).language ?? 'en');
   return rangesOf(analyzer, text, parseTerms(analyzer, query));
 }

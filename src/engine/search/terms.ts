@@ -1,3 +1,4 @@
+import type { HighlightRange } from '../../protocol/search.js';
 import type { Analyzer, Word } from './analyzer.js';
 
 /** Sets a stem apart from a word as written. The index takes any non-ASCII character for a letter. */
@@ -14,11 +15,6 @@ export interface Term {
   /** Its last word may be unfinished. */
   isPrefix: boolean;
   isExcluded: boolean;
-}
-
-export interface Range {
-  start: number;
-  end: number;
 }
 
 /** Any text is a query. lunr's own parser throws on much of what people type. */
@@ -48,7 +44,7 @@ export function phrasesOf({ words, isExact, isPrefix }: Term): string[] {
 }
 
 /** Where the terms occur in a text, as ordered ranges that do not overlap. */
-export function rangesOf(analyzer: Analyzer, text: string, terms: readonly Term[]): Range[] {
+export function rangesOf(analyzer: Analyzer, text: string, terms: readonly Term[]): HighlightRange[] {
   const words = analyzer.words(text);
   const lengthAt = (term: Term, at: number): number => {
     const fits = (wanted: Word, offset: number): boolean => {
@@ -63,7 +59,7 @@ export function rangesOf(analyzer: Analyzer, text: string, terms: readonly Term[
     };
     return !term.isExcluded && term.words.every(fits) ? term.words.length : 0;
   };
-  const ranges: Range[] = [];
+  const ranges: HighlightRange[] = [];
   words.forEach(({ start }, at) => {
     const length = Math.max(0, ...terms.map((term) => lengthAt(term, at)));
     if (!length) return;

@@ -1,19 +1,18 @@
-import { type Expired, type Retention, expire } from '../local/upkeep/expiry.js';
-import { readMeta, writeMeta } from '../store/meta.js';
+import type { MaintenanceResult } from '../../protocol/cache.js';
 import { responseError } from '../../support/errors.js';
 import { every, later } from '../../support/time.js';
+import { type Retention, expire } from '../local/upkeep/expiry.js';
+import { readMeta, writeMeta } from '../store/meta.js';
 import { emptyTrash, removeStrayBytes } from './file-bytes.js';
+import { dropOldReceipts } from './receipt.js';
 import type { Session } from './session.js';
-
-export interface MaintenanceResult extends Expired {
-  totalDeleted: number;
-}
 
 const LAST_RUN = 'maintained-at';
 const FIRST_LOOK = 30_000;
 const HOUR = 60 * 60 * 1000;
 const DAY = 24 * HOUR;
 
+/** Deletes what has expired or is over the limits. */
 export async function maintain(session: Session, retention: Retention): Promise<MaintenanceResult> {
   const { ttl } = retention;
   if (ttl !== null && !(typeof ttl === 'number' && ttl >= 0))
@@ -21,6 +20,7 @@ export async function maintain(session: Session, retention: Retention): Promise<
   await session.storeConfirmations();
   const expired = await session.write((local) => {
     writeMeta(local.db, LAST_RUN, local.now);
+    dropOldReceipts(local);
     return expire(local, retention);
   });
   const totalDeleted = expired.deletedRecords + expired.deletedResponses + expired.deletedFiles;
@@ -39,7 +39,7 @@ export function scheduleMaintenance(session: Session, retention: Retention): voi
   const { remote } = session;
   const runIfDue = async (): Promise<void> => {
     const last = await session.read(({ db }) => readMeta<number>(db, LAST_RUN) ?? 0);
-    if (Math.abs(Date.now() - last) < DAY || !(await remote.network.connectivity.probe())) return;
+    if (Math.abs(Date.now() - last) < DAY || !(await remote.connectivity.probe())) return;
     const isSignedIn = await remote.verifyToken().then(
       () => true,
       () => false,

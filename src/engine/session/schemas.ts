@@ -1,24 +1,24 @@
 import { Schema, parseSchema } from '../../collections/index.js';
+import type { Host } from '../../protocol/host.js';
+import { readSchemaOption } from '../../protocol/schema-option.js';
 import type { OfflineStorage } from '../../storage/storage.js';
 import type { Log } from '../../support/logger.js';
-import { memoizeLast } from '../../support/values.js';
 
 const KEY = 'schema';
-
-/** A server makes a client for each request from one export, and parsing that costs as much as the request. */
-const parseShared = memoizeLast(parseSchema);
 
 /** The app's schema, which is remembered for all users of the device. */
 export class Schemas {
   current: Schema = Schema.empty;
   readonly #storage: OfflineStorage | undefined;
   readonly #log: Log;
+  readonly #host: Host;
   #loading: Promise<void> | undefined;
 
-  constructor(storage: OfflineStorage | undefined, log: Log, given: unknown) {
+  constructor(host: Host, storage: OfflineStorage | undefined, log: Log, given: unknown) {
+    this.#host = host;
     this.#storage = storage;
     this.#log = log;
-    if (given !== undefined && given !== null) this.current = (storage ? parseSchema : parseShared)(given);
+    this.current = readSchemaOption(given, storage !== undefined);
   }
 
   load(): Promise<void> {
@@ -32,7 +32,12 @@ export class Schemas {
     const schema = parseSchema(input);
     await this.load();
     await this.#storage?.setItem(KEY, JSON.stringify(schema));
+    this.#adopt(schema);
+  }
+
+  #adopt(schema: Schema): void {
     this.current = schema;
+    void this.#host.useSchema(JSON.stringify(schema));
   }
 
   async #load(): Promise<void> {
@@ -45,7 +50,7 @@ export class Schemas {
         .catch(this.#log.failure('schema.store', 'The schema was not stored'));
     } else if (stored) {
       try {
-        this.current = parseSchema(stored);
+        this.#adopt(parseSchema(stored));
       } catch (error) {
         this.#log.failure('schema.load', 'The remembered schema cannot be read')(error);
       }

@@ -1,20 +1,23 @@
 import type { Collection, RecordData, Schema } from '../../collections/index.js';
-import { clearCache } from '../local/cache/clearing.js';
-import { Confirmations } from '../local/tables/confirmations.js';
-import { type Local, latestMonotonicTime } from '../local/tables/local.js';
-import type { Mutation } from '../local/tables/outbox.js';
-import { parkingNotice } from '../local/mutations/parking-notice.js';
-import { adoptSchema } from '../local/upkeep/schema-changes.js';
-import type { Remote } from '../../http/session-http.js';
+import type { SessionId } from '../../protocol/engine.js';
+import type { Host } from '../../protocol/host.js';
 import type { OfflineStorage } from '../../storage/storage.js';
-import { Store } from '../store/store.js';
-import type { Capture } from '../store/capture.js';
-import type { Connection } from '../store/connection.js';
 import { Emitter } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
+import { Holds } from '../../support/holds.js';
 import type { Log } from '../../support/logger.js';
 import { type Cancel, later, monotonicTime } from '../../support/time.js';
 import { copyPlain } from '../../support/values.js';
+import { clearCache } from '../local/cache/clearing.js';
+import { parkingNotice } from '../local/mutations/parking-notice.js';
+import { Confirmations } from '../local/tables/confirmations.js';
+import { type Local, latestMonotonicTime } from '../local/tables/local.js';
+import type { Mutation } from '../local/tables/outbox.js';
+import { adoptSchema } from '../local/upkeep/schema-changes.js';
+import type { Remote } from '../remote/remote.js';
+import type { Capture } from '../store/capture.js';
+import type { Connection } from '../store/connection.js';
+import { Store } from '../store/store.js';
 import type { Schemas } from './schemas.js';
 
 /** How long it may go unrecorded that the server confirmed unchanged records. */
@@ -24,6 +27,8 @@ const CONFIRMATION_DELAY = 5000;
 const MOST_DEFERRED = 50;
 
 export interface SessionOptions {
+  id: SessionId;
+  host: Host;
   name: string;
   storage: OfflineStorage | undefined;
   remote: Remote;
@@ -36,6 +41,8 @@ export interface SessionOptions {
 
 /** One identity's store and its line to the server. Nothing is shared between two sessions. */
 export class Session {
+  readonly id: SessionId;
+  readonly host: Host;
   readonly store: Store;
   readonly remote: Remote;
   /** Holds file bytes too. Without one, nothing may be queued. */
@@ -50,18 +57,17 @@ export class Session {
   retired = false;
   readonly #schemas: Schemas;
   readonly #after: Promise<unknown>;
-  readonly #holds = new Set<Promise<unknown>>();
+  readonly #holds = new Holds();
   readonly #deferred: ((local: Local) => void)[] = [];
   readonly #owed = new Set<(local: Local) => void>();
-  readonly #user = (): RecordData | undefined => {
-    const { record } = this.remote.network.client.authStore;
-    return record && record.id === this.remote.identity.recordId ? record : undefined;
-  };
+  readonly #user = (): RecordData | undefined => this.remote.authRecord;
   #opening: Promise<void> | undefined;
   #schema: Schema | undefined;
   #cancelConfirmation: Cancel | undefined;
 
-  constructor({ name, storage, remote, schemas, log, wasmUrl, after }: SessionOptions) {
+  constructor({ id, host, name, storage, remote, schemas, log, wasmUrl, after }: SessionOptions) {
+    this.id = id;
+    this.host = host;
     this.remote = remote;
     this.storage = storage;
     this.log = log;
@@ -187,17 +193,17 @@ export class Session {
 
   /** Keeps the store open until the work has settled. */
   hold<T>(work: Promise<T>): Promise<T> {
-    const held = work.then(ignore, ignore).then(() => void this.#holds.delete(held));
-    this.#holds.add(held);
-    return work;
+    return this.#holds.add(work);
   }
 
   get isHeld(): boolean {
-    return this.#holds.size > 0;
+    return !this.#holds.isEmpty;
   }
 
+  /** Resolves when neither the page nor the engine has a call under way. */
   async released(): Promise<void> {
-    while (this.#holds.size) await Promise.all(this.#holds);
+    await this.host.untilIdle(this.id).catch(ignore);
+    await this.#holds.released();
   }
 
   retire(): void {
@@ -209,7 +215,7 @@ export class Session {
   async close(): Promise<void> {
     this.retire();
     this.remote.close();
-    await this.released();
+    await this.#holds.released();
     await this.#opening?.catch(ignore);
     await this.storeConfirmations();
     await this.store.close();

@@ -1,9 +1,10 @@
+import type { SqlParams } from '../../protocol/sql.js';
 import type { Local } from '../local/tables/local.js';
 import { markIncomplete } from '../local/tables/mirrors.js';
 import { type Capture, changedRowids, servicesThatLostRows } from '../store/capture.js';
 import { type SchemaObject, allObjects, appObjects, setAppObjects } from '../store/catalog.js';
 import type { Connection } from '../store/connection.js';
-import { type Result, type SqlParams, eachStatement, keywordOf, runStatement } from './statements.js';
+import { type Result, eachStatement, keywordOf, runStatement } from './statements.js';
 
 /** The library's tables that raw SQL may write. */
 const WRITABLE = ['services', 'cached_responses'];

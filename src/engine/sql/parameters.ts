@@ -1,9 +1,6 @@
 import type { BindParams, SqlValue } from 'sql.js';
 import { formatDate } from '../../collections/index.js';
-
-export type SqlParam = string | number | bigint | boolean | Uint8Array | Date | null;
-/** By position, or by name with or without the `:`. */
-export type SqlParams = readonly SqlParam[] | Readonly<Record<string, SqlParam>>;
+import type { SqlParam, SqlParams } from '../../protocol/sql.js';
 
 // Text, quoted names, comments and words are matched too, so that nothing inside them counts.
 const TOKEN =

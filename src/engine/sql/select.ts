@@ -1,5 +1,6 @@
+import type { SqlParams } from '../../protocol/sql.js';
 import { type Connection, EACH } from '../store/connection.js';
-import { type Result, type SqlParams, eachStatement, keywordOf, runStatement } from './statements.js';
+import { type Result, eachStatement, keywordOf, runStatement } from './statements.js';
 
 type Instruction = [address: number, opcode: string, p1: number, p2: number, p3: number];
 

@@ -1,9 +1,7 @@
 import type { SqlValue, Statement } from 'sql.js';
+import type { SqlParams, SqlRow } from '../../protocol/sql.js';
 import type { Connection } from '../store/connection.js';
-import { type SqlParams, toBindings } from './parameters.js';
-
-export type { SqlParams };
-export type SqlRow = Record<string, SqlValue>;
+import { toBindings } from './parameters.js';
 
 export interface Result {
   columns: string[];

@@ -1,25 +1,18 @@
-import type { SqliteRemoteDatabase } from 'drizzle-orm/sqlite-proxy';
+import {
+  type ExecuteResult,
+  type RunStep,
+  type TransactionStep,
+  transactionOver,
+} from '../../protocol/sql.js';
+import { type Cancel, later } from '../../support/time.js';
 import type { Local } from '../local/tables/local.js';
 import type { Capture } from '../store/capture.js';
-import { later } from '../../support/time.js';
-import { type Run, drizzleOver } from '../../api/drizzle.js';
+import { readMeta, writeMeta } from '../store/meta.js';
 import { type Execution, execute } from './execute.js';
 import { select } from './select.js';
-import { type SqlParams, type SqlRow, toObjects } from './statements.js';
+import { toObjects } from './statements.js';
 
-export interface ExecuteResult {
-  changes: number;
-  lastInsertRowid: number;
-  /** What a `RETURNING` clause gave. */
-  rows: SqlRow[];
-}
-
-export interface Transaction {
-  select<Row = SqlRow>(sql: string, params?: SqlParams): Promise<Row[]>;
-  execute(sql: string, params?: SqlParams): Promise<ExecuteResult>;
-  readonly drizzle: SqliteRemoteDatabase;
-}
-
+const APP_VERSION = 'app-version';
 /** A transaction holds up the whole store, and one that awaits the client would do so for ever. */
 const LONGEST_PAUSE = 5000;
 
@@ -37,42 +30,44 @@ export const toResult = (execution: Execution): ExecuteResult => ({
   rows: toObjects(execution),
 });
 
-/** Runs the app's work inside the store's open transaction. `run` is what its drizzle runs on. */
-export async function runTransaction<T>(
+function runStep(local: Local, capture: Capture, step: TransactionStep): unknown {
+  const { db } = local;
+  if (step.kind === 'read-version') return readMeta<number>(db, APP_VERSION) ?? 0;
+  if (step.kind === 'write-version') return writeMeta(db, APP_VERSION, step.version);
+  const { kind, sql, params } = step;
+  if (kind === 'select') return toObjects(select(db, sql, params));
+  if (kind === 'execute') return toResult(execute(local, capture, sql, params));
+  const bracket = BRACKETS.get(sql.replace(/^begin .*/, 'begin'));
+  if (!bracket && !DRIZZLE_SAVEPOINT.test(sql)) return execute(local, capture, sql, params).rows;
+  db.script(bracket ?? sql);
+  return [];
+}
+
+/** Lets the app's work, which is on the page, run steps inside the store's open transaction. */
+export async function runTransaction(
   local: Local,
   capture: Capture,
-  work: (tx: Transaction, run: Run) => T | Promise<T>,
-): Promise<T> {
-  const { db } = local;
+  work: (run: RunStep) => Promise<void>,
+): Promise<void> {
   let isOpen = true;
   let giveUp: (error: Error) => void;
   const stalled = new Promise<never>((_resolve, reject) => (giveUp = reject));
-  const wait = (): (() => void) =>
+  const wait = (): Cancel =>
     later(LONGEST_PAUSE, () =>
       giveUp(new Error('The transaction stalled and was rolled back. Inside it, use only its own tx.')),
     );
   let cancel = wait();
-  const step = async <R>(statement: () => R): Promise<R> => {
-    if (!isOpen) throw new Error('The transaction is over.');
+  const run: RunStep = async (step) => {
+    if (!isOpen) throw transactionOver();
     cancel();
-    cancel = wait();
-    return statement();
-  };
-  const run: Run = (sql, params) =>
-    step(() => {
-      const bracket = BRACKETS.get(sql.replace(/^begin .*/, 'begin'));
-      if (!bracket && !DRIZZLE_SAVEPOINT.test(sql)) return execute(local, capture, sql, params);
-      db.script(bracket ?? sql);
-      return { rows: [] };
-    });
-  const tx: Transaction = {
-    select: <Row>(sql: string, params: SqlParams = []) =>
-      step(() => toObjects(select(db, sql, params)) as Row[]),
-    execute: (sql, params = []) => step(() => toResult(execute(local, capture, sql, params))),
-    drizzle: drizzleOver(run, (batch) => tx.drizzle.transaction(() => batch(run))),
+    try {
+      return runStep(local, capture, step);
+    } finally {
+      cancel = wait();
+    }
   };
   try {
-    return await Promise.race([work(tx, run), stalled]);
+    await Promise.race([work(run), stalled]);
   } finally {
     isOpen = false;
     cancel();

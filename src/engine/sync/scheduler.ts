@@ -1,37 +1,32 @@
+import type { Policies } from '../../protocol/policies.js';
+import type { MirrorSettings } from '../../protocol/pull.js';
+import type { Query } from '../../protocol/reads.js';
+import type { Emit } from '../../protocol/sync.js';
+import { ignore } from '../../support/errors.js';
+import { type Cancel, every } from '../../support/time.js';
+import { textOf } from '../../support/values.js';
 import { hasOwnChanges } from '../local/queries/later-changes.js';
 import { collectionOf } from '../local/tables/local.js';
-import type { Query } from '../local/queries/local-query.js';
 import { readRow } from '../local/tables/records.js';
-import type { Network } from '../../http/network.js';
-import type { Policies } from '../../protocol/policies.js';
 import { emptyTrash } from '../session/file-bytes.js';
 import { type Session, perSession } from '../session/session.js';
 import type { Sessions } from '../session/sessions.js';
-import { Emitter } from '../../support/emitter.js';
-import { ignore } from '../../support/errors.js';
-import { type Cancel, every } from '../../support/time.js';
-import { sameValue } from '../../support/values.js';
-import { Mirroring, type MirrorSettings } from './pull/mirroring.js';
+import { Mirroring } from './pull/mirroring.js';
 import { type Prefetch, Puller } from './pull/puller.js';
 import type { PushContext } from './push/push-entry.js';
 import { Pusher } from './push/pusher.js';
-import type { Emit, SyncEvents } from '../../protocol/sync.js';
 
-/** What the engine needs of the rest of the client. */
+/** What the scheduler needs of the rest of the engine. */
 export interface SchedulerParts {
   policies: Policies;
   prefetch: Prefetch;
-  /** The outbox waits for this before it starts to send. */
-  beforeDrain(): Promise<void>;
 }
 
 /** Decides when each session pushes and pulls. */
 export class Scheduler {
-  readonly events = new Emitter<{ name: keyof SyncEvents; value: unknown }>();
   readonly pusherOf: (session: Session) => Pusher;
   readonly pullerOf: (session: Session) => Puller;
   readonly #sessions: Sessions;
-  readonly #network: Network;
   readonly #interval: number;
   readonly #mirrorsReads: boolean;
   #automatic: boolean;
@@ -39,13 +34,11 @@ export class Scheduler {
 
   constructor(
     sessions: Sessions,
-    network: Network,
     settings: PushContext['settings'] & { mirror: MirrorSettings },
-    { policies, prefetch, beforeDrain }: SchedulerParts,
+    { policies, prefetch }: SchedulerParts,
   ) {
     this.#mirrorsReads = settings.mirror.auto;
     this.#sessions = sessions;
-    this.#network = network;
     this.#interval = settings.sync.interval;
     this.#automatic = settings.sync.auto;
     this.pullerOf = perSession(
@@ -54,17 +47,18 @@ export class Scheduler {
     this.pusherOf = perSession((session) => {
       const emit: Emit = (name, value) => {
         // The guest's queue drains behind a signed-in user, who must not see its entries.
-        if (!this.#isCurrent(session)) return;
+        if (!this.#sessions.isCurrent(session)) return;
         if (name === 'success' || name === 'conflict')
           void this.followAuthRecord(session, value as { recordId: string });
-        this.events.emit({ name, value });
+        void session.host.emit(session.id, name, value);
       };
+      const beforeDrain = (): Promise<void> => session.host.untilListening();
       return new Pusher({ session, settings, emit }, () => this.#automatic, beforeDrain);
     });
 
     sessions.started.on((session) => this.#start(session));
-    sessions.switched.on((session) => session ?? this.#stopInterval?.());
-    network.connectivity.changes.on((online) => online && this.#syncAll());
+    sessions.closing.on(() => this.#stopInterval?.());
+    sessions.connectivity.changes.on((online) => online && this.#syncAll());
   }
 
   set automatic(automatic: boolean) {
@@ -77,35 +71,27 @@ export class Scheduler {
     if (!this.#sessions.isClosed) this.#stopInterval ??= every(this.#interval, () => this.#syncAll(true));
   }
 
-  /** For `mirror: 'auto'`. It waits for the read's answer, which the user is waiting for and which names the collections. */
-  mirrorWhatIsRead(session: Session, query: Query, answered: Promise<unknown>): void {
+  /** For `mirror: 'auto'`. It comes after the read's answer, which the user is waiting for and which names the collections. */
+  mirrorWhatIsRead(session: Session, query: Query): void {
     if (!this.#mirrorsReads || !session.storage) return;
-    answered
-      .catch(ignore)
-      .then(() => this.pullerOf(session).mirrorWhatIsRead(query, () => this.#pullsFor(session)))
+    this.pullerOf(session)
+      .mirrorWhatIsRead(query, () => this.#pullsFor(session))
       .catch(ignore);
   }
 
   /** Puts what became of a queued write to the signed-in record into the auth store. */
   async followAuthRecord(session: Session, change?: { recordId: string }): Promise<void> {
     const { collectionId, recordId } = session.remote.identity;
-    const { authStore } = this.#network.client;
     if (!recordId || (change?.recordId && change.recordId !== recordId)) return;
     const record = await session.peek((local) => {
-      const { name } = collectionOf(local, authStore.record?.collectionName ?? collectionId);
+      const { name } = collectionOf(local, textOf(session.remote.authRecord?.collectionName) || collectionId);
       return change || hasOwnChanges(local, [name]) ? readRow(local.db, name, recordId)?.record : undefined;
     });
-    if (!record || !this.#isCurrent(session) || !authStore.record) return;
-    const merged = { ...authStore.record, ...record };
-    if (!sameValue(merged, authStore.record)) authStore.save(authStore.token, merged);
-  }
-
-  #isCurrent(session: Session): boolean {
-    return !this.#sessions.isClosed && this.#sessions.current === session;
+    if (record) await session.host.saveAuthRecord(session.id, record).catch(ignore);
   }
 
   #pullsFor(session: Session): boolean {
-    return this.#automatic && this.#isCurrent(session);
+    return this.#automatic && this.#sessions.isCurrent(session);
   }
 
   #start(session: Session): void {
@@ -123,7 +109,7 @@ export class Scheduler {
     session.open().then(
       () => {
         this.#sync(session);
-        if (this.#isCurrent(session)) this.#sessions.startGuestIfStored().catch(ignore);
+        if (this.#sessions.isCurrent(session)) this.#sessions.startGuestIfStored().catch(ignore);
       },
       () => pusher.kick(),
     );
@@ -136,7 +122,7 @@ export class Scheduler {
 
   #sync(session: Session, isInterval = false): void {
     if (!this.#automatic || session.retired || session.remote.needsAuth) return;
-    if (!this.#network.connectivity.isOnline) return this.#network.connectivity.keepProbing();
+    if (!session.remote.connectivity.isOnline) return session.remote.connectivity.keepProbing();
     const pusher = this.pusherOf(session);
     const puller = this.pullerOf(session);
     pusher.resume();

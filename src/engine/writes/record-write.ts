@@ -1,35 +1,36 @@
 import { ClientResponseError } from 'pocketbase';
 import type { RecordData } from '../../collections/index.js';
+import type { Call } from '../../protocol/call-options.js';
+import { isRetryable } from '../../protocol/failure.js';
+import type { MutationInput, Results } from '../../protocol/writes.js';
+import { pickFields } from '../../query/index.js';
+import { asResponseError, ignore, responseError, rethrowAsResponseError } from '../../support/errors.js';
+import { KeyedQueue } from '../../support/keyed-queue.js';
+import { PRIORITIES } from '../../support/policy.js';
+import { type Dictionary, omit, sameValue, textOf } from '../../support/values.js';
 import { addBatch, addStep } from '../local/mutations/enqueue.js';
 import { writeLocalOnly } from '../local/mutations/local-only.js';
-import { type Local, collectionOf } from '../local/tables/local.js';
-import { type Mutation, stepsOf } from '../local/tables/outbox.js';
 import {
+  type KeyedUpload,
   type PreparedMutation,
   isLocalOnly,
   refuseLocalReferences,
   withCurrentNames,
 } from '../local/mutations/prepared-mutation.js';
 import { LocalQuery } from '../local/queries/local-query.js';
+import { type Local, collectionOf, currentId } from '../local/tables/local.js';
+import { type Mutation, stepsOf } from '../local/tables/outbox.js';
+import { readRow } from '../local/tables/records.js';
 import { NeedsServer } from '../local/tables/secrets.js';
-import { pickFields } from '../../query/index.js';
-import type { Call } from '../../protocol/call-options.js';
-import { isRetryable } from '../../protocol/failure.js';
 import { removeBytes, storeBytes } from '../session/file-bytes.js';
+import { AlreadyStored, type Stored, restoreUploads } from '../session/receipt.js';
 import { type Session, perSession } from '../session/session.js';
-import { asResponseError, ignore, responseError, rethrowAsResponseError } from '../../support/errors.js';
-import { KeyedQueue } from '../../support/keyed-queue.js';
-import { PRIORITIES } from '../../support/policy.js';
-import { type Dictionary, omit, sameValue, textOf } from '../../support/values.js';
 import { waitUntil } from '../sync/push/call-order.js';
 import type { Applied } from '../sync/push/outcome.js';
 import type { Payload } from '../sync/push/push-request.js';
 import { type CallContext, NotStored, type Writable, WriteCall } from '../sync/push/write-call.js';
-import { type MutationInput, prepare } from './mutation-input.js';
+import { prepare } from './prepare.js';
 import { clearTheWay, findEntriesAhead, sendUnstored } from './unstored-write.js';
-
-/** For each step: its record, or `null` for a delete. */
-export type Results = (Dictionary | null)[];
 
 /** What a call writes, and how. */
 export interface RecordCall extends Omit<Call, 'options'> {
@@ -82,6 +83,7 @@ export class RecordWrite implements Writable {
       return this.#resultsOf(await new WriteCall(this.#context, this).run());
     } catch (error) {
       if (!(error instanceof NotStored)) throw error;
+      if (error.cause instanceof AlreadyStored) return this.#resume(error.cause.stored).finally(turn.end);
       if (!(error.cause instanceof StaysLocal)) return this.#fallBack(error.cause).finally(turn.end);
     }
     await turn.ready;
@@ -91,8 +93,9 @@ export class RecordWrite implements Writable {
   }
 
   stage(local: Local, followsUnstored: boolean): ReturnType<Writable['stage']> {
-    const { turn, options } = this.#context;
+    const { turn, options, receipt } = this.#context;
     const { priority, invalidate, isBatch, validates } = this.#call;
+    receipt.check(local);
     turn.isLocal = turn.isBehind('isLocal') || this.#isLocalOnly(local);
     if (turn.isLocal) throw new StaysLocal();
     const envelope = {
@@ -113,7 +116,8 @@ export class RecordWrite implements Writable {
       entry ??= write;
       return record;
     });
-    return { entry: entry as Mutation, uploads: this.#mutations.flatMap(({ uploads }) => uploads) };
+    receipt.issue(local, this.#stored);
+    return { entry: entry as Mutation, uploads: this.#uploads };
   }
 
   isAsStaged(local: Local, entry: Mutation): boolean {
@@ -140,6 +144,36 @@ export class RecordWrite implements Writable {
       session.warnIfUnknown(session.schema.resolve(input.asked));
       return prepare(session, input);
     }));
+  }
+
+  get #uploads(): KeyedUpload[] {
+    return this.#mutations.flatMap(({ uploads }) => uploads);
+  }
+
+  get #stored(): Stored {
+    return {
+      ids: this.#mutations.map(({ recordId }) => recordId),
+      uploads: this.#uploads.map(({ key }) => key),
+    };
+  }
+
+  /** For a call that an earlier engine stored. It is in the outbox or has arrived, and reads show which. */
+  async #resume(stored: Stored): Promise<Results> {
+    const session = this.#session;
+    await restoreUploads(
+      session,
+      stored,
+      this.#uploads.map(({ blob }) => blob),
+    );
+    const ids = stored.ids.values();
+    return session.read((local) =>
+      this.#eachStep(local, ({ action, asked }) => {
+        const id = currentId(local, ids.next().value as string);
+        return action === 'delete'
+          ? null
+          : (readRow(local.db, collectionOf(local, asked).name, id)?.record ?? { id });
+      }),
+    );
   }
 
   /** The whole record is asked for, so that it can be cached. `fields` is applied here. */
@@ -205,23 +239,26 @@ export class RecordWrite implements Writable {
 
   async #writeLocally(): Promise<Results> {
     const session = this.#session;
-    const { turn } = this.#context;
+    const { turn, receipt } = this.#context;
     turn.isLocal = true;
     turn.holdsUp ||= turn.isBehind('holdsUp');
     await session.read(ignore).catch(rethrowAsResponseError);
     await turn.ready;
-    const uploads = this.#mutations.flatMap((mutation) => mutation.uploads);
+    const uploads = this.#uploads;
     const write = async (): Promise<Results> => {
       try {
         for (const { blob, key } of uploads) await storeBytes(session, blob, key);
-        return await session.write((local) =>
-          this.#eachStep(local, (mutation) => writeLocalOnly(local, mutation, this.#call.validates)),
-        );
+        return await session.write((local) => {
+          receipt.check(local);
+          receipt.issue(local, this.#stored);
+          return this.#eachStep(local, (mutation) => writeLocalOnly(local, mutation, this.#call.validates));
+        });
       } catch (error) {
         await removeBytes(
           session,
           uploads.map(({ key }) => key),
         ).catch(ignore);
+        if (error instanceof AlreadyStored) return this.#resume(error.stored);
         throw asResponseError(error);
       }
     };

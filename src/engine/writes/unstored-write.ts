@@ -67,8 +67,10 @@ export async function clearTheWay(
       await waitForQueue(session, call?.moved ?? pusher.demand(ahead), isClear, patience);
       continue;
     }
-    const { connectivity } = session.remote.network;
-    if (!connectivity.isOnline) throw connectivity.lastError;
+    const offlineReason = session.remote.connectivity.isOnline
+      ? undefined
+      : await session.remote.offlineReason();
+    if (offlineReason) throw offlineReason;
     throw responseError(
       409,
       'This write depends on queued writes that have not been sent, and cannot be queued itself.',
@@ -109,10 +111,11 @@ export interface UnstoredWrite {
 
 /** Straight to the server, with nothing to fall back on but the error. */
 export async function sendUnstored(
-  { session, turn, options }: CallContext,
+  { session, turn, options, beforeUnstored }: CallContext,
   { mutations, payload, invalidate, timesOut }: UnstoredWrite,
 ): Promise<Applied> {
   const bytes = mutations.flatMap(({ uploads }) => uploads).reduce((sum, { blob }) => sum + blob.size, 0);
+  await beforeUnstored();
   const askedAt = monotonicTime();
   // With no entry to recognise it by later, the server may as well make the id.
   const attempt = new Attempt(session, payload, {
@@ -120,7 +123,7 @@ export async function sendUnstored(
     withoutIds: true,
     timeout: timesOut ? undefined : Infinity,
   });
-  const outcome = await turn.during(session.remote.network.timeout + uploadTime(bytes), attempt.send());
+  const outcome = await turn.during(session.remote.timeout + uploadTime(bytes), attempt.send());
   if (outcome.kind !== 'applied') throw outcome.error;
   await session.cacheWhenOpen(outcome.records, (local, records) => {
     mutations.forEach((mutation, index) => cacheResult(local, mutation, records[index], askedAt));

@@ -1,106 +1,85 @@
-import type { SendOptions } from 'pocketbase';
-import { toParts } from '../../collections/index.js';
-import { deleteTagged } from '../local/tables/responses.js';
-import type { Call } from '../../protocol/call-options.js';
-import { unsharedKey } from '../../http/cancellation.js';
-import { sizeOf, uploadTime } from '../../protocol/uplink.js';
-import type { Session } from '../session/session.js';
-import type { Sessions } from '../session/sessions.js';
-import type { Scheduler } from '../sync/scheduler.js';
+import type { BeforeUnstored, Engine, EngineSettings } from '../../protocol/engine.js';
+import { uploadTime } from '../../protocol/uplink.js';
+import {
+  type RecordWriteRequest,
+  type Results,
+  type WriteRequest,
+  type WriteTarget,
+  targetsOf,
+} from '../../protocol/writes.js';
+import { invalidateTags } from '../session/invalidation.js';
+import { Receipt } from '../session/receipt.js';
+import { Session } from '../session/session.js';
 import { Turn, waitUntil } from '../sync/push/call-order.js';
 import type { CallContext } from '../sync/push/write-call.js';
-import type { MutationInput } from './mutation-input.js';
-import { RecordWrite, type Results } from './record-write.js';
+import { Scheduler } from '../sync/scheduler.js';
+import { RecordWrite } from './record-write.js';
 
-function recordKeys({ schema }: Session, inputs: readonly MutationInput[]): string[] {
-  return inputs.flatMap(({ asked, id, body }) => {
-    const recordId =
-      id || (body instanceof FormData ? body.get('id') : (body as { id?: unknown } | undefined)?.id);
-    return recordId ? `${schema.resolve(asked).name.toLowerCase()}/${String(recordId)}` : [];
-  });
-}
+const keysOf = ({ schema }: Session, targets: readonly WriteTarget[]): string[] =>
+  targets.map(({ asked, id }) => `${schema.resolve(asked).name.toLowerCase()}/${id}`);
 
-/** The SDK's own call, under the identity that it was made with. */
-export async function sendPlain<T>(
-  { session, options: { signal } }: CallContext,
-  path: string,
-  options: SendOptions,
-  invalidate: readonly string[],
-): Promise<T> {
-  const { network, token } = session.remote;
-  const isSameUser = network.client.authStore.token === token;
-  const headers = isSameUser ? options.headers : { Authorization: token, ...options.headers };
-  const reply = await network.plain<T>(path, { ...options, headers, requestKey: null, signal });
-  if (invalidate.length) await session.cache(({ db }) => deleteTagged(db, invalidate));
-  return reply;
-}
-
-/** Starts each write in its caller's own tick: under the identity of the call, and with its place among the others. */
+/** Starts each write as its call arrives, with its place among the other calls to its records. */
 export class Writes {
-  readonly #sessions: Sessions;
   readonly #scheduler: Scheduler;
-  readonly #settings: { validates: boolean; retryDelay: number };
+  readonly #settings: EngineSettings;
 
-  constructor(
-    sessions: Sessions,
-    scheduler: Scheduler,
-    settings: { validates: boolean; retryDelay: number },
-  ) {
-    this.#sessions = sessions;
+  constructor(scheduler: Scheduler, settings: EngineSettings) {
     this.#scheduler = scheduler;
     this.#settings = settings;
   }
 
-  /** `sdkKey` is the cancel key that the SDK would use. */
-  write(call: Call, inputs: readonly MutationInput[], sdkKey: string, isBatch: boolean): Promise<Results> {
-    return this.start(call, recordKeys(this.#sessions.current, inputs), sdkKey, async (context) => {
-      const { validates } = this.#settings;
+  /** Under any policy but `networkOnly`. */
+  write(session: Session, request: RecordWriteRequest, controls: WriteControls): Promise<Results> {
+    const { call, inputs, isBatch } = request;
+    return this.start(session, request, controls, keysOf(session, targetsOf(inputs)), async (context) => {
+      const validates = this.#settings.validate;
       const results = await new RecordWrite(context, { ...call, inputs, isBatch, validates }).run();
-      if (isBatch) await this.#scheduler.followAuthRecord(context.session);
+      if (isBatch) await this.#scheduler.followAuthRecord(session);
       return results;
     });
   }
 
-  /** `networkOnly`. */
-  passThrough<T>(
-    call: Call,
-    inputs: readonly MutationInput[],
-    path: string,
-    options: SendOptions,
-  ): Promise<T> {
-    const keys = recordKeys(this.#sessions.current, inputs);
-    return this.start(call, keys, `${options.method}${path}`, async (context) => {
-      const { session, turn } = context;
-      turn.markUnstored();
-      try {
-        if (!turn.isReady) await waitUntil(Infinity, context.options.signal, turn.ready);
-        const bytes = (toParts(options.body) ?? []).reduce((sum, [, part]) => sum + sizeOf(part), 0);
-        const longest = session.remote.network.timeout + uploadTime(bytes);
-        return await turn.during(longest, sendPlain<T>(context, path, options, call.invalidate));
-      } finally {
-        turn.end();
-      }
-    });
+  /** For a `networkOnly` write, which the page sends when its turn has come. */
+  async takeTurn(
+    session: Session,
+    { targets, bytes, invalidate }: Parameters<Engine['takeTurn']>[1],
+    signal: AbortSignal,
+    send: () => Promise<void>,
+  ): Promise<void> {
+    const turn = new Turn(session, keysOf(session, targets));
+    turn.markUnstored();
+    try {
+      if (!turn.isReady) await waitUntil(Infinity, signal, turn.ready);
+      await turn.during(session.remote.timeout + uploadTime(bytes), send());
+      await invalidateTags(session, invalidate);
+    } finally {
+      turn.end();
+    }
   }
 
   /** `work` must end the turn that it is given. `keys` name what the call writes to. */
   start<T>(
-    call: Call,
+    session: Session,
+    { call, receipt }: WriteRequest,
+    { signal, beforeUnstored }: WriteControls,
     keys: readonly string[],
-    sdkKey: string,
     work: (context: CallContext) => Promise<T>,
   ): Promise<T> {
-    const session = this.#sessions.current;
-    const { retryDelay } = this.#settings;
-    const pusher = this.#scheduler.pusherOf(session);
-    const run = (signal: AbortSignal): Promise<T> =>
-      work({
-        session,
-        pusher,
-        retryDelay,
-        turn: new Turn(session, keys),
-        options: { ...call.options, signal },
-      });
-    return session.hold(session.remote.network.cancellation.run(call.options, unsharedKey(sdkKey), run));
+    const context: CallContext = {
+      session,
+      pusher: this.#scheduler.pusherOf(session),
+      retryDelay: this.#settings.sync.retryDelay,
+      turn: new Turn(session, keys),
+      receipt: new Receipt(receipt),
+      beforeUnstored,
+      options: { ...call.options, signal },
+    };
+    return session.hold(work(context));
   }
+}
+
+/** The page's hold on a write that is under way. */
+export interface WriteControls {
+  signal: AbortSignal;
+  beforeUnstored: BeforeUnstored;
 }

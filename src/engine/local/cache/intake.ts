@@ -1,25 +1,26 @@
 import type { Collection, RecordData } from '../../../collections/index.js';
-import type { FetchedByIds } from '../../remote/fetch-by-ids.js';
+import type { Query } from '../../../protocol/reads.js';
 import { nestsTooDeep } from '../../../support/depth.js';
 import { type Dictionary, chunks } from '../../../support/values.js';
+import type { FetchedByIds } from '../../remote/fetch-by-ids.js';
+import { repeatsIds } from '../queries/kept-items.js';
+import { type LocalQuery, localQueryOf } from '../queries/local-query.js';
+import { type Paging, notePageSize, toStretch } from '../queries/result-window.js';
+import { type Local, collectionOf } from '../tables/local.js';
+import { hidesFromLists, noteRepeatedIds, updateMirror } from '../tables/mirrors.js';
+import { ALL, forget, idsOf } from '../tables/query-results.js';
+import { STORED_AT_ONCE, reorder } from '../tables/records.js';
 import { applyRemoteDeletions, applyRemoteRecords } from './apply-remote.js';
-import { learnCollection } from './collection-names.js';
-import { inDefaultOrder, isStillInOrder } from './default-order.js';
 import {
-  type Reply,
   type MissingRecords,
+  type Reply,
   applyRemoteReply,
   findMissingRecords,
   rememberReply,
   wholeness,
 } from './apply-response.js';
-import { repeatsIds } from '../queries/kept-items.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { hidesFromLists, noteRepeatedIds, updateMirror } from '../tables/mirrors.js';
-import { type Query, type LocalQuery, localQueryOf } from '../queries/local-query.js';
-import { type Paging, notePageSize, toStretch } from '../queries/result-window.js';
-import { ALL, forget, idsOf } from '../tables/query-results.js';
-import { STORED_AT_ONCE, reorder } from '../tables/records.js';
+import { learnCollection } from './collection-names.js';
+import { inDefaultOrder, isStillInOrder } from './default-order.js';
 
 // What the reply to a read proves, and how that is stored: its records, its answer, and perhaps a mirror.
 

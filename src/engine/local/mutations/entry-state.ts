@@ -1,18 +1,11 @@
 import type { RecordData } from '../../../collections/index.js';
+import type { EntryError } from '../../../protocol/sync.js';
 import { randomKey } from '../../../support/values.js';
 import { applyRemoteRecords } from '../cache/apply-remote.js';
 import { type Local, collectionOf } from '../tables/local.js';
-import { placeInOrder, reschedule } from './outbox-order.js';
-import {
-  type EntryError,
-  LEASE,
-  type Mutation,
-  isLeased,
-  readMutation,
-  stepsOf,
-  updateMutation,
-} from '../tables/outbox.js';
+import { LEASE, type Mutation, isLeased, readMutation, stepsOf, updateMutation } from '../tables/outbox.js';
 import { patchFor } from '../tables/overlay.js';
+import { placeInOrder, reschedule } from './outbox-order.js';
 import { rebaseRecordOf } from './roll-back.js';
 
 // The states of an outbox entry, and the only functions that move it between them. docs/sync.md has the diagram.

@@ -1,28 +1,19 @@
 import type { RecordData } from '../../../collections/index.js';
+import type { Answer } from '../../../protocol/reads.js';
 import { firstFieldOf } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
-import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
 import { lastChange } from '../tables/history.js';
-import { LaterChanges } from './later-changes.js';
 import { type Local, currentId } from '../tables/local.js';
 import { type Mirror, isMirrored, readMirror } from '../tables/mirrors.js';
 import { mutationBefore } from '../tables/outbox.js';
-import { Presenter } from './presenter.js';
-import type { LocalQuery } from './local-query.js';
-import { affectedThrough } from './related-changes.js';
-import { type Paging, offsetOf, pageFromStretch, presentItems, recallStretch } from './result-window.js';
 import { ALL, recall } from '../tables/query-results.js';
 import { parseRecord, recordsAt } from '../tables/records.js';
-
-/** What the cache has to say. */
-export interface Answer<T> {
-  value: T;
-  /** It is all that the server would give. */
-  complete: boolean;
-  /** The server has answered this before, or everything that it reads is mirrored. */
-  known: boolean;
-  cachedAt: number | null;
-}
+import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
+import { LaterChanges } from './later-changes.js';
+import type { LocalQuery } from './local-query.js';
+import { Presenter } from './presenter.js';
+import { affectedThrough } from './related-changes.js';
+import { type Paging, offsetOf, pageFromStretch, presentItems, recallStretch } from './result-window.js';
 
 export interface ListPaging extends Paging {
   skipTotal: boolean;

@@ -1,17 +1,9 @@
 import type { Collection, RecordData } from '../../../collections/index.js';
-import {
-  type ExpandNode,
-  type Selection,
-  expandPaths,
-  keepsIntact,
-  pick,
-  selectionAt,
-  selectionOf,
-} from '../../../query/index.js';
+import { type ExpandNode, type Selection, keepsIntact, pick, selectionOf } from '../../../query/index.js';
 import { nestsTooDeep } from '../../../support/depth.js';
-import { type Dictionary, filterKeys, isObject, textOf } from '../../../support/values.js';
-import type { LocalQuery } from './local-query.js';
+import { type Dictionary, filterKeys, isObject } from '../../../support/values.js';
 import { type Items, idsOf } from '../tables/query-results.js';
+import type { LocalQuery } from './local-query.js';
 
 /*
  * The three forms in which an answer's items are kept:
@@ -20,24 +12,6 @@ import { type Items, idsOf } from '../tables/query-results.js';
  * - outlines, `{ id, expand }` with more outlines inside, which also tell what the server expanded, and in which order;
  * - verbatim, where the cached records could not give the answer again.
  */
-
-/** An answer can be matched with later writes only by its ids, so we ask for them on top of the app's `fields`. */
-export function withIdFields(query: Dictionary): Dictionary {
-  const fields = textOf(query.fields);
-  if (!fields) return query;
-  const selection = selectionOf(fields);
-  const added = new Set(selectionAt(selection, 'id') ? [] : ['id']);
-  for (const keys of expandPaths(textOf(query.expand))) {
-    const path: string[] = [];
-    for (const key of keys) {
-      path.push('expand', key);
-      const kept = selectionAt(selection, ...path);
-      for (const name of ['id', 'collectionName'])
-        if (kept && !selectionAt(kept, name)) added.add([...path, name].join('.'));
-    }
-  }
-  return added.size ? { ...query, fields: [fields, ...added].join() } : query;
-}
 
 export function withoutAddedFields(item: Dictionary, fields: string): Dictionary {
   return pick(item, selectionOf(fields), false) as Dictionary;

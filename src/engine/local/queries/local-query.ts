@@ -1,4 +1,6 @@
 import { type Collection, type RecordData, checksum, fieldOf } from '../../../collections/index.js';
+import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../../../protocol/headers.js';
+import type { Query } from '../../../protocol/reads.js';
 import {
   type CompiledQuery,
   type ExpandNode,
@@ -15,8 +17,6 @@ import {
   splitBackRelation,
   termsOf,
 } from '../../../query/index.js';
-import type { SqlValue } from '../../store/connection.js';
-import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../../../protocol/headers.js';
 import { holds, isPassword, withoutTokens } from '../../../support/secrets.js';
 import {
   type Dictionary,
@@ -27,11 +27,12 @@ import {
   omit,
   textOf,
 } from '../../../support/values.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { guessStep } from './learned-relations.js';
+import type { SqlValue } from '../../store/connection.js';
 import type { Heeded } from '../tables/history.js';
+import { type Local, collectionOf } from '../tables/local.js';
 import { hasRepeatedIds, isMirrored } from '../tables/mirrors.js';
 import type { Mutation } from '../tables/outbox.js';
+import { guessStep } from './learned-relations.js';
 import { Shapes } from './shapes.js';
 
 /** They change neither which records match nor what those hold. */
@@ -275,14 +276,6 @@ export class LocalQuery {
   project(record: RecordData): Dictionary {
     return this.fields ? pickFields(record, this.fields) : record;
   }
-}
-
-/** What a call asks of a collection, before a store has said which collection that is. */
-export interface Query {
-  /** The collection as the call named it. */
-  asked: string;
-  query: Dictionary;
-  headers?: HeaderMap | undefined;
 }
 
 export const localQueryOf = (local: Local, { asked, query, headers }: Query): LocalQuery =>

@@ -1,8 +1,7 @@
 import type { Patch, RecordData } from '../../../collections/index.js';
-import type { Connection, Params } from '../../store/connection.js';
+import type { Action, Conflict, EntryError } from '../../../protocol/sync.js';
 import { type Dictionary, randomKey } from '../../../support/values.js';
-
-export type Action = 'create' | 'update' | 'delete' | 'upsert' | 'batch' | 'request';
+import type { Connection, Params } from '../../store/connection.js';
 
 export interface StoredUpload {
   field: string;
@@ -11,24 +10,6 @@ export interface StoredUpload {
   originalName: string;
   /** The storage key of the bytes. */
   blob: string;
-}
-
-export interface EntryError {
-  status: number;
-  message: string;
-  data: Dictionary;
-}
-
-/** The three versions of a record. `local` or `server` is `null` for the side that deleted it. */
-export interface Conflict {
-  /** `uncertain`: a reply was lost, and the record does not show whether an increment arrived. */
-  reason: 'edited' | 'deleted-on-server' | 'deleted-locally' | 'uncertain';
-  collection: string;
-  recordId: string;
-  base: RecordData | null;
-  local: RecordData | null;
-  server: RecordData | null;
-  fields: string[];
 }
 
 /** A call to a custom route. A form's files are in the entry's uploads, by their place in `form`. */

@@ -10,35 +10,35 @@ import {
   parseKey,
   toPatchValue,
 } from '../../../collections/index.js';
+import type { Resolution } from '../../../protocol/strategies.js';
+import type { Conflict } from '../../../protocol/sync.js';
+import { responseError } from '../../../support/errors.js';
+import { type Dictionary, filterKeys, omit, sameValue, stringsOf } from '../../../support/values.js';
 import { applyRemoteDeletions, applyRemoteRecords } from '../../local/cache/apply-remote.js';
 import { supersede } from '../../local/mutations/coalesce.js';
 import { refuseSecrets } from '../../local/mutations/enqueue.js';
 import { asEntry, leaveConflict } from '../../local/mutations/entry-state.js';
-import { type Local, collectionOf } from '../../local/tables/local.js';
 import { placeInOrder } from '../../local/mutations/outbox-order.js';
 import {
-  type Conflict,
+  passOnHookChanges,
+  rebaseRecordOf,
+  rollBack,
+  updateLaterBases,
+} from '../../local/mutations/roll-back.js';
+import { type Local, collectionOf } from '../../local/tables/local.js';
+import {
   type Mutation,
   entryOf,
+  mutationsAfter,
+  mutationsOf,
   readMutation,
   rowsOf,
   stepsOf,
   updateMutation,
-  mutationsAfter,
-  mutationsOf,
 } from '../../local/tables/outbox.js';
 import { fieldsOf, incrementedFields, patchFor, unchangedFields } from '../../local/tables/overlay.js';
 import { readRow } from '../../local/tables/records.js';
 import { keepCopy } from '../../local/tables/server-copies.js';
-import {
-  passOnHookChanges,
-  updateLaterBases,
-  rebaseRecordOf,
-  rollBack,
-} from '../../local/mutations/roll-back.js';
-import { responseError } from '../../../support/errors.js';
-import { type Dictionary, filterKeys, omit, sameValue, stringsOf } from '../../../support/values.js';
-import type { Resolution } from '../../../protocol/strategies.js';
 
 /** The record as the user saw it after the write. */
 function localVersion(collection: Collection, write: Mutation): RecordData | null {

@@ -1,14 +1,15 @@
-import type { Conflict, Mutation } from '../../local/tables/outbox.js';
 import { markFailure } from '../../../protocol/failure.js';
-import type { Session } from '../../session/session.js';
-import { aborted, ignore } from '../../../support/errors.js';
-import { laterSide } from './last-write.js';
 import {
-  type ConflictSettings,
+  type ConflictRules,
   type Resolution,
   checkResolution,
-  ruleFor,
+  ruleKeyFor,
 } from '../../../protocol/strategies.js';
+import type { Conflict } from '../../../protocol/sync.js';
+import { aborted, ignore } from '../../../support/errors.js';
+import type { Mutation } from '../../local/tables/outbox.js';
+import type { Session } from '../../session/session.js';
+import { laterSide } from './last-write.js';
 
 /** The app may show a dialog. It must not to the next user, and closing does not wait for it. */
 async function askApp<T>(session: Session, ask: () => T | Promise<T>): Promise<T> {
@@ -24,17 +25,17 @@ async function askApp<T>(session: Session, ask: () => T | Promise<T>): Promise<T
 /** What the app's settings make of a conflict. Never `lastWriteWins`, which is decided here. */
 export async function decide(
   session: Session,
-  settings: ConflictSettings,
+  rules: ConflictRules,
   write: Mutation,
   conflict: Conflict,
 ): Promise<Resolution> {
   if (conflict.reason === 'uncertain') return 'manual';
   const collection = session.schema.resolve(write.service);
-  const rule = ruleFor(settings, collection);
-  const resolution =
-    typeof rule === 'function'
-      ? checkResolution(await askApp(session, () => rule(structuredClone(conflict))))
-      : rule;
+  const key = ruleKeyFor(rules, collection);
+  const rule = rules[key] ?? 'merge';
+  const ask = (): Promise<Resolution> =>
+    session.host.resolveConflict(session.id, key, structuredClone(conflict));
+  const resolution = rule === 'ask-app' ? checkResolution(await askApp(session, ask)) : rule;
   if (resolution === 'lastWriteWins') return laterSide(session.remote, collection, write, conflict);
   return resolution === 'merge' && !conflict.server ? 'manual' : resolution;
 }

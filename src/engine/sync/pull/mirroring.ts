@@ -1,33 +1,18 @@
+import type { Policies } from '../../../protocol/policies.js';
+import type { MirrorSettings } from '../../../protocol/pull.js';
+import type { Query } from '../../../protocol/reads.js';
+import { messageOf } from '../../../support/errors.js';
+import { localQueryOf } from '../../local/queries/local-query.js';
 import { type Local, collectionOf, keepSpelling } from '../../local/tables/local.js';
 import { allMirrors, readMirror, updateMirror } from '../../local/tables/mirrors.js';
-import { type Query, localQueryOf } from '../../local/queries/local-query.js';
-import type { Policies } from '../../../protocol/policies.js';
 import { Pacer } from '../../remote/rate-limit.js';
 import { savesData } from '../../remote/save-data.js';
 import type { Session } from '../../session/session.js';
-import { messageOf } from '../../../support/errors.js';
+import type { Target } from './pull-targets.js';
 import { TooLarge } from './pull.js';
-import { type PullTarget, type Target, readTargets } from './pull-targets.js';
-
-/** Pull targets, or `'auto'`, which may also be one of a list. A collection of that name is `{ collection: 'auto' }`. */
-export type MirrorOption = PullTarget | readonly PullTarget[] | false;
-
-export interface MirrorSettings {
-  auto: boolean;
-  targets: Target[];
-}
 
 /** The most records of a collection that `'auto'` mirrors. */
 const MOST_RECORDS = 5000;
-
-export function readMirrorOption(option: MirrorOption | undefined): MirrorSettings {
-  const given = option === undefined || option === false ? [] : [option].flat();
-  try {
-    return { auto: given.includes('auto'), targets: readTargets(given.filter((one) => one !== 'auto')) };
-  } catch (error) {
-    throw new TypeError(`The option mirror must be 'auto' or pull targets. ${messageOf(error)}`);
-  }
-}
 
 /** Says which collections one session keeps up to date: those that the app has pulled, and the `mirror` option's. */
 export class Mirroring {

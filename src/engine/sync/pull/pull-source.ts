@@ -1,11 +1,11 @@
 import { type Collection, type RecordData, stampField } from '../../../collections/index.js';
 import { isRefusal } from '../../../protocol/failure.js';
+import { ignore } from '../../../support/errors.js';
+import type { Dictionary } from '../../../support/values.js';
 import { type Asking, type FetchedByIds, fetchByIds } from '../../remote/fetch-by-ids.js';
 import { type ListPage, narrowed, requestPage } from '../../remote/list-page.js';
 import { type Pacer, patiently } from '../../remote/rate-limit.js';
-import type { Remote } from '../../../http/session-http.js';
-import { ignore } from '../../../support/errors.js';
-import type { Dictionary } from '../../../support/values.js';
+import type { Remote } from '../../remote/remote.js';
 
 export const PAGE = 1000;
 /** The newest records are compared on every pull, since a write may be committed after a later stamp was. */
@@ -23,7 +23,7 @@ const quote = (value: unknown): string => JSON.stringify(String(value));
 
 /** Each single request waits out a rate limit, so that none that succeeded is sent again, and a slow server. */
 function patient(remote: Remote, pacer: Pacer | undefined): Asking {
-  const isWorthWaiting = (): Promise<boolean> => remote.network.connectivity.probe();
+  const isWorthWaiting = (): Promise<boolean> => remote.connectivity.probe();
   const send = <T>(request: () => Promise<T>): Promise<T> =>
     patiently(pacer ? () => pacer.run(request) : request);
   return {

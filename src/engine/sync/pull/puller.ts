@@ -1,22 +1,16 @@
-import { collectionOf, keepSpelling } from '../../local/tables/local.js';
-import { allMirrors, updateMirror } from '../../local/tables/mirrors.js';
-import type { Query } from '../../local/queries/local-query.js';
-import { holdsSecret } from '../../local/tables/secrets.js';
 import { isRetryable } from '../../../protocol/failure.js';
-import type { Session } from '../../session/session.js';
+import type { PullOptions, PullProgress, PullResult } from '../../../protocol/pull.js';
+import type { Query } from '../../../protocol/reads.js';
 import { Emitter, callSafely } from '../../../support/emitter.js';
 import { ignore, responseError } from '../../../support/errors.js';
 import { KeyedQueue } from '../../../support/keyed-queue.js';
+import { collectionOf, keepSpelling } from '../../local/tables/local.js';
+import { allMirrors, updateMirror } from '../../local/tables/mirrors.js';
+import { holdsSecret } from '../../local/tables/secrets.js';
+import type { Session } from '../../session/session.js';
 import type { Mirroring } from './mirroring.js';
-import { Pull, type PullProgress, type PullResult } from './pull.js';
 import { type Target, relatedFirst } from './pull-targets.js';
-
-export interface PullOptions {
-  onProgress?: (progress: PullProgress) => void;
-  signal?: AbortSignal;
-  /** The default for collections that do not say. */
-  files?: boolean;
-}
+import { Pull } from './pull.js';
 
 /** Downloads the files of the cached records that match. */
 export type Prefetch = (
@@ -111,7 +105,7 @@ export class Puller {
       try {
         await this.#run([target], {}, async () => undefined);
       } catch (error) {
-        if (session.retired || session.remote.needsAuth || !session.remote.network.connectivity.isOnline)
+        if (session.retired || session.remote.needsAuth || !session.remote.connectivity.isOnline)
           return this.error;
         if (!target.pacer) failure = error;
         else if (!isRetryable(error)) this.#mirroring.decline(target, error);

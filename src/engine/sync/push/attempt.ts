@@ -1,17 +1,17 @@
 import type { SendOptions } from 'pocketbase';
 import { type RecordData, hasShortIds, isPublic, isRecord, toParts } from '../../../collections/index.js';
-import { evidenceIn } from '../../local/tables/overlay.js';
-import type { Reply } from '../../../http/exchange.js';
 import { failureOf, isRefusal } from '../../../protocol/failure.js';
-import { fetchByIds } from '../../remote/fetch-by-ids.js';
-import type { RequestOptions } from '../../../http/network.js';
-import type { Session } from '../../session/session.js';
+import type { HttpResponse } from '../../../protocol/http.js';
 import { isReadable, unreadable } from '../../../support/blobs.js';
+import { evidenceIn } from '../../local/tables/overlay.js';
+import { fetchByIds } from '../../remote/fetch-by-ids.js';
+import type { RequestOptions } from '../../remote/remote.js';
+import type { Session } from '../../session/session.js';
 import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
 import { type Payload, type Step, toRequest } from './push-request.js';
 
-export interface AttemptOptions extends Pick<RequestOptions, 'inspect' | 'timeout' | 'stretch'> {
+export interface AttemptOptions extends Pick<RequestOptions, 'lease' | 'timeout' | 'stretch'> {
   /** The caller's own, or a stored batch's headers and query. */
   sendOptions: SendOptions;
   /** Leaves it to the server to choose ids. */
@@ -87,7 +87,7 @@ export class Attempt {
 
   async #request(withoutIds: boolean): Promise<Outcome> {
     const { remote, schema } = this.#session;
-    const { sendOptions, timeout, stretch } = this.#options;
+    const { sendOptions, timeout, stretch, lease } = this.#options;
     const { path, options, expects } = toRequest(this.#payload, withoutIds);
     // WebKit would send a file that has gone from the disk as an empty one.
     for (const [, part] of toParts(options.body) ?? []) {
@@ -98,17 +98,14 @@ export class Attempt {
     const query = options.query ?? sendOptions.query;
     const { token } = remote;
     let wasSent = false;
-    const inspect = (init: SendOptions): void => {
-      this.#options.inspect?.(init);
-      wasSent = true;
-    };
-    const onReply = ({ response, body }: Reply): void =>
-      void (this.gotOddReply = response.ok && expects === 'record' && body !== undefined && !isRecord(body));
+    const onSent = (): void => void (wasSent = true);
+    const onResponse = ({ status, body }: HttpResponse): void =>
+      void (this.gotOddReply = status < 300 && expects === 'record' && body !== undefined && !isRecord(body));
     const ending = await remote
       .request(
         path,
         { ...sendOptions, ...options, headers, query },
-        { expects, inspect, onReply, timeout, stretch },
+        { expects, lease, onSent, onResponse, timeout, stretch },
       )
       .then(
         (reply) => ({ reply }),

@@ -1,7 +1,8 @@
+import { aborted, ignore } from '../../../support/errors.js';
+import { onAbort } from '../../../support/signals.js';
+import { later, waitAtMost } from '../../../support/time.js';
 import type { Local } from '../../local/tables/local.js';
 import { type Session, perSession } from '../../session/session.js';
-import { aborted, ignore } from '../../../support/errors.js';
-import { later, waitAtMost } from '../../../support/time.js';
 
 /** How long a call waits for the queued writes that it depends on. */
 export const QUEUE_PATIENCE = 2000;
@@ -81,9 +82,9 @@ export async function waitUntil(
 ): Promise<void> {
   let stop = ignore;
   const stopped = new Promise<void>((resolve) => (stop = resolve));
-  signal.addEventListener('abort', stop);
-  if (!signal.aborted) await waitAtMost(Math.max(0, deadline - Date.now()), Promise.race([event, stopped]));
-  signal.removeEventListener('abort', stop);
+  const stopFollowing = onAbort(signal, stop);
+  await waitAtMost(Math.max(0, deadline - Date.now()), Promise.race([event, stopped]));
+  stopFollowing();
   if (signal.aborted) throw aborted();
 }
 

@@ -96,7 +96,7 @@ export async function pushDirect(
     askedAt = monotonicTime();
     const beforeLeavingIdsOut = (): Promise<void> =>
       ifHeld(({ db }, held) => updateMutation(db, held, { withoutId: true }));
-    const attempt = new Attempt(session, payload, { sendOptions, inspect: lease.check, beforeLeavingIdsOut });
+    const attempt = new Attempt(session, payload, { sendOptions, lease, beforeLeavingIdsOut });
     const outcome = await attempt.send();
     // Like one that was sent without our id, it cannot be recognised again.
     if (attempt.lookalike) await beforeLeavingIdsOut();

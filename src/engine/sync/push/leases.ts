@@ -1,8 +1,8 @@
+import { ignore } from '../../../support/errors.js';
+import { type Cancel, every } from '../../../support/time.js';
 import { type Entry, ifStillHeld } from '../../local/mutations/entry-state.js';
 import { LEASE, updateMutation } from '../../local/tables/outbox.js';
 import { type Session, perSession } from '../../session/session.js';
-import { aborted, ignore } from '../../../support/errors.js';
-import { type Cancel, every } from '../../../support/time.js';
 
 type Held = Entry<'queued' | 'in-flight'>;
 
@@ -10,8 +10,6 @@ type Held = Entry<'queued' | 'in-flight'>;
 export interface Lease {
   /** When it runs out, as far as this tab knows. */
   until: number;
-  /** Throws once it has run out, as it has for a tab that was frozen. */
-  check(): void;
   stopRenewing(): void;
 }
 
@@ -23,6 +21,7 @@ class Leases {
   readonly #session: Session;
   readonly #held = new Map<Lease, Held>();
   #stopTimer: Cancel | undefined;
+  #renewing: Promise<unknown> | undefined;
 
   constructor(session: Session) {
     this.#session = session;
@@ -36,9 +35,6 @@ class Leases {
   keep(entry: Held): Lease {
     const lease: Lease = {
       until: entry.leaseUntil,
-      check: () => {
-        if (lease.until <= Date.now()) throw aborted();
-      },
       stopRenewing: () => {
         this.#held.delete(lease);
         if (this.#held.size) return;
@@ -47,11 +43,17 @@ class Leases {
       },
     };
     this.#held.set(lease, entry);
-    this.#stopTimer ??= every(LEASE / 3, () => void this.#renew().catch(ignore));
+    this.#stopTimer ??= every(LEASE / 3, () => {
+      this.#renewing ??= this.#renew()
+        .catch(ignore)
+        .then(() => (this.#renewing = undefined));
+    });
     return lease;
   }
 
   async #renew(): Promise<void> {
+    // A worker runs on while its page hangs, and it is the page that sends.
+    await this.#session.host.heartbeat();
     const renewed = await this.#session.write((local) =>
       [...this.#held].map(([lease, entry]): [Lease, number] => {
         const stored = ifStillHeld(local, entry);

@@ -1,4 +1,11 @@
 import { type Collection, isPublic } from '../../../collections/index.js';
+import { failureOf, isRefusal, namesMissingCollection } from '../../../protocol/failure.js';
+import { PAST_HTTP_CACHE } from '../../../protocol/http.js';
+import type { ConflictRules, Resolution } from '../../../protocol/strategies.js';
+import type { Conflict, Emit, EntryError, SyncSettings } from '../../../protocol/sync.js';
+import { responseError } from '../../../support/errors.js';
+import { monotonicTime } from '../../../support/time.js';
+import { sameValue } from '../../../support/values.js';
 import { type Timing, acknowledge } from '../../local/mutations/acknowledge.js';
 import {
   type Entry,
@@ -8,25 +15,12 @@ import {
   markSent,
   markUnsent,
 } from '../../local/mutations/entry-state.js';
-import type { Local } from '../../local/tables/local.js';
 import { mend, mergeLaterEdits } from '../../local/mutations/merge-edits.js';
-import {
-  type Conflict,
-  type EntryError,
-  type Mutation,
-  publicId,
-  readMutation,
-  rowsOf,
-  updateMutation,
-} from '../../local/tables/outbox.js';
-import { evidenceIn, fieldsOf } from '../../local/tables/overlay.js';
 import { rebaseRecordOf, rollBack } from '../../local/mutations/roll-back.js';
-import { failureOf, isRefusal, namesMissingCollection } from '../../../protocol/failure.js';
-import { PAST_HTTP_CACHE } from '../../../http/session-http.js';
+import type { Local } from '../../local/tables/local.js';
+import { type Mutation, publicId, readMutation, rowsOf, updateMutation } from '../../local/tables/outbox.js';
+import { evidenceIn, fieldsOf } from '../../local/tables/overlay.js';
 import type { Session } from '../../session/session.js';
-import { responseError } from '../../../support/errors.js';
-import { monotonicTime } from '../../../support/time.js';
-import { sameValue } from '../../../support/values.js';
 import {
   applyServerSide,
   describeConflict,
@@ -36,10 +30,8 @@ import {
   withoutRefusedFiles,
 } from '../conflicts/conflicts.js';
 import { decide } from '../conflicts/decide.js';
-import { describeEntry } from './entries.js';
-import type { ConflictSettings, Resolution } from '../../../protocol/strategies.js';
-import type { Emit, SyncSettings } from '../../../protocol/sync.js';
 import { Attempt } from './attempt.js';
+import { describeEntry } from './entries.js';
 import { withCollidingFiles } from './file-name-collisions.js';
 import type { Lease } from './leases.js';
 import { type Verdict, judgeLostTry } from './lost-reply.js';
@@ -50,7 +42,7 @@ import { type Cause, applyRetryPolicy, causeOf, entryError, stretchOf } from './
 
 export interface PushContext {
   session: Session;
-  settings: { sync: SyncSettings; conflicts: ConflictSettings };
+  settings: { sync: SyncSettings; conflicts: ConflictRules };
   emit: Emit;
   /** Whether the server answers a probe. */
   serverAnswers(): Promise<boolean>;
@@ -113,7 +105,7 @@ export class EntryPush {
   }
 
   get #stretch(): number {
-    return Math.max(stretchOf(this.#entry), this.#session.remote.network.stretch);
+    return Math.max(stretchOf(this.#entry), this.#session.remote.stretch);
   }
 
   async #push(server: Preflight): Promise<void> {
@@ -146,7 +138,7 @@ export class EntryPush {
     const envelope = entry.action === 'batch' ? { headers: entry.headers, query: entry.query } : {};
     return new Attempt(this.#session, await loadPayload(this.#session, entry, this.#steps), {
       sendOptions: { ...envelope, ...PAST_HTTP_CACHE },
-      inspect: this.#lease.check,
+      lease: this.#lease,
       stretch: this.#stretch,
       withoutIds: entry.withoutId,
       knownLookalikes: entry.lookalikes,

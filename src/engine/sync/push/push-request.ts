@@ -1,15 +1,15 @@
 import { type SendOptions, serializeQueryParams } from 'pocketbase';
-import { type Upload, JSON_PAYLOAD, writeBody } from '../../../collections/index.js';
+import { JSON_PAYLOAD, type Upload, writeBody } from '../../../collections/index.js';
+import { type HeaderMap, headerOf } from '../../../protocol/headers.js';
+import { type Expected, recordsPath } from '../../../protocol/http.js';
+import { METHODS, copyForm } from '../../../protocol/writes.js';
+import { responseError } from '../../../support/errors.js';
+import { omit } from '../../../support/values.js';
 import type { Local } from '../../local/tables/local.js';
 import { type Mutation, stepsOf } from '../../local/tables/outbox.js';
-import type { Expected } from '../../../http/classify-response.js';
-import { type HeaderMap, headerOf } from '../../../protocol/headers.js';
-import { recordsPath } from '../../../http/session-http.js';
 import { loadBytes } from '../../session/file-bytes.js';
 import type { Session } from '../../session/session.js';
 import { EACH } from '../../store/connection.js';
-import { responseError } from '../../../support/errors.js';
-import { omit } from '../../../support/values.js';
 
 /** One record write, ready to go out. */
 export interface Step extends Pick<
@@ -35,21 +35,8 @@ export interface Payload {
   route?: PushRequest;
 }
 
-export const METHODS: Partial<Record<Mutation['action'], string>> = {
-  create: 'POST',
-  update: 'PATCH',
-  delete: 'DELETE',
-  upsert: 'PUT',
-};
-
 function pathOf({ action, service, recordId }: Step): string {
   return recordsPath(service, action === 'create' || action === 'upsert' ? undefined : recordId);
-}
-
-export function copyForm(form: FormData): FormData {
-  const copy = new FormData();
-  form.forEach((value, key) => copy.append(key, value));
-  return copy;
 }
 
 function bodyOf(

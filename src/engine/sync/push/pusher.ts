@@ -98,7 +98,7 @@ export class Pusher {
   kick(): void {
     const { remote, retired } = this.#context.session;
     if (this.#draining) return this.#nudge();
-    if (retired || !this.#isAutomatic() || remote.needsAuth || !remote.network.connectivity.isOnline) return;
+    if (retired || !this.#isAutomatic() || remote.needsAuth || !remote.connectivity.isOnline) return;
     if (Date.now() < this.#restUntil) return this.#wakeAt(this.#restUntil);
     void this.drain(false);
   }
@@ -183,7 +183,7 @@ export class Pusher {
       await this.#beforeDrain();
     }
     const claims = await session.write((local) => claimReady(local, ready(local, room), drain));
-    const stretch = Math.max(session.remote.network.stretch, ...claims.map(({ entry }) => stretchOf(entry)));
+    const stretch = Math.max(session.remote.stretch, ...claims.map(({ entry }) => stretchOf(entry)));
     const toRead = claims.flatMap(({ rows }) => rows.filter(needsPreflight));
     const preflightOf = startPreflight(session.remote, toRead, { stretch });
     for (const one of claims) {
@@ -217,7 +217,7 @@ export class Pusher {
     if (session.retired) return Promise.resolve(false);
     return (this.#probing ??= new Promise<boolean>((resolve) => {
       const stop = session.retiring.on(() => resolve(false));
-      void session.remote.network.connectivity.probe().then(resolve).finally(stop);
+      void session.remote.connectivity.probe().then(resolve).finally(stop);
     }).finally(() => (this.#probing = undefined)));
   }
 

@@ -1,16 +1,19 @@
 import type { SendOptions } from 'pocketbase';
 import type { RecordData } from '../../../collections/index.js';
+import type { BeforeUnstored } from '../../../protocol/engine.js';
+import { aborted, ignore } from '../../../support/errors.js';
+import { withLinkedAbort } from '../../../support/signals.js';
+import { sameValue } from '../../../support/values.js';
 import { coalesce } from '../../local/mutations/coalesce.js';
 import { type Entry, asEntry, ifStillHeld, reserve, unreserve } from '../../local/mutations/entry-state.js';
-import type { Local } from '../../local/tables/local.js';
 import { blockerOf, isStuck, placeInOrder } from '../../local/mutations/outbox-order.js';
-import { type Mutation, isUntouched, mutationBefore, readMutation } from '../../local/tables/outbox.js';
 import type { KeyedUpload } from '../../local/mutations/prepared-mutation.js';
 import { rollBack } from '../../local/mutations/roll-back.js';
+import type { Local } from '../../local/tables/local.js';
+import { type Mutation, isUntouched, mutationBefore, readMutation } from '../../local/tables/outbox.js';
 import { removeBytes, storeBytes } from '../../session/file-bytes.js';
+import { Receipt } from '../../session/receipt.js';
 import type { Session } from '../../session/session.js';
-import { aborted, ignore } from '../../../support/errors.js';
-import { sameValue } from '../../../support/values.js';
 import { type LiveCall, QUEUE_PATIENCE, type Turn, callsOf, waitForQueue, waitUntil } from './call-order.js';
 import { type DirectClaim, claimDirect, isFinal, pushDirect } from './direct-push.js';
 import { type Lease, leasesOf } from './leases.js';
@@ -28,6 +31,8 @@ export interface CallContext {
   pusher: Pusher;
   retryDelay: number;
   turn: Turn<WriteCall>;
+  receipt: Receipt;
+  beforeUnstored: BeforeUnstored;
   /** The caller's options, with the signal that cancels the call. */
   options: SendOptions & { signal: AbortSignal };
 }
@@ -78,7 +83,7 @@ export class WriteCall implements LiveCall {
   async run(): Promise<Applied | undefined> {
     const { remote } = this.#session;
     const { inBackground } = this.#writable;
-    const isDirect = !inBackground && remote.network.connectivity.isOnline && !remote.needsAuth;
+    const isDirect = !inBackground && remote.connectivity.isOnline && !remote.needsAuth;
     const checking = inBackground ? undefined : remote.offlineReason();
     let flight = await this.#store(isDirect, checking === undefined);
 
@@ -181,14 +186,14 @@ export class WriteCall implements LiveCall {
     const { turn, pusher, options } = this.#context;
     const { signal } = options;
     const session = this.#session;
-    const deadline = this.#calledAt + session.remote.network.timeout;
+    const deadline = this.#calledAt + session.remote.timeout;
     this.#mayMerge = mayMerge;
     turn.call = this;
     await waitUntil(deadline, signal, turn.ready);
 
     for (let hasWaited = false; turn.isReady;) {
       // An earlier call has met an outage, and this one need not find that out again.
-      if (session.remote.needsAuth || !session.remote.network.connectivity.isOnline) break;
+      if (session.remote.needsAuth || !session.remote.connectivity.isOnline) break;
       let blocker: Entry | undefined;
       const flight = await session
         .write((local) => {
@@ -248,30 +253,28 @@ export class WriteCall implements LiveCall {
     const lease = this.#lease as Lease;
     lease.until = entry.leaseUntil;
     this.#move();
-    if (followers.length) return this.#sendMerged(flight);
+    if (followers.length) {
+      const signals = [this, ...followers.map(({ call }) => call)].map(
+        (call) => call.#context.options.signal,
+      );
+      return withLinkedAbort(signals, ({ signal }) => this.#sendMerged(flight, signal));
+    }
     const outcome = await pushDirect({ ...this.#context, lease, sendOptions: options }, flight, payload);
     if (outcome.kind === 'applied') return outcome;
     if (isFinal(outcome.error, options.signal)) throw outcome.error;
     return undefined;
   }
 
-  async #sendMerged(flight: Flight): Promise<Applied | undefined> {
+  async #sendMerged(flight: Flight, signal: AbortSignal): Promise<Applied | undefined> {
     const { options } = this.#context;
     const { entry, payload, own, followers } = flight;
-    const signalOf = (call: WriteCall): AbortSignal => call.#context.options.signal;
-    const controller = new AbortController();
-    const { signal } = controller;
-    for (const one of [options.signal, ...followers.map(({ call }) => signalOf(call))]) {
-      if (one.aborted) controller.abort();
-      one.addEventListener('abort', () => controller.abort());
-    }
     const context = { ...this.#context, lease: this.#lease as Lease, sendOptions: { ...options, signal } };
     let isSplit = false;
     const sending = pushDirect(context, flight, payload).then(async (outcome) => {
       if (outcome.kind === 'applied') return outcome;
       if (!isFinal(outcome.error, signal)) return undefined;
       // One call's bad value, or its abort, must not fail the others.
-      const left = followers.filter(({ call }) => !signalOf(call).aborted);
+      const left = followers.filter(({ call }) => !call.#context.options.signal.aborted);
       for (const { call } of signal.aborted ? [] : left) call.#mayMerge = false;
       const split = (local: Local): boolean => {
         const isHeld = ifStillHeld(local, entry) !== undefined;
@@ -312,6 +315,7 @@ export class WriteCall implements LiveCall {
     return this.#session.writeOrOwe((local) => {
       const held = ifStillHeld(local, this.#entry);
       if (held) rollBack(local, [held]);
+      this.#context.receipt.cancel(local);
     });
   }
 

@@ -1,27 +1,72 @@
-import {
-  type RecordData,
-  generateValues,
-  holdsFile,
-  newId,
-  readBody,
-  readUrlEncoded,
-  toText,
-} from '../../collections/index.js';
-import type { PreparedMutation } from '../local/mutations/prepared-mutation.js';
-import { type HeaderMap, headerOf, withoutHeader } from '../../protocol/headers.js';
-import { newBytesKey } from '../session/file-bytes.js';
-import type { Session } from '../session/session.js';
-import { type Dictionary, isObject, omit, tryParseJson } from '../../support/values.js';
-import { copyForm } from '../sync/push/push-request.js';
+import { holdsFile, readUrlEncoded } from '../collections/index.js';
+import { type Dictionary, isObject, tryParseJson } from '../support/values.js';
+import type { Call } from './call-options.js';
+import { type HeaderMap, headerOf, withoutHeader } from './headers.js';
+import type { Action } from './sync.js';
 
 /** A write as the app passed it, before the schema is at hand. */
 export interface MutationInput {
-  action: PreparedMutation['action'];
+  action: Exclude<Action, 'batch' | 'request'>;
   asked: string;
   id: string;
   body: object | undefined;
   headers: HeaderMap | undefined;
   query: Dictionary;
+}
+
+/** For each step: its record, or `null` for a delete. */
+export type Results = (Dictionary | null)[];
+
+/** A record that a call writes to. */
+export type WriteTarget = Pick<MutationInput, 'asked' | 'id'>;
+
+/** Names a write, so that an engine which takes over from a dead one can tell whether it was stored. */
+export interface ReceiptKeys {
+  key: string;
+  /** Those of earlier calls that have returned, whose receipts can go. */
+  settled: string[];
+}
+
+/** What every call that may be queued carries. */
+export interface WriteRequest {
+  call: Call;
+  /** Absent where the engine cannot die by itself. */
+  receipt: ReceiptKeys | undefined;
+}
+
+/** A write of one record, or a batch. */
+export interface RecordWriteRequest extends WriteRequest {
+  inputs: readonly MutationInput[];
+  isBatch: boolean;
+}
+
+/** A write to a custom route. */
+export interface RouteWriteRequest extends WriteRequest {
+  method: string;
+  path: string;
+  body: unknown;
+}
+
+export const METHODS: Partial<Record<Action, string>> = {
+  create: 'POST',
+  update: 'PATCH',
+  delete: 'DELETE',
+  upsert: 'PUT',
+};
+
+/** The records that the inputs name. A create with no id of its own names none. */
+export function targetsOf(inputs: readonly MutationInput[]): WriteTarget[] {
+  return inputs.flatMap(({ asked, id, body }) => {
+    const given =
+      id || (body instanceof FormData ? body.get('id') : (body as { id?: unknown } | undefined)?.id);
+    return given ? { asked, id: String(given) } : [];
+  });
+}
+
+export function copyForm(form: FormData): FormData {
+  const copy = new FormData();
+  form.forEach((value, key) => copy.append(key, value));
+  return copy;
 }
 
 /** The SDK reads a body at the call, so an app may change its object afterwards. */
@@ -66,39 +111,4 @@ export function decodeBody(
   return isObject(decoded)
     ? { body: decoded, headers: headers && withoutHeader(headers, 'Content-Type') }
     : undefined;
-}
-
-/** Reads the body as the server would, and makes the id and the values that the server would generate. */
-export function prepare(
-  session: Session,
-  { action, asked, id, body, headers, query }: MutationInput,
-): PreparedMutation {
-  const collection = session.schema.resolve(asked);
-  const read = readBody(collection, body);
-  const creates = action === 'create' || action === 'upsert';
-  const givenId = creates ? toText(read.patch.id) : id;
-  const ownId = creates && !givenId;
-  const recordId = ownId ? newId(collection) : givenId;
-  const generated = action === 'create' || ownId ? generateValues(collection, read.patch) : read.patch;
-
-  const { identity, network } = session.remote;
-  const signedIn = network.client.authStore.record;
-  const isSignedIn =
-    identity.recordId === recordId &&
-    signedIn?.id === recordId &&
-    [signedIn.collectionName, signedIn.collectionId].some(
-      (name) => session.schema.resolve(name ?? '') === collection,
-    );
-  return {
-    action: ownId ? 'create' : action,
-    asked,
-    recordId,
-    ownId,
-    patch: creates ? { ...generated, id: recordId } : generated,
-    uploads: read.uploads.map((upload) => ({ ...upload, key: newBytesKey() })),
-    headers,
-    query,
-    known: isSignedIn ? (omit(signedIn, ['expand']) as RecordData) : undefined,
-    original: body ?? {},
-  };
 }

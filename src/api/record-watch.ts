@@ -1,21 +1,63 @@
-import { type ResultMeta, withMeta } from '../protocol/meta.js';
-import type { List } from '../engine/remote/list-page.js';
-import { type Dictionary, copyPlain } from '../support/values.js';
-import type { Sink } from './live.js';
+import type { ResultChange, Sink, WatchRequest } from '../protocol/live.js';
+import { fromCache, withMeta } from '../protocol/meta.js';
+import type { List } from '../protocol/reads.js';
+import { ignore } from '../support/errors.js';
 import { shareStructure } from '../support/structural-sharing.js';
+import { type Dictionary, copyPlain } from '../support/values.js';
+import { type Live, follow, fromEngine } from './live.js';
+import type { Parts } from './parts.js';
 
 /** What a watcher emits: one record, an array of them, or a page with its totals. */
 export type Form = 'record' | 'records' | 'page';
 
 export type Decode = (record: Dictionary) => unknown;
 
-/** One `Live`'s view of a watcher that others may share: decodes its results, and passes on those that differ. */
-export class Viewer {
+function applyChange(
+  last: Dictionary | List | null,
+  { result = last, kept }: ResultChange,
+): Dictionary | List | null {
+  if (!kept) return result;
+  const changed = (result as List).items.values();
+  return {
+    ...result,
+    items: kept.map((index) => (index < 0 ? changed.next().value : (last as List).items[index])),
+  };
+}
+
+/** A result of the same shape with nothing in it. */
+function emptied<T>(last: T, form: Form): T {
+  const list = Array.isArray(last) ? [] : { ...last, items: [], totalItems: 0, totalPages: 0 };
+  return withMeta(form === 'record' ? null : list, fromCache({ cachedAt: null, complete: false })) as T;
+}
+
+/** The `Live` of a `watchRecords`, `watchList` or `watchRecord`. */
+export function watchRecords<T>(parts: Parts, request: WatchRequest, form: Form, decode: Decode): Live<T> {
+  const { read, call } = request;
+  return follow<T>(
+    parts,
+    (session, sink) => {
+      // As with `getOne`, no record has an empty id.
+      if (read.kind === 'one' && !read.id) {
+        queueMicrotask(() => sink.next(null as T));
+        return ignore;
+      }
+      return fromEngine(parts, new Viewer(form, decode, sink), call.policy !== 'cacheOnly', (...args) =>
+        parts.engine.watchRecords(session, request, ...args),
+      );
+    },
+    (last) => emptied(last, form),
+  );
+}
+
+/** One `Live`'s view of a watcher in the engine: decodes its results, and passes on those that differ. */
+class Viewer implements Sink<ResultChange> {
   readonly #form: Form;
   readonly #decode: Decode;
   readonly #sink: Sink<unknown>;
   /** An unchanged record is not decoded again, so that it keeps its identity whatever `decode` makes of it. */
   #decoded = new WeakMap<object, unknown>();
+  /** As the engine has it. */
+  #result: Dictionary | List | null = null;
   #last: { value: unknown; complete: boolean } | undefined;
   #failed = false;
 
@@ -25,8 +67,9 @@ export class Viewer {
     this.#sink = sink;
   }
 
-  /** The records of `result` that are unchanged must be the same objects as last time. */
-  next(result: Dictionary | List | null, meta: ResultMeta): void {
+  next(change: ResultChange): void {
+    const { meta } = change;
+    const result = (this.#result = applyChange(this.#result, change));
     const last = this.#last;
     const isNews = this.#failed || last?.complete !== meta.complete;
     let value: unknown;

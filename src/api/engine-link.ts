@@ -1,0 +1,192 @@
+import type { Engine, EngineStart } from '../protocol/engine.js';
+import type { Host } from '../protocol/host.js';
+import { type Port, invokerOf, openPort, proxyOf } from '../protocol/port.js';
+import { Emitter, type Unsubscribe } from '../support/emitter.js';
+import { clientClosed, ignore, messageOf } from '../support/errors.js';
+import { Holds } from '../support/holds.js';
+import { Log } from '../support/logger.js';
+import { waitAtMost } from '../support/time.js';
+import { defaultWorker } from './default-worker.js';
+import { EngineWorker } from './engine-worker.js';
+import type { OfflineOptions } from './options.js';
+
+/** After this many deaths within a minute, the engine runs on the page. */
+const MOST_DEATHS = 3;
+const MINUTE = 60_000;
+/** How long calls that outlast `close` keep the worker running. */
+const LINGER = 5000;
+
+/** An engine that takes over starts from the page's state as it is, so these need no repeat. */
+const STATE_UPDATES = ['switchSession', 'updateSession', 'updateNetwork', 'setAutomatic', 'followStream'];
+/** A repeat of these could double their effect. All other calls are simply made again. */
+const UNREPEATABLE = ['write', 'queueRequest', 'execute', 'executeValues', 'transaction'];
+
+/** The engine's code could not be loaded at all. The call has had no effect. */
+export class EngineUnavailable extends Error {}
+
+/** The worker died during a call, which may or may not have taken effect. */
+export class EngineDied extends Error {
+  constructor() {
+    super("The engine's worker stopped during this call, which may or may not have taken effect.");
+  }
+}
+
+interface PendingCall {
+  method: string;
+  args: unknown[];
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+}
+
+export interface EngineLinkOptions {
+  worker: OfflineOptions['worker'];
+  host(): Host;
+  /** The page's state now. */
+  start(): EngineStart;
+  log: Log;
+}
+
+/** The page's end of the port. It loads the engine at the first call, and keeps calls in order while there is none. */
+export class EngineLink {
+  readonly engine = proxyOf<Engine>((method, args) => this.#call(method, args));
+  /** Fires when an engine has taken over from one that died. */
+  readonly restarted = new Emitter();
+  readonly #options: EngineLinkOptions;
+  /** In call order: those that have been sent if there is a port, and else those that wait for one. */
+  readonly #pending = new Set<PendingCall>();
+  readonly #underWay = new Holds();
+  #usesWorker: boolean;
+  #port: Port | undefined;
+  #isConnecting = false;
+  #isClosed = false;
+  #deaths: number[] = [];
+  #releaseWorker: Unsubscribe = ignore;
+
+  constructor(options: EngineLinkOptions) {
+    this.#options = options;
+    const { worker = true } = options;
+    const isBrowser = typeof Worker === 'function' && typeof document !== 'undefined';
+    this.#usesWorker = worker === true ? isBrowser : worker !== false;
+  }
+
+  /** The engine can die while the page lives. */
+  get usesWorker(): boolean {
+    return this.#usesWorker;
+  }
+
+  /** For a change of the page's state. An engine that has yet to be asked for gets it when it starts. */
+  get engineIfStarted(): Engine | undefined {
+    return this.#port || this.#isConnecting ? this.engine : undefined;
+  }
+
+  async close(): Promise<void> {
+    await this.engineIfStarted?.close().catch(ignore);
+    this.#isClosed = true;
+    if (!this.#usesWorker) return;
+    void waitAtMost(LINGER, this.#underWay.released()).then(() => {
+      this.#port?.close(clientClosed());
+      this.#releaseWorker();
+    });
+  }
+
+  #call(method: string, args: unknown[]): Promise<unknown> {
+    if (this.#isClosed) return Promise.reject(clientClosed());
+    if (this.#port && !this.#usesWorker) return this.#port.invoke(method, args);
+    const calling = new Promise((resolve, reject) => {
+      const call = { method, args, resolve, reject };
+      this.#pending.add(call);
+      if (this.#port) this.#send(this.#port, call);
+      else if (!this.#isConnecting) void this.#connect();
+    });
+    return this.#underWay.add(calling);
+  }
+
+  #send(port: Port, call: PendingCall): void {
+    const settle = (tell: (outcome: unknown) => void) => (outcome: unknown) => {
+      if (port !== this.#port) return;
+      this.#pending.delete(call);
+      tell(outcome);
+    };
+    port.invoke(call.method, call.args).then(settle(call.resolve), settle(call.reject));
+  }
+
+  async #connect(): Promise<void> {
+    const { host, log } = this.#options;
+    this.#isConnecting = true;
+    // As it is before the calls that wait, since some of those change it.
+    const start = this.#options.start();
+    try {
+      const inWorker = this.#usesWorker ? await this.#connectToWorker(start) : undefined;
+      const port = (this.#port = inWorker ?? (await connectInThread(host(), start)));
+      // A call that the engine's callbacks make from here on is sent at once.
+      for (const call of Array.from(this.#pending)) this.#send(port, call);
+    } catch (cause) {
+      const error = new EngineUnavailable(`The offline engine could not be loaded: ${messageOf(cause)}`, {
+        cause,
+      });
+      log.warnOnce('engine.load', error.message);
+      for (const call of this.#pending) call.reject(error);
+      this.#pending.clear();
+    } finally {
+      this.#isConnecting = false;
+    }
+  }
+
+  /** Nothing if the worker cannot be used. */
+  async #connectToWorker(start: EngineStart): Promise<Port | undefined> {
+    const { worker: given, host } = this.#options;
+    const { settings } = start;
+    try {
+      // A worker would resolve it against its own script.
+      const wasmUrl = settings.wasmUrl && new URL(settings.wasmUrl, globalThis.document?.baseURI).href;
+      const worker =
+        typeof given === 'function'
+          ? EngineWorker.under(given, given)
+          : EngineWorker.under(wasmUrl, () => defaultWorker(wasmUrl));
+      this.#releaseWorker = worker.use(() => this.#recover());
+      await worker.ready;
+      const port = openPort(worker.connect(), invokerOf(host()), true);
+      port.invoke('start', [{ ...start, settings: { ...settings, wasmUrl } }]).catch(ignore);
+      return port;
+    } catch (error) {
+      this.#leaveWorker(`The engine's worker could not be started (${messageOf(error)})`);
+      return undefined;
+    }
+  }
+
+  #leaveWorker(why: string): void {
+    this.#usesWorker = false;
+    this.#releaseWorker();
+    const advice = 'Supply one with the `worker` option, or set that to false.';
+    this.#options.log.warnOnce('worker.fallback', `${why}, so the engine runs on the page. ${advice}`);
+  }
+
+  #recover(): void {
+    if (this.#isClosed) return;
+    const died = new EngineDied();
+    this.#port?.close(died);
+    this.#port = undefined;
+    this.#releaseWorker();
+    for (const call of this.#pending) {
+      if (UNREPEATABLE.includes(call.method)) call.reject(died);
+      else if (STATE_UPDATES.includes(call.method)) call.resolve(undefined);
+      else continue;
+      this.#pending.delete(call);
+    }
+    this.#deaths = [...this.#deaths.filter((at) => Date.now() - at < MINUTE), Date.now()];
+    if (this.#deaths.length >= MOST_DEATHS) this.#leaveWorker("The engine's worker keeps stopping");
+    else
+      this.#options.log.write(
+        'warn',
+        'worker.restart',
+        "The engine's worker has stopped, and is started again.",
+      );
+    void this.#connect();
+    this.restarted.emit();
+  }
+}
+
+async function connectInThread(host: Host, start: EngineStart): Promise<Port> {
+  const { createEngine } = await import('../engine/index.js');
+  return { invoke: invokerOf(createEngine(proxyOf<Host>(invokerOf(host)), start)), close: ignore };
+}

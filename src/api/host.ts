@@ -1,0 +1,92 @@
+import { parseSchema } from '../collections/index.js';
+import { sendForEngine } from '../http/engine-request.js';
+import { GUEST_SESSION, type SessionId } from '../protocol/engine.js';
+import { markFailure } from '../protocol/failure.js';
+import type { Host } from '../protocol/host.js';
+import type { ConflictResolver } from '../protocol/strategies.js';
+import type { SyncEvents } from '../protocol/sync.js';
+import { GuardedStorage } from '../storage/guarded-storage.js';
+import type { OfflineStorage } from '../storage/storage.js';
+import { aborted, ignore } from '../support/errors.js';
+import { runUntil } from '../support/signals.js';
+import { sameValue } from '../support/values.js';
+import type { Parts } from './parts.js';
+import { PageSession } from './sessions.js';
+
+/** What the host reaches beyond the client's shared parts. */
+export interface HostParts {
+  storage: OfflineStorage | undefined;
+  emit(name: keyof SyncEvents, value: unknown): void;
+  untilListening(): Promise<void>;
+}
+
+/** To the engine this looks as if the call was cancelled, so it neither counts as a try nor gives up a write. */
+const withdrawn = (): Error => markFailure(aborted(), { kind: 'aborted', status: 0 });
+
+/** The page's answers to the engine. What is meant for a user who has left is dropped here. */
+export function createHost(parts: Parts, { storage, emit, untilListening }: HostParts): Host {
+  const { sessions, network, settings, log } = parts;
+  const { client, connectivity } = network;
+  const sessionOf = (id: SessionId): PageSession => {
+    const session = sessions.find(id);
+    if (!session) throw withdrawn();
+    return session;
+  };
+  let loading: Promise<GuardedStorage> | undefined;
+  const guarded = (): Promise<GuardedStorage> =>
+    (loading ??= import('../storage/guarded-storage.js').then(
+      (module) => new module.GuardedStorage(storage),
+      (error: unknown) => {
+        loading = undefined;
+        throw error;
+      },
+    ));
+
+  return {
+    async request(id, request, signal, isWorthWaiting, download, leaseUntil) {
+      const http = sessions.find(id)?.http;
+      if (!http) return { error: withdrawn(), wasSent: false };
+      return sendForEngine(http, request, { signal, isWorthWaiting, download, leaseUntil });
+    },
+    sendPlain: async (id, ...args) => sessionOf(id).http.sendPlain(...args),
+    offlineReason: async (id) => (sessions.find(id) ? sessionOf(id).http.offlineReason() : withdrawn()),
+    verifyToken: async (id, token) => sessionOf(id).http.verifyToken(token),
+    probe: () => connectivity.probe(),
+    isReachable: () => connectivity.isReachable(),
+    keepProbing: async () => void (connectivity.isOnline || connectivity.keepProbing()),
+
+    listen: async (id, topic, signal, hear) =>
+      runUntil(signal, () => sessions.find(id)?.topics.listen(topic.service, topic.id, hear) ?? ignore),
+    renewSilentStreams: async (id, ms) => sessions.find(id)?.topics.renewIfSilent(ms),
+    untilListening,
+
+    whatToClear: async (id) => sessions.whatToClear(sessionOf(id)),
+    untilIdle: async (id) => sessions.find(id)?.calls.released(),
+    closeSession: async (id) => sessions.end(id),
+    async saveAuthRecord(id, record) {
+      const { authStore } = client;
+      if (!sessions.isCurrent(id) || !authStore.record) return;
+      const merged = { ...authStore.record, ...record };
+      if (!sameValue(merged, authStore.record)) authStore.save(authStore.token, merged);
+    },
+    heartbeat: async () => undefined,
+
+    async resolveConflict(id, key, conflict) {
+      // The guest's queue drains behind a signed-in user.
+      if (id !== GUEST_SESSION && !sessions.isCurrent(id)) throw withdrawn();
+      return (settings.conflicts[key] as ConflictResolver)(conflict);
+    },
+    emit: async (id, name, value) => void (sessions.isCurrent(id) && emit(name, value)),
+    log: async ({ level, event, message, data }) => log.write(level, event, message, data),
+    async useSchema(collectionsExport) {
+      parts.schema = parseSchema(collectionsExport);
+      // An engine that takes over must not go back to the option's.
+      settings.engine.schema = collectionsExport;
+    },
+    noteUploads: async (id, news) => sessions.find(id)?.uploads.note(news),
+    holdUnsentFile: async (id, file) => sessions.find(id)?.uploads.hold(file),
+
+    storage: async (method, args) => (await guarded()).call(method, args),
+    appendUnderLock: async ({ prefix, lock, item }) => (await guarded()).append(prefix, lock, item),
+  };
+}

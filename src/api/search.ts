@@ -1,0 +1,19 @@
+import type { GlobalSearchOptions } from '../protocol/search.js';
+import { responseError, rethrowAsResponseError } from '../support/errors.js';
+import type { Dictionary } from '../support/values.js';
+import type { Parts } from './parts.js';
+
+/** Searches the cached and queued records, best match first. */
+export async function search(
+  { sessions, engine }: Parts,
+  text: string,
+  options: GlobalSearchOptions,
+): Promise<Dictionary[]> {
+  const { id } = sessions.current;
+  const { limit, collections } = options;
+  if (collections !== undefined && !Array.isArray(collections))
+    throw responseError(400, 'collections must be a list of names.');
+  if (limit !== undefined && !(limit >= 0))
+    throw responseError(400, `limit must be a number of at least 0, not "${limit}".`);
+  return engine.search(id, String(text ?? ''), options).catch(rethrowAsResponseError);
+}

@@ -1,0 +1,116 @@
+import type { BatchRequestResult, SendOptions } from 'pocketbase';
+import { toParts } from '../collections/index.js';
+import { unsharedKey } from '../http/cancellation.js';
+import { type Call, detached } from '../protocol/call-options.js';
+import type { BeforeUnstored, SessionId } from '../protocol/engine.js';
+import { sizeOf } from '../protocol/uplink.js';
+import {
+  type MutationInput,
+  type RecordWriteRequest,
+  type Results,
+  type WriteRequest,
+  targetsOf,
+} from '../protocol/writes.js';
+import { asResponseError, ignore } from '../support/errors.js';
+import { randomKey } from '../support/values.js';
+import { EngineDied, EngineUnavailable } from './engine-link.js';
+import type { Parts } from './parts.js';
+import { PageSession } from './sessions.js';
+
+/** A write as the SDK would send it. */
+export interface PlainWrite {
+  path: string;
+  options: SendOptions;
+}
+
+/** Gives a write to the engine. */
+type Command<T> = (
+  session: SessionId,
+  request: WriteRequest,
+  signal: AbortSignal,
+  beforeUnstored: BeforeUnstored,
+) => Promise<T>;
+
+/** Starts each write in its caller's own tick: under the identity of the call, and open to the SDK's cancellation. */
+export class Writes {
+  readonly #parts: Parts;
+  /** The keys of receipts whose calls have returned. */
+  readonly #settled: string[] = [];
+  #underWay = 0;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** A write of records, under any policy but `networkOnly`. */
+  write(
+    call: Call,
+    records: Omit<RecordWriteRequest, keyof WriteRequest>,
+    plain: PlainWrite,
+  ): Promise<Results> {
+    return this.start(
+      call,
+      plain,
+      (session, request, ...args) => this.#parts.engine.write(session, { ...request, ...records }, ...args),
+      (reply) =>
+        (records.isBatch ? (reply as BatchRequestResult[]).map(({ body }) => body) : [reply]) as Results,
+    );
+  }
+
+  /** A write that the engine may store. Should there be no engine to be had, it is sent as the SDK would. */
+  start<T>(call: Call, plain: PlainWrite, command: Command<T>, fromReply: (reply: unknown) => T): Promise<T> {
+    return this.#run(call, plain, async (session, signal) => {
+      const key = this.#parts.link.usesWorker ? `${Date.now()}-${randomKey()}` : undefined;
+      const receipt = key ? { key, settled: this.#settled.splice(0) } : undefined;
+      const request = { call: { ...call, options: detached(call.options) }, receipt };
+      let isUnstored = false;
+      const send = async (isRepeat: boolean): Promise<T> => {
+        try {
+          return await command(session.id, request, signal, async () => void (isUnstored = true));
+        } catch (error) {
+          // The receipt makes a repeat safe, unless the write has gone out with no entry.
+          if (error instanceof EngineDied && !isUnstored) return send(true);
+          if (error instanceof EngineUnavailable && !isRepeat && call.policy !== 'cacheOnly')
+            return fromReply(await session.http.sendPlain(plain.path, plain.options, signal));
+          throw error instanceof EngineDied || error instanceof EngineUnavailable
+            ? asResponseError(error)
+            : error;
+        }
+      };
+      return send(false).finally(() => key && this.#settled.push(key));
+    });
+  }
+
+  /** `networkOnly`. The engine only keeps it in order with the other calls to its records. */
+  passThrough<T>(call: Call, inputs: readonly MutationInput[], plain: PlainWrite): Promise<T> {
+    const isAlone = !this.#underWay;
+    return this.#run(call, plain, async ({ id, http }, signal) => {
+      let sending: Promise<T> | undefined;
+      const send = (): Promise<T> => (sending ??= http.sendPlain<T>(plain.path, plain.options, signal));
+      const bytes = (toParts(plain.options.body) ?? []).reduce((sum, [, part]) => sum + sizeOf(part), 0);
+      const { invalidate } = call;
+      const write = { targets: targetsOf(inputs), bytes, invalidate };
+      const turn = this.#parts.engine.takeTurn(id, write, signal, () => send().then(ignore));
+      if (isAlone) send().catch(ignore);
+      if (!isAlone || invalidate.length) {
+        await turn.catch((error: unknown) => {
+          if (!(error instanceof EngineUnavailable)) throw error;
+        });
+      }
+      return send();
+    });
+  }
+
+  #run<T>(
+    call: Call,
+    { path, options }: PlainWrite,
+    work: (session: PageSession, signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    const { sessions, network } = this.#parts;
+    const session = sessions.current;
+    const key = unsharedKey(`${options.method}${path}`);
+    this.#underWay += 1;
+    const running = network.cancellation.run(call.options, key, (signal) => work(session, signal));
+    return session.calls.add(running.finally(() => (this.#underWay -= 1)));
+  }
+}

@@ -1,0 +1,169 @@
+/**
+ * The engine: all that needs the store. It runs in a worker, or on the calling thread, and cannot tell which.
+ *
+ * Always: it reaches the page only through `Host`. A command does what decides its order, such as taking its turn or
+ * its place among the store's transactions, before it waits for anything.
+ *
+ * The page sends `write` and then `cached` in one tick. The write is the store's next transaction, the read waits behind
+ * it, and so the read shows the write.
+ */
+
+import type { Engine, EngineStart, SessionId } from '../protocol/engine.js';
+import type { Host } from '../protocol/host.js';
+import { fromNetwork, metaOf } from '../protocol/meta.js';
+import { Policies } from '../protocol/policies.js';
+import type { ReadRequest } from '../protocol/reads.js';
+import { ignore } from '../support/errors.js';
+import { runUntil } from '../support/signals.js';
+import { monotonicTime } from '../support/time.js';
+import { Files } from './files/files.js';
+import { applyRemoteEvent } from './live/remote-events.js';
+import { sinkOf, watchEntries, watchSql, watchStatus } from './live/sources.js';
+import { Subscriptions } from './live/subscriptions.js';
+import { Watchers } from './live/watchers.js';
+import type { Retention } from './local/upkeep/expiry.js';
+import { recordReadOf } from './reads/index.js';
+import { type Read, lastReads, refreshInBackground } from './reads/read.js';
+import { queueRequest } from './routes/queued-request.js';
+import { RouteRead } from './routes/route-read.js';
+import { RouteWatcher } from './routes/route-watcher.js';
+import { searchCommands } from './search/search.js';
+import { emptyCache, invalidateCache, invalidateTags } from './session/invalidation.js';
+import { maintain, scheduleMaintenance } from './session/maintenance.js';
+import { Session } from './session/session.js';
+import { Sessions } from './session/sessions.js';
+import { sqlCommands } from './sql/commands.js';
+import { OutboxCommands, listEntries } from './sync/outbox-commands.js';
+import { Scheduler } from './sync/scheduler.js';
+import { Writes } from './writes/writes.js';
+
+/** Wires the folders together, and gives each command to its own. */
+export function createEngine(host: Host, start: EngineStart): Engine {
+  const { settings } = start;
+  const { interval } = settings.sync;
+  const sessions = new Sessions(host, start);
+  const policies = new Policies(settings.policies, () => sessions.schemas.current);
+  const files = new Files(sessions, settings, policies);
+  const scheduler = new Scheduler(sessions, settings, {
+    policies,
+    prefetch: (session, ...args) => files.of(session).prefetcher.run(...args),
+  });
+  const outbox = new OutboxCommands(sessions, scheduler);
+  const writes = new Writes(scheduler, settings);
+  const watchers = new Watchers(interval, scheduler);
+  const subscriptions = new Subscriptions({
+    interval,
+    catchUp: (session, ...args) => scheduler.pullerOf(session).catchUp(...args),
+  });
+  const retention: Retention = {
+    ttl: settings.cacheTtl,
+    ttlOf: (name) => policies.ofCollection(name).ttl,
+    fileLimit: settings.fileCacheSize,
+  };
+  if (settings.storage !== 'none') sessions.started.on((session) => scheduleMaintenance(session, retention));
+  for (const state of start.sessions) sessions.switchTo(state);
+
+  /** A command for the session whose id comes first. */
+  const command =
+    <Args extends unknown[], T>(run: (session: Session, ...args: Args) => T | Promise<T>) =>
+    async (id: SessionId, ...args: Args): Promise<T> =>
+      run(sessions.get(id), ...args);
+  const readOf = (read: ReadRequest): Read<unknown> =>
+    read.kind === 'route' ? new RouteRead(read) : recordReadOf(read);
+
+  return {
+    switchSession: async (state) => sessions.switchTo(state),
+    updateSession: async (state) => sessions.update(state),
+    updateNetwork: async (state) => sessions.connectivity.update(state),
+    setAutomatic: async (automatic) => void (scheduler.automatic = automatic),
+    open: command((session) => session.read(ignore)),
+    replaceSchema: (collectionsExport) => sessions.schemas.replace(collectionsExport),
+    close: () => sessions.close(),
+
+    cached: command((session, read) => readOf(read).cached(session)),
+    fetch: command(async (session, read, options, signal, sentAt, takeOver) => {
+      const headStart = takeOver && { sentAt: sentAt as number, takeOver };
+      const value = await session.hold(readOf(read).fetch(session, { ...options, signal }, headStart));
+      return { value, meta: metaOf(value) ?? fromNetwork() };
+    }),
+    refresh: command((session, read, options) => refreshInBackground(session, readOf(read), options)),
+    noteReadStart: command(
+      (session, asked) => void lastReads(session).set(asked, { at: monotonicTime(), isCached: false }),
+    ),
+    noteReadEnd: command((session, query, { isCached, mayMirror }) => {
+      const last = lastReads(session).get(query.asked);
+      if (last) last.isCached ||= isCached;
+      if (mayMirror) scheduler.mirrorWhatIsRead(session, query);
+    }),
+    ...searchCommands(sessions, settings.search),
+
+    write: command((session, request, signal, beforeUnstored) =>
+      writes.write(session, request, { signal, beforeUnstored }),
+    ),
+    queueRequest: command((session, request, signal, beforeUnstored) =>
+      writes.start(session, request, { signal, beforeUnstored }, ['request'], (context) =>
+        queueRequest(context, request),
+      ),
+    ),
+    takeTurn: command((session, ...args) => session.hold(writes.takeTurn(session, ...args))),
+    followAuthRecord: command((session) => scheduler.followAuthRecord(session)),
+
+    syncNow: command((session) => outbox.syncNow(session)),
+    status: command((session) => outbox.status(session)),
+    entries: command((session) => session.read(listEntries)),
+    stateOf: command((...args) => outbox.stateOf(...args)),
+    retry: command((...args) => outbox.retry(...args)),
+    discard: command((...args) => outbox.discard(...args)),
+    resolve: command((...args) => outbox.resolve(...args)),
+    pull: command((session, targets, signal, onProgress) => {
+      scheduler.keepInterval();
+      return scheduler.pullerOf(session).pull(targets, { signal, onProgress });
+    }),
+    stopPulling: command((session, targets) => scheduler.pullerOf(session).mark(targets, false)),
+
+    invalidate: command(invalidateCache),
+    invalidateTags: command(invalidateTags),
+    clearCache: command(emptyCache),
+    maintain: command((session, ttl) => maintain(session, { ...retention, ttl })),
+    ...sqlCommands(sessions),
+
+    readFile: command((session, address, call, signal, onProgress) =>
+      session.hold(
+        files.read(session, address, { ...call, options: { ...call.options, signal } }, onProgress ?? ignore),
+      ),
+    ),
+    findShownFile: command((session, { url, address, isRange }, policy) =>
+      files.of(session).shown.find(new URL(url), address, isRange, policy),
+    ),
+    keepShownFile: command((session, { address, blob, token }, policy) => {
+      const { shown } = files.of(session);
+      return blob ? shown.keep(address, blob, policy) : shown.keepStreamed(address, token, policy);
+    }),
+
+    applyEvent: command((...args) => void applyRemoteEvent(...args)),
+    hear: async (...args) => subscriptions.hear(...args),
+    followStream: async (isListening) => subscriptions.followStream(isListening),
+
+    subscribe: command((session, request, signal, emit) =>
+      runUntil(signal, () => subscriptions.open(session, request, emit)),
+    ),
+    watchRecords: command((session, request, signal, send) =>
+      runUntil(signal, () => watchers.watch(session, request, sinkOf(send))),
+    ),
+    watchRoute: command((session, { read, call }, signal, send) =>
+      runUntil(signal, () => {
+        const watcher = new RouteWatcher(session, new RouteRead(read), call, interval, sinkOf(send));
+        return () => watcher.stop();
+      }),
+    ),
+    watchSql: command((session, request, signal, send) =>
+      runUntil(signal, () => watchSql(session, request, sinkOf(send))),
+    ),
+    watchStatus: command((session, signal, send) =>
+      runUntil(signal, () => watchStatus(session, scheduler, () => outbox.status(session), sinkOf(send))),
+    ),
+    watchEntries: command((session, signal, send) =>
+      runUntil(signal, () => watchEntries(session, sinkOf(send))),
+    ),
+  };
+}

@@ -1,0 +1,40 @@
+import type { Invalidation } from '../../protocol/cache.js';
+import { stringsOf } from '../../support/values.js';
+import { clearCache, clearCollection } from '../local/cache/clearing.js';
+import { collectionOf } from '../local/tables/local.js';
+import { deleteByPath, deleteTagged } from '../local/tables/responses.js';
+import { emptyTrash } from './file-bytes.js';
+import { Session } from './session.js';
+
+/** Deletes what matches, and returns how many responses and records that was. */
+export async function invalidateCache(
+  session: Session,
+  { path, tags, match, collection }: Invalidation,
+): Promise<number> {
+  const deleted = await session.write((local) => {
+    const { db } = local;
+    let count = deleteTagged(db, stringsOf(tags), match);
+    if (path) count += deleteByPath(db, /^[/*]/.test(path) ? path : `/${path}`);
+    if (!collection) return count;
+    const { name, id } = collectionOf(local, collection);
+    for (const alias of new Set(stringsOf([collection, name, id])))
+      count += deleteByPath(db, `/api/collections/${encodeURIComponent(alias)}/*`);
+    return count + deleteTagged(db, [name]) + clearCollection(local, name);
+  });
+  await emptyTrash(session);
+  return deleted;
+}
+
+/** Deletes all that can be fetched again, from the storage too. */
+export async function emptyCache(session: Session): Promise<void> {
+  await session.write(clearCache);
+  await emptyTrash(session);
+  await session.store
+    .snapshot()
+    .catch(session.log.failure('store.snapshot', 'A snapshot could not be stored'));
+}
+
+/** After a write that has succeeded, so it never fails. */
+export async function invalidateTags(session: Session, tags: readonly string[]): Promise<void> {
+  if (tags.length) await session.cache(({ db }) => deleteTagged(db, tags));
+}

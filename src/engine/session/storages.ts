@@ -1,0 +1,76 @@
+import type { EngineSettings } from '../../protocol/engine.js';
+import type { Host } from '../../protocol/host.js';
+import type { Identity } from '../../protocol/identity.js';
+import { browserStorage } from '../../storage/browser-storage.js';
+import { failingFast } from '../../storage/failing-fast.js';
+import { type OfflineStorage, within } from '../../storage/storage.js';
+import { hasCode } from '../../storage/store-error.js';
+
+/** A storage that only the page can reach. */
+function pageStorage(host: Host, hasAppend: boolean): OfflineStorage {
+  const call =
+    <T>(method: keyof OfflineStorage) =>
+    (...args: unknown[]): Promise<T> =>
+      host.storage(method, args) as Promise<T>;
+  return {
+    getItem: call('getItem'),
+    setItem: call('setItem'),
+    removeItem: call('removeItem'),
+    keys: call('keys'),
+    appendItem: hasAppend ? call('appendItem') : undefined,
+  };
+}
+
+/** A worker that has lost IndexedDB cannot open a frame to get it back, as the page can, and so goes through the page. */
+function indexedDb(host: Host): OfflineStorage {
+  const throughPage = pageStorage(host, true);
+  let storage = globalThis.indexedDB ? failingFast(browserStorage()) : throughPage;
+  const use = <T>(call: (storage: Required<OfflineStorage>) => Promise<T>): Promise<T> => {
+    const used = storage;
+    return call(used as Required<OfflineStorage>).catch((error: unknown) => {
+      // That error comes from opening a connection, so the call has had no effect.
+      if (used === throughPage || !hasCode(error, 'reload-needed')) throw error;
+      storage = throughPage;
+      return use(call);
+    });
+  };
+  return {
+    getItem: (key) => use((one) => one.getItem(key)),
+    setItem: (key, value) => use((one) => one.setItem(key, value)),
+    removeItem: (key) => use((one) => one.removeItem(key)),
+    keys: () => use((one) => one.keys()),
+    appendItem: (...args) => use((one) => one.appendItem(...args)),
+  };
+}
+
+/** The parts of a client's storage. Nothing where it has none. */
+export class Storages {
+  /** For what all users of the device share. */
+  readonly shared: OfflineStorage | undefined;
+  readonly #host: Host;
+  readonly #name: string;
+
+  constructor(host: Host, { storage, name }: Pick<EngineSettings, 'storage' | 'name'>) {
+    this.#host = host;
+    this.#name = name;
+    if (storage === 'none') return;
+    const whole = storage === 'indexed-db' ? indexedDb(host) : pageStorage(host, storage === 'page');
+    this.shared = within(whole, this.#prefix);
+  }
+
+  /** Names an identity's store among tabs. */
+  nameOf({ key }: Identity): string {
+    return `${this.#name}/${key}`;
+  }
+
+  of(identity: Identity): OfflineStorage | undefined {
+    const storage = this.shared && within(this.shared, `${identity.key}/`);
+    if (!storage || storage.appendItem) return storage;
+    const where = { prefix: `${this.#prefix}${identity.key}/`, lock: this.nameOf(identity) };
+    return { ...storage, appendItem: (...item) => this.#host.appendUnderLock({ ...where, item }) };
+  }
+
+  get #prefix(): string {
+    return `${encodeURIComponent(this.#name)}/`;
+  }
+}

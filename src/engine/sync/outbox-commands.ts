@@ -1,0 +1,190 @@
+import type { Resolution } from '../../protocol/strategies.js';
+import type { EntryState, OutboxEntry, SyncStatus } from '../../protocol/sync.js';
+import { ignore, responseError } from '../../support/errors.js';
+import { sleep, waitAtMost } from '../../support/time.js';
+import { lastSyncTime, noteSync } from '../local/mutations/acknowledge.js';
+import { asEntry, revive } from '../local/mutations/entry-state.js';
+import { mend } from '../local/mutations/merge-edits.js';
+import { endBackoffs } from '../local/mutations/outbox-order.js';
+import { discard } from '../local/mutations/roll-back.js';
+import { type Local, collectionOf, currentId } from '../local/tables/local.js';
+import {
+  type Mutation,
+  entryOf,
+  findEntry,
+  leasedEntries,
+  mutationsOf,
+  readMutation,
+  selectMutations,
+  updateMutation,
+} from '../local/tables/outbox.js';
+import { readRow } from '../local/tables/records.js';
+import { Session } from '../session/session.js';
+import { Sessions } from '../session/sessions.js';
+import { settle } from './conflicts/conflicts.js';
+import { laterSide } from './conflicts/last-write.js';
+import { describeEntry, stateOfEntry } from './push/entries.js';
+import { Scheduler } from './scheduler.js';
+
+const STATES: readonly EntryState[] = ['pending', 'syncing', 'failed', 'conflict'];
+const LEASE_POLL = 50;
+
+const allEntries = ({ db }: Local): Mutation[] => selectMutations(db, 'parent IS NULL');
+/** The entries as the app sees them. */
+export const listEntries = (local: Local): OutboxEntry[] =>
+  allEntries(local).map((entry) => describeEntry(local, entry));
+
+function requireEntry({ db }: Local, id: string): Mutation {
+  const entry = findEntry(db, String(id));
+  if (!entry) throw responseError(404, `The outbox has no entry "${id}".`);
+  return entry;
+}
+
+function readCounts(
+  local: Local,
+): Pick<SyncStatus, 'pendingCount' | 'failedCount' | 'conflictCount' | 'lastSyncTime'> {
+  // This runs after every change. SQLite counts a whole table quickly, and the rest are mostly few.
+  const count = (where: string): number =>
+    local.db.value<number>(`SELECT count(*) FROM outbox ${where}`) as number;
+  const failedCount = count("WHERE parent IS NULL AND state = 'failed'");
+  const conflictCount = count("WHERE parent IS NULL AND state = 'conflict'");
+  const pendingCount = count('') - count('WHERE parent > 0') - failedCount - conflictCount;
+  return { pendingCount, failedCount, conflictCount, lastSyncTime: lastSyncTime(local) };
+}
+
+/** What an app can ask of, and do to, a session's outbox. */
+export class OutboxCommands {
+  readonly #sessions: Sessions;
+  readonly #scheduler: Scheduler;
+
+  constructor(sessions: Sessions, scheduler: Scheduler) {
+    this.#sessions = sessions;
+    this.#scheduler = scheduler;
+  }
+
+  /** Tries everything that is queued, the guest's too, ignoring backoff. */
+  async syncNow(session: Session): Promise<SyncStatus> {
+    if (await session.remote.connectivity.probe()) {
+      await this.#sessions.startGuestIfStored().catch(ignore);
+      await Promise.all(this.#sessions.active.map((one) => this.#pushAll(one).catch(ignore)));
+    }
+    return this.status(session);
+  }
+
+  /** `null` for a record that the store knows nothing of. */
+  async stateOf(
+    session: Session,
+    collection: string,
+    id: string,
+  ): Promise<EntryState | 'synced' | 'local' | null> {
+    return session.read((local) => {
+      const { db, now } = local;
+      const key = [collectionOf(local, collection).name, currentId(local, String(id))] as const;
+      const states = mutationsOf(db, ...key).map((write) => stateOfEntry(entryOf(db, write), now));
+      const worst = [...STATES].reverse().find((state) => states.includes(state));
+      const row = worst ? undefined : readRow(db, ...key);
+      return worst ?? (row ? (row.isLocal ? 'local' : 'synced') : null);
+    });
+  }
+
+  /** Makes one failed entry, or all of them, pending again. Edits made since are folded in. */
+  async retry(session: Session, id: string | undefined): Promise<void> {
+    await session.write((local) => {
+      for (const { seq } of id === undefined ? allEntries(local) : [requireEntry(local, id)]) {
+        // Mending an earlier entry may have merged this one away.
+        const row = readMutation(local.db, seq);
+        const entry = row && asEntry(row, local.now);
+        if (entry?.phase !== 'failed') continue;
+        const revived = revive(local, entry);
+        // A write that may have arrived as it was is mended once it has been looked up.
+        if (revived.phase === 'queued') mend(local, revived);
+        else updateMutation(local.db, revived, { retried: true });
+      }
+    });
+    await this.#pushIfAutomatic(session);
+  }
+
+  /** Drops an entry, or all in a state, and undoes it locally. */
+  async discard(session: Session, which: string | { state: EntryState }): Promise<void> {
+    await session.write((local) => {
+      const { now } = local;
+      if (typeof which === 'object' && !STATES.includes(which?.state)) {
+        throw responseError(400, `Unknown state "${which?.state}". Use one of: ${STATES.join(', ')}.`);
+      }
+      const entries =
+        typeof which === 'object'
+          ? allEntries(local).filter((entry) => stateOfEntry(entry, now) === which.state)
+          : [requireEntry(local, which)];
+      if (entries.some((entry) => asEntry(entry, now).phase === 'in-flight'))
+        throw responseError(409, 'The entry is being sent, and cannot be discarded now.');
+      discard(local, entries, ({ state }) => typeof which !== 'object' || state !== which.state);
+    });
+    await this.#scheduler.followAuthRecord(session, { recordId: '' });
+  }
+
+  /** Settles a conflict with a strategy, or with data to apply on top of the `merge` result. */
+  async resolve(session: Session, id: string, strategyOrData: Resolution): Promise<void> {
+    const inConflict = (local: Local): [Mutation, NonNullable<Mutation['conflict']>] => {
+      const { conflict } = requireEntry(local, id);
+      if (!conflict) throw responseError(409, `The entry "${id}" is not in conflict.`);
+      return [readMutation(local.db, conflict.write) as Mutation, conflict];
+    };
+    let resolution = strategyOrData;
+    if (resolution === 'lastWriteWins') {
+      const [write, conflict] = await session.read(inConflict);
+      resolution = await laterSide(session.remote, session.schema.resolve(write.service), write, conflict);
+      if (resolution === 'manual')
+        throw responseError(400, 'A delete on the server has no time to compare. Choose a side.');
+    }
+    if (resolution === 'manual') return;
+    await session.write((local) => settle(local, ...inConflict(local), resolution));
+    await this.#scheduler.followAuthRecord(session, { recordId: '' });
+    await this.#pushIfAutomatic(session);
+  }
+
+  /** Waits a little, so that a caller who looks at the outbox next most often sees the outcome. */
+  async #pushIfAutomatic(session: Session): Promise<void> {
+    const pusher = this.#scheduler.pusherOf(session);
+    pusher.resume();
+    if (pusher.isDraining) await waitAtMost(1000, pusher.drain(false));
+  }
+
+  async #pushAll(session: Session): Promise<void> {
+    const pusher = this.#scheduler.pusherOf(session);
+    await session.open();
+    await session.store.refresh();
+    if (pusher.isDraining) await pusher.drain(false);
+    await session.write((local) => endBackoffs(local, Number.MAX_SAFE_INTEGER));
+    await pusher.drain(true);
+    // What another tab or call is sending ends soon, one way or the other.
+    const isHeldElsewhere = ({ db, now }: Local): boolean => leasedEntries(db, now).length > 0;
+    if (await session.read(isHeldElsewhere)) {
+      do await sleep(LEASE_POLL).then(() => session.store.refresh());
+      while (await session.read(isHeldElsewhere));
+      await pusher.drain(true);
+    }
+    if (!pusher.error && !session.remote.needsAuth) await session.write(noteSync);
+  }
+
+  async status(session: Session): Promise<SyncStatus> {
+    const pusher = this.#scheduler.pusherOf(session);
+    const puller = this.#scheduler.pullerOf(session);
+    const counts = await session.read(readCounts).catch((error: unknown) => ({
+      pendingCount: 0,
+      failedCount: 0,
+      conflictCount: 0,
+      lastSyncTime: null,
+      error,
+    }));
+    const isQueued = counts.pendingCount + counts.failedCount > 0;
+    const error =
+      ('error' in counts ? counts.error : undefined) ?? (isQueued ? pusher.error : undefined) ?? puller.error;
+    return {
+      isOnline: session.remote.connectivity.isOnline,
+      isSyncing: pusher.isPushing || puller.isPulling,
+      needsAuth: session.remote.needsAuth,
+      ...counts,
+      error: error === undefined ? null : error instanceof Error ? error : new Error(String(error)),
+    };
+  }
+}

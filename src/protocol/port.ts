@@ -1,0 +1,166 @@
+import { createBirpc } from 'birpc';
+import { ignore } from '../support/errors.js';
+import { onAbort } from '../support/signals.js';
+import { Codec, type Encoded, type Slice } from './codec.js';
+
+/** Calls a method of the other side. */
+export type Invoke = (method: string, args: unknown[]) => Promise<unknown>;
+
+/** One side's end of the line between the page and the engine. */
+export interface Port {
+  invoke: Invoke;
+  /** Aborts the calls that this side is serving, and rejects those that it has made. */
+  close(reason: Error): void;
+}
+
+/** What a port needs of a `MessagePort`. */
+export interface Endpoint {
+  postMessage(message: unknown): void;
+  onmessage: ((event: MessageEvent) => void) | null;
+  close(): void;
+}
+
+/** A method by its name, or a function that was an argument of a call that is under way. */
+type Target = string | [call: number, argument: number];
+
+/** An argument that stays with its caller. */
+type Reference = 'function' | 'signal' | 'aborted-signal' | undefined;
+
+/** The functions that both sides have. */
+interface Peer {
+  call(
+    id: number,
+    target: Target,
+    args: Encoded,
+    references: Reference[],
+  ): Promise<[isError: boolean, Encoded]>;
+  abort(call: number): void;
+  release(original: number): void;
+}
+
+/** An object whose methods call `invoke`. A caller that has no use for the outcome need not handle a failure. */
+export function proxyOf<T extends object>(invoke: Invoke): T {
+  return new Proxy({} as T, {
+    get:
+      (_target, method: string) =>
+      (...args: unknown[]) =>
+        handled(invoke(method, args)),
+  });
+}
+
+/** The port within one thread, where nothing needs copying. */
+export function invokerOf(methods: object): Invoke {
+  return async (method, args) =>
+    (methods as Record<string, (...args: unknown[]) => unknown>)[method]?.(...args);
+}
+
+function handled<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(ignore);
+  return promise;
+}
+
+function referenceTo(argument: unknown): Reference {
+  if (typeof argument === 'function') return 'function';
+  // By its looks, since it may be a polyfill's or another frame's.
+  const signal = argument as Partial<AbortSignal> | null | undefined;
+  if (typeof signal?.addEventListener !== 'function') return undefined;
+  return signal.aborted ? 'aborted-signal' : 'signal';
+}
+
+/**
+ * The port between two threads. `serve` answers the other side's calls. What is sent in one tick arrives together, so
+ * writes that were made together are stored together, and an abort straight after a call is not too late for it.
+ */
+export function openPort(endpoint: Endpoint, serve: Invoke, keepsOriginals: boolean): Port {
+  const made = new Map<number, unknown[]>();
+  const serving = new Map<number, AbortController>();
+  let lastCall = 0;
+  let closedBy: Error | undefined;
+  let unsent: unknown[] = [];
+
+  const codec = new Codec({
+    keepsOriginals,
+    sendSlice: (slice) => endpoint.postMessage(slice),
+    release: (id) => void handled(peer.$callEvent('release', id)),
+  });
+
+  async function invoke(target: Target, args: unknown[]): Promise<unknown> {
+    if (closedBy) throw closedBy;
+    const id = ++lastCall;
+    const references = args.map(referenceTo);
+    const data = codec.encode(args.map((argument, at) => (references[at] ? undefined : argument)));
+    const calling = peer.$call('call', id, target, data, references);
+    const signal = args[references.indexOf('signal')] as AbortSignal | undefined;
+    const stopFollowing = onAbort(signal, () => void handled(peer.$callEvent('abort', id)));
+    made.set(id, args);
+    try {
+      const [isError, encoded] = await calling.catch((error: unknown) => Promise.reject(closedBy ?? error));
+      const outcome = codec.decode(encoded);
+      if (isError) throw outcome;
+      return outcome;
+    } finally {
+      stopFollowing();
+      made.delete(id);
+    }
+  }
+
+  function callBack([call, at]: Exclude<Target, string>, args: unknown[]): unknown {
+    return (made.get(call)?.[at] as ((...args: unknown[]) => unknown) | undefined)?.(...args);
+  }
+
+  function argumentFor(id: number, at: number, reference: Reference): unknown {
+    if (reference === 'function') return (...args: unknown[]) => handled(invoke([id, at], args));
+    const controller = new AbortController();
+    serving.set(id, controller);
+    if (reference === 'aborted-signal') controller.abort();
+    return controller.signal;
+  }
+
+  const own: Peer = {
+    async call(id, target, data, references) {
+      try {
+        const args = (codec.decode(data) as unknown[]).map((argument, at) =>
+          references[at] ? argumentFor(id, at, references[at]) : argument,
+        );
+        return [
+          false,
+          codec.encode(await (typeof target === 'string' ? serve(target, args) : callBack(target, args))),
+        ];
+      } catch (error) {
+        return [true, codec.encode(error)];
+      } finally {
+        serving.delete(id);
+      }
+    },
+    abort: (id) => serving.get(id)?.abort(),
+    release: (id) => codec.release(id),
+  };
+
+  function flush(): void {
+    const messages = unsent;
+    unsent = [];
+    if (!closedBy) endpoint.postMessage(messages);
+  }
+
+  const peer = createBirpc<Peer, Peer, false>(own, {
+    proxify: false,
+    timeout: -1,
+    post: (message) => void (unsent.push(message) === 1 && queueMicrotask(flush)),
+    on(receive) {
+      endpoint.onmessage = ({ data }: MessageEvent<unknown[] | Slice>) => {
+        if (!Array.isArray(data)) codec.takeSlice(data);
+        else for (const message of data) receive(message);
+      };
+    },
+  });
+
+  return {
+    invoke,
+    close(reason) {
+      closedBy = reason;
+      endpoint.close();
+      peer.$close();
+      for (const controller of serving.values()) controller.abort();
+    },
+  };
+}
