@@ -1,4 +1,4 @@
-import { clearCache, clearCollection } from '../engine/local/cache/clearing.js';
+import { clearCache, clearCollection } from '../engine/local/upkeep/clearing.js';
 import { collectionOf } from '../engine/local/tables/local.js';
 import { deleteByPath, deleteTagged } from '../engine/local/tables/responses.js';
 import { emptyTrash } from '../engine/session/file-bytes.js';

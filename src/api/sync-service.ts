@@ -4,7 +4,7 @@ import { lastSyncTime, noteSync } from '../engine/local/mutations/acknowledge.js
 import { asEntry, revive } from '../engine/local/mutations/entry-state.js';
 import { type Local, collectionOf, currentId } from '../engine/local/tables/local.js';
 import { mend } from '../engine/local/mutations/merge-edits.js';
-import { endBackoffs } from '../engine/local/mutations/outbox-order.js';
+import { endBackoffs } from '../engine/local/tables/outbox-order.js';
 import {
   type Mutation,
   entryOf,

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { acknowledge } from '../../src/engine/local/mutations/acknowledge.js';
 import * as state from '../../src/engine/local/mutations/entry-state.js';
-import { readyEntries } from '../../src/engine/local/mutations/outbox-order.js';
+import { readyEntries } from '../../src/engine/local/tables/outbox-order.js';
 import { LEASE, readMutation } from '../../src/engine/local/tables/outbox.js';
 import { discard } from '../../src/engine/local/mutations/roll-back.js';
 import { readRow } from '../../src/engine/local/tables/records.js';

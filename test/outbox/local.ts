@@ -2,7 +2,7 @@ import { parseSchema } from '../../src/collections/index.js';
 import { Confirmations } from '../../src/engine/local/tables/confirmations.js';
 import { addStep } from '../../src/engine/local/mutations/enqueue.js';
 import { asEntry } from '../../src/engine/local/mutations/entry-state.js';
-import { placeInOrder } from '../../src/engine/local/mutations/outbox-order.js';
+import { placeInOrder } from '../../src/engine/local/tables/outbox-order.js';
 import { readMutation } from '../../src/engine/local/tables/outbox.js';
 import { Log } from '../../src/support/logger.js';
 import { schema as exported } from '../server/index.js';

@@ -3,7 +3,7 @@ import { acknowledge } from '../../src/engine/local/mutations/acknowledge.js';
 import { coalesce } from '../../src/engine/local/mutations/coalesce.js';
 import { claim, fail, release, revive } from '../../src/engine/local/mutations/entry-state.js';
 import { mend } from '../../src/engine/local/mutations/merge-edits.js';
-import { readyEntries } from '../../src/engine/local/mutations/outbox-order.js';
+import { readyEntries } from '../../src/engine/local/tables/outbox-order.js';
 import { selectMutations } from '../../src/engine/local/tables/outbox.js';
 import { discard } from '../../src/engine/local/mutations/roll-back.js';
 import { Random } from '../differential/random.js';

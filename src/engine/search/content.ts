@@ -1,6 +1,6 @@
 import { type Collection, type RecordData, fieldOf } from '../../collections/index.js';
-import { getOwn, isObject } from '../../support/values.js';
 import type { CollectionSearch } from '../../protocol/search.js';
+import { getOwn, isObject } from '../../support/values.js';
 
 /** Fields of equal weight share a column of the index. */
 export const COLUMNS = 6;

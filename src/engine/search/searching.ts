@@ -1,13 +1,13 @@
-import { type Local, collectionOf } from '../local/tables/local.js';
-import { LocalQuery } from '../local/queries/local-query.js';
-import { readRecords } from '../local/tables/records.js';
-import type { Session } from '../session/session.js';
+import { type SearchSettings, settingsFor } from '../../protocol/search.js';
 import { nextTask } from '../../support/time.js';
 import type { Dictionary } from '../../support/values.js';
+import { LocalQuery } from '../local/queries/local-query.js';
+import { type Local, collectionOf } from '../local/tables/local.js';
+import { readRecords, servicesWithRecords } from '../local/tables/records.js';
+import type { Session } from '../session/session.js';
 import { analyzerFor } from './analyzer.js';
 import { Content } from './content.js';
 import { type Hit, type Indexed, enrol, findHits, indexStale } from './postings.js';
-import { type SearchSettings, settingsFor } from '../../protocol/search.js';
 import { type Range, parseTerms, rangesOf } from './terms.js';
 
 /** Raise it when analysis changes, so that stored indexes are built again. */
@@ -29,7 +29,7 @@ async function indexedCollections(
   asked: readonly string[] | undefined,
 ): Promise<Indexed[]> {
   const collections = await session.read((local) => {
-    const names = asked ?? local.db.column('SELECT DISTINCT service FROM services');
+    const names = asked ?? servicesWithRecords(local.db);
     return [...new Set(names.map((name) => collectionOf(local, name)))];
   });
   return Promise.all(

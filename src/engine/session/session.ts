@@ -1,5 +1,5 @@
 import type { Collection, RecordData, Schema } from '../../collections/index.js';
-import { clearCache } from '../local/cache/clearing.js';
+import { clearCache } from '../local/upkeep/clearing.js';
 import { Confirmations } from '../local/tables/confirmations.js';
 import { type Local, latestMonotonicTime } from '../local/tables/local.js';
 import type { Mutation } from '../local/tables/outbox.js';

@@ -1,5 +1,5 @@
 import { LocalAuthStore } from 'pocketbase';
-import { clearCache, clearOwnData } from '../local/cache/clearing.js';
+import { clearCache, clearOwnData } from '../local/upkeep/clearing.js';
 import { GUEST, type Identity, identityOfStore } from '../../protocol/identity.js';
 import type { Network } from '../../http/network.js';
 import { Remote } from '../../http/session-http.js';

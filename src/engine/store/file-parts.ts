@@ -1,7 +1,7 @@
+import { type OfflineStorage, nullIfUnreadable } from '../../storage/storage.js';
 import { copyRange, isReadable, unreadable } from '../../support/blobs.js';
 import { ignore } from '../../support/errors.js';
 import { KeyedQueue } from '../../support/keyed-queue.js';
-import { type OfflineStorage, nullIfUnreadable } from '../../storage/storage.js';
 
 const PART_SIZE = 4 * 1024 * 1024;
 

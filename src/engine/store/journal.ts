@@ -1,6 +1,6 @@
-import { randomKey } from '../../support/values.js';
 import { lockedAppend } from '../../storage/locked-append.js';
 import type { OfflineStorage } from '../../storage/storage.js';
+import { randomKey } from '../../support/values.js';
 
 const KEY = /^journal\/(\d+)-(\w+)$/;
 /** Settles whose name a new journal gets, when tabs create it together. */

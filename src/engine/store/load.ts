@@ -1,12 +1,12 @@
 import type { SqlJsStatic } from 'sql.js';
+import type { OfflineStorage } from '../../storage/storage.js';
+import { StoreError, damaged, hasCode } from '../../storage/store-error.js';
 import { nextTask } from '../../support/time.js';
 import { chunks } from '../../support/values.js';
 import { emptyItem, encodeItem } from './item.js';
 import { type Journal, journalSeqs } from './journal.js';
 import { Replica } from './replica.js';
 import { listSnapshots, readOwnData, readSnapshot } from './snapshots.js';
-import type { OfflineStorage } from '../../storage/storage.js';
-import { StoreError, damaged, hasCode } from '../../storage/store-error.js';
 
 const READ_AHEAD = 32;
 const LONGEST_TASK = 30;

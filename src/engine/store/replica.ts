@@ -1,10 +1,10 @@
 import type { SqlJsStatic } from 'sql.js';
+import { StoreError, damaged } from '../../storage/store-error.js';
 import { messageOf } from '../../support/errors.js';
 import { Capture } from './capture.js';
 import { Connection } from './connection.js';
 import { DatabaseFile } from './database-file.js';
 import { type Item, applyItem, decodeItem, formatOf } from './item.js';
-import { StoreError, damaged } from '../../storage/store-error.js';
 
 // The file is in memory and the journal makes it durable, so SQLite's own safeguards only cost time.
 // Deleted content is overwritten so that it does not linger in snapshots.

@@ -1,7 +1,7 @@
+import { type OfflineStorage, nullIfUnreadable } from '../../storage/storage.js';
 import { randomKey, tryParseJson } from '../../support/values.js';
 import { allocateFile } from './database-file.js';
 import { refuseNewer } from './replica.js';
-import { type OfflineStorage, nullIfUnreadable } from '../../storage/storage.js';
 
 /** Small enough that storing one does not hold up the page. */
 export const PART_SIZE = 1024 * 1024;

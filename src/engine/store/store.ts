@@ -1,3 +1,5 @@
+import type { OfflineStorage } from '../../storage/storage.js';
+import { StoreError, hasCode } from '../../storage/store-error.js';
 import { Emitter } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
 import type { Log } from '../../support/logger.js';
@@ -7,12 +9,10 @@ import { EVERYTHING, emptyItem, encodeItem } from './item.js';
 import { Journal } from './journal.js';
 import { load } from './load.js';
 import { migrations as releasedMigrations } from './migrations.generated.js';
-import { TabChannel } from './tab-channel.js';
 import { Replica } from './replica.js';
 import { PART_SIZE, removeSnapshots, writeSnapshot } from './snapshots.js';
 import { loadSqlite } from './sqlite.js';
-import type { OfflineStorage } from '../../storage/storage.js';
-import { StoreError, hasCode } from '../../storage/store-error.js';
+import { TabChannel } from './tab-channel.js';
 import { type Job, type Work, runTogether, transact } from './transactions.js';
 
 export { EVERYTHING };

@@ -1,4 +1,4 @@
-import { hasOwnChanges } from '../local/queries/later-changes.js';
+import { hasOwnChanges } from '../local/tables/changed-records.js';
 import { collectionOf } from '../local/tables/local.js';
 import type { Query } from '../local/queries/local-query.js';
 import { readRow } from '../local/tables/records.js';

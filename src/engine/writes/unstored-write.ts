@@ -1,12 +1,12 @@
 import type { RecordData } from '../../collections/index.js';
 import { applyRemoteDeletions, applyRemoteRecords, changeBy } from '../local/cache/apply-remote.js';
 import { acknowledge } from '../local/mutations/acknowledge.js';
-import { holdersOf, referencesIn } from '../local/mutations/dependencies.js';
+import { holdersOf, referencesIn } from '../local/tables/outbox-keys.js';
 import { addDelete } from '../local/mutations/enqueue.js';
 import { applyRemoteExpanded, withoutExpand } from '../local/cache/apply-response.js';
 import { learnCollection } from '../local/cache/collection-names.js';
 import { type Local, collectionOf } from '../local/tables/local.js';
-import { withDependencies } from '../local/mutations/outbox-order.js';
+import { withDependencies } from '../local/tables/outbox-order.js';
 import { entryOf, mutationsOf } from '../local/tables/outbox.js';
 import { fieldsOf } from '../local/tables/overlay.js';
 import type { PreparedMutation } from '../local/mutations/prepared-mutation.js';

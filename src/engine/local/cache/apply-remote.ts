@@ -4,6 +4,9 @@ import {
   creationField,
   movesOnUpdate,
 } from '../../../collections/index.js';
+import { MOST_DEPTH, nestsTooDeep } from '../../../support/depth.js';
+import { monotonicTime } from '../../../support/time.js';
+import { filterKeys } from '../../../support/values.js';
 import { trashDroppedFiles, trashFilesOf } from '../tables/files.js';
 import {
   type Change,
@@ -18,18 +21,14 @@ import { learnShape } from '../tables/learned-shapes.js';
 import { type Local, stampOf } from '../tables/local.js';
 import { hidesFromLists, isMirrored, markIncomplete, markMayHoldUnlisted } from '../tables/mirrors.js';
 import {
-  ROWS_BY_ID,
+  type RowToWrite,
   UNSENT_POSITIONS,
   deleteRow,
   nextPosition,
   parseRecord,
   writeRows,
-  type RowToWrite,
 } from '../tables/records.js';
-import { type Copy, readCopy, rebase, rebaseAll, writeCopy } from '../tables/server-copies.js';
-import { MOST_DEPTH, nestsTooDeep } from '../../../support/depth.js';
-import { monotonicTime } from '../../../support/time.js';
-import { filterKeys } from '../../../support/values.js';
+import { type Copy, readBaseRows, readCopy, rebase, rebaseAll, writeCopy } from '../tables/server-copies.js';
 
 /** How the server came to tell us of a record. */
 export interface News {
@@ -51,8 +50,6 @@ export interface News {
   keepsOverlay?: boolean;
 }
 
-type Stored = Copy & { isLocal: boolean; isCopy: boolean };
-
 /** Who made a change, and how we came to know of it. */
 function sourceOf({
   change,
@@ -63,22 +60,6 @@ function sourceOf({
   return change
     ? { at: monotonicTime(), sentAt: isEvent ? undefined : askedAt }
     : { at: askedAt, seenUnder: variant };
-}
-
-function readStored({ db }: Local, service: string, ids: readonly string[]): Map<string, Stored> {
-  const params = [JSON.stringify(ids), service];
-  const rows = db.rows<[string, string | null, number, number | null, number, number]>(
-    `SELECT services.id, data, position, confirmed_at, local, 0 FROM ${ROWS_BY_ID} UNION ALL
-     SELECT copy.id, data, position, confirmed_at, 0, 1 FROM json_each(?1) AS wanted
-     CROSS JOIN server_copies AS copy ON copy.id = wanted.value AND service = ?2`,
-    params,
-  );
-  return new Map(
-    rows.map(([id, data, position, confirmedAt, isLocal, isCopy]) => [
-      id,
-      { data, position, confirmedAt, isLocal: isLocal === 1, isCopy: isCopy === 1 },
-    ]),
-  );
 }
 
 /** Whether the cache holds something newer than a reply that was slow to arrive. */
@@ -125,7 +106,7 @@ export function applyRemoteRecords(
   // The auth store's record comes with no time, and may be from before the server's last change.
   if (news.askedAt && learnShape(local, collection, records)) rebaseAll(local, collection);
   const byId = new Map(records.map((record) => [record.id, record]));
-  const allStored = readStored(local, service, [...byId.keys()]);
+  const allStored = readBaseRows(db, service, [...byId.keys()]);
   const rows: RowToWrite[] = [];
   const { sentAt } = sourceOf(news);
   let raced: Set<string> | undefined;
@@ -191,7 +172,7 @@ export function applyRemoteDeletions(
   if (!ids.length) return;
   const { db } = local;
   const service = collection.name;
-  const allStored = readStored(local, service, ids);
+  const allStored = readBaseRows(db, service, ids);
   const { sentAt } = sourceOf(news);
   for (const id of ids) {
     const stored = allStored.get(id);

@@ -2,16 +2,16 @@ import { type Collection, type RecordData, isRecord } from '../../../collections
 import type { ExpandNode } from '../../../query/index.js';
 import { monotonicTime } from '../../../support/time.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
-import { type News, applyRemoteRecords } from './apply-remote.js';
-import { type Local, collectionOf } from '../tables/local.js';
 import { expandedAt, toItems } from '../queries/kept-items.js';
 import { learnRelation } from '../queries/learned-relations.js';
-import { readMirror } from '../tables/mirrors.js';
 import { LocalQuery } from '../queries/local-query.js';
 import { type Paging, toStretch } from '../queries/result-window.js';
+import { type Local, collectionOf } from '../tables/local.js';
+import { readMirror } from '../tables/mirrors.js';
 import { ALL, type AnswerKey, idsOf, recall, remember } from '../tables/query-results.js';
 import { believedOnServer, reorder } from '../tables/records.js';
 import { serverIds } from '../tables/server-copies.js';
+import { type News, applyRemoteRecords } from './apply-remote.js';
 
 export function withoutExpand(record: RecordData): RecordData {
   if (!('expand' in record)) return record;

@@ -1,25 +1,25 @@
-import type { Collection, RecordData } from '../../../collections/index.js';
-import type { FetchedByIds } from '../../remote/fetch-by-ids.js';
+import { type Collection, type RecordData, creationField } from '../../../collections/index.js';
 import { nestsTooDeep } from '../../../support/depth.js';
 import { type Dictionary, chunks } from '../../../support/values.js';
+import type { FetchedByIds } from '../../remote/fetch-by-ids.js';
+import { repeatsIds } from '../queries/kept-items.js';
+import { type LocalQuery, type Query, localQueryOf } from '../queries/local-query.js';
+import { type Paging, notePageSize, toStretch } from '../queries/result-window.js';
+import { countAddedByOthers } from '../tables/history.js';
+import { type Local, collectionOf } from '../tables/local.js';
+import { hidesFromLists, noteRepeatedIds, readMirror, updateMirror } from '../tables/mirrors.js';
+import { ALL, forget, idsOf } from '../tables/query-results.js';
+import { STORED_AT_ONCE, reorder } from '../tables/records.js';
 import { applyRemoteDeletions, applyRemoteRecords } from './apply-remote.js';
-import { learnCollection } from './collection-names.js';
-import { inDefaultOrder, isStillInOrder } from './default-order.js';
 import {
-  type Reply,
   type MissingRecords,
+  type Reply,
   applyRemoteReply,
   findMissingRecords,
   rememberReply,
   wholeness,
 } from './apply-response.js';
-import { repeatsIds } from '../queries/kept-items.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { hidesFromLists, noteRepeatedIds, updateMirror } from '../tables/mirrors.js';
-import { type Query, type LocalQuery, localQueryOf } from '../queries/local-query.js';
-import { type Paging, notePageSize, toStretch } from '../queries/result-window.js';
-import { ALL, forget, idsOf } from '../tables/query-results.js';
-import { STORED_AT_ONCE, reorder } from '../tables/records.js';
+import { learnCollection } from './collection-names.js';
 
 // What the reply to a read proves, and how that is stored: its records, its answer, and perhaps a mirror.
 
@@ -53,6 +53,26 @@ export interface Plan {
 
 /** What the server said of the suspects, by collection. */
 export type FetchedByService = [service: string, FetchedByIds][];
+
+/** A mirror needs the server's default order. Gives a whole list in it, if the sort or the stamps tell it. */
+function inDefaultOrder(
+  { sort, collection, shapes }: LocalQuery,
+  records: RecordData[],
+): RecordData[] | undefined {
+  if (records.length < 2 || /^\s*(\+?@rowid|$)/.test(sort)) return records;
+  if (/^\s*-@rowid/.test(sort)) return [...records].reverse();
+  const field = collection.known && shapes.mayBeView(collection) ? undefined : creationField(collection);
+  const stampOf = (record: RecordData): string => String((field && record[field]) ?? '');
+  const stamps = new Set(records.map(stampOf));
+  if (stamps.has('') || stamps.size < records.length) return undefined;
+  return [...records].sort((a, b) => (stampOf(a) < stampOf(b) ? -1 : 1));
+}
+
+/** Whether the mirror was in order, and at most one record has been put at its end by a read since. */
+function isStillInOrder({ local: { db }, service }: LocalQuery): boolean {
+  const { complete, unordered, askedAt = 0 } = readMirror(db, service) ?? {};
+  return complete === true && !unordered && countAddedByOthers(db, service, askedAt) <= 1;
+}
 
 function isAllOfList({ shapes, collection }: LocalQuery, reply: Reply, paging: Paging): boolean {
   const { records } = reply;

@@ -1,29 +1,30 @@
 import { type Collection, type RecordData, applyUpdate, isWritable } from '../../../collections/index.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
 import { monotonicTime } from '../../../support/time.js';
 import { filterKeys, mapStrings, omit, sameValue } from '../../../support/values.js';
+import { readMeta, writeMeta } from '../../store/meta.js';
 import { applyRemoteDeletions, applyRemoteRecords, changeBy } from '../cache/apply-remote.js';
-import { holdersOf } from './dependencies.js';
-import { asEntry, revive } from './entry-state.js';
+import { applyRemoteExpanded, withoutExpand } from '../cache/apply-response.js';
+import { replaceRecordId } from '../tables/collections.js';
 import { markUploaded, trashFiles } from '../tables/files.js';
 import { logChange } from '../tables/history.js';
-import { applyRemoteExpanded, withoutExpand } from '../cache/apply-response.js';
 import { type Local, collectionOf, currentId } from '../tables/local.js';
-import { isStuck, placeInOrder, removeEntry } from './outbox-order.js';
+import { holdersOf } from '../tables/outbox-keys.js';
+import { isStuck, placeInOrder, removeEntry } from '../tables/outbox-order.js';
 import {
   type Mutation,
   entryOf,
   hasMoreMutationsThan,
   mutationBefore,
+  mutationsOf,
   readMutation,
   rowsOf,
   updateMutation,
-  mutationsOf,
 } from '../tables/outbox.js';
 import { fieldsOf, overlay, uploadedNames } from '../tables/overlay.js';
-import { deleteTagged } from '../tables/responses.js';
 import { readRow, writeRow } from '../tables/records.js';
+import { deleteTagged } from '../tables/responses.js';
 import { keepCopy, rebase, serverVersion } from '../tables/server-copies.js';
+import { asEntry, revive } from './entry-state.js';
 import { passOnHookChanges, rebaseRecordsOf, trashUploads, updateLaterBases } from './roll-back.js';
 
 const LAST_SYNC = 'last-sync';
@@ -67,12 +68,7 @@ function followId(local: Local, collection: Collection, from: string, to: string
   writeMeta(db, `id:${from}`, to);
   keepCopy(local, service, to);
   const entries = [...holdersOf(db, `refer:${from}`), ...holdersOf(db, `write:${service}/${from}`)];
-  db.run('UPDATE outbox SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
-  db.run('UPDATE blob_files SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
-  db.run('UPDATE services SET data = replace(data, ?1, ?2) WHERE local = 1 AND instr(data, ?1)', [
-    JSON.stringify(from),
-    JSON.stringify(to),
-  ]);
+  replaceRecordId(db, service, from, to);
   rebase(local, collection, from);
   const renamed: Mutation[] = [];
   for (const seq of new Set(entries.map((entry) => entry.seq))) {

@@ -1,11 +1,10 @@
 import { type Patch, fieldOf, parseKey } from '../../../collections/index.js';
 import { monotonicTime } from '../../../support/time.js';
 import { sameValue, stringsOf } from '../../../support/values.js';
-import { holdersOf, mattersBetween, referencesIn } from './dependencies.js';
 import { logChange } from '../tables/history.js';
 import { type Local, collectionOf } from '../tables/local.js';
-import { mergeEdit } from './merge-edits.js';
-import { placeInOrder } from './outbox-order.js';
+import { holdersOf, mattersBetween, referencesIn } from '../tables/outbox-keys.js';
+import { placeInOrder } from '../tables/outbox-order.js';
 import {
   type Mutation,
   insertMutation,
@@ -19,8 +18,9 @@ import {
   withoutLapsedLease,
 } from '../tables/outbox.js';
 import { fieldsOf } from '../tables/overlay.js';
-import { rebaseRecordOf, rollBack } from './roll-back.js';
 import { readRow } from '../tables/records.js';
+import { mergeEdit } from './merge-edits.js';
+import { rebaseRecordOf, rollBack } from './roll-back.js';
 
 /** The patch without its references to a record, or nothing if one of them cannot be left out. */
 function withoutReference(

@@ -9,10 +9,7 @@ import {
 import { isCredential } from '../../../support/secrets.js';
 import { omit, sameValue, tryParseJson } from '../../../support/values.js';
 import { applyRemoteRecords } from '../cache/apply-remote.js';
-import { cascade } from '../queries/cascade.js';
-import { type Preview, preview } from './check.js';
 import { insertUploads } from '../tables/files.js';
-import type { KeyedUpload, PreparedMutation } from './prepared-mutation.js';
 import { type Local, collectionOf } from '../tables/local.js';
 import {
   type Mutation,
@@ -24,6 +21,9 @@ import {
 import { readRow } from '../tables/records.js';
 import { NeedsServer, holdsSecret } from '../tables/secrets.js';
 import { keepCopy, overlayLast, readCopy, serverVersion } from '../tables/server-copies.js';
+import { cascade } from './cascade.js';
+import type { KeyedUpload, PreparedMutation } from './prepared-mutation.js';
+import { type Preview, preview } from './preview.js';
 
 /** What belongs to an entry as a whole: its priority, its tags, and its lease if its call keeps it. */
 export type Envelope = Partial<Mutation>;

@@ -2,7 +2,7 @@ import type { RecordData } from '../../../collections/index.js';
 import { randomKey } from '../../../support/values.js';
 import { applyRemoteRecords } from '../cache/apply-remote.js';
 import { type Local, collectionOf } from '../tables/local.js';
-import { placeInOrder, reschedule } from './outbox-order.js';
+import { placeInOrder, reschedule } from '../tables/outbox-order.js';
 import {
   type EntryError,
   LEASE,

@@ -7,16 +7,17 @@ import {
 import { notFound, responseError } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
 import { stringsOf } from '../../../support/values.js';
-import { cascade } from '../queries/cascade.js';
-import { preview } from './check.js';
 import { insertUploads, trashFilesOf } from '../tables/files.js';
 import { logChange } from '../tables/history.js';
-import type { PreparedMutation } from './prepared-mutation.js';
 import { type Local, collectionOf, keepSpelling } from '../tables/local.js';
 import { markIncomplete } from '../tables/mirrors.js';
+import { deleteResultsMentioning } from '../tables/query-results.js';
 import { deleteRow, nextPosition, readRow, writeRow } from '../tables/records.js';
 import { NeedsServer } from '../tables/secrets.js';
 import { readCopy } from '../tables/server-copies.js';
+import { cascade } from './cascade.js';
+import type { PreparedMutation } from './prepared-mutation.js';
+import { preview } from './preview.js';
 
 /** Forgets a server's record, with the answers that hold it. */
 export function evict({ db }: Local, service: string, id: string): void {
@@ -29,10 +30,7 @@ export function evict({ db }: Local, service: string, id: string): void {
   deleteRow(db, service, id);
   trashFilesOf(db, service, id, 'cached');
   markIncomplete(db, service);
-  db.run('DELETE FROM remembered_queries WHERE service = ? AND instr(items, ?)', [
-    service,
-    JSON.stringify(id),
-  ]);
+  deleteResultsMentioning(db, service, id);
 }
 
 function remove({ db }: Local, { name }: Collection, id: string): void {

@@ -1,9 +1,9 @@
 import { type Patch, mergePatches, parseKey } from '../../../collections/index.js';
 import { filterKeys, sameValue, stringsOf } from '../../../support/values.js';
-import { holdersOf, mattersBetween, referencesIn } from './dependencies.js';
 import { trashFiles } from '../tables/files.js';
 import { type Local, collectionOf } from '../tables/local.js';
-import { placeInOrder, removeEntry } from './outbox-order.js';
+import { holdersOf, mattersBetween, referencesIn } from '../tables/outbox-keys.js';
+import { placeInOrder, removeEntry } from '../tables/outbox-order.js';
 import {
   type Mutation,
   entryOf,

@@ -9,10 +9,10 @@ import {
 } from '../../../collections/index.js';
 import { responseError } from '../../../support/errors.js';
 import { type Dictionary, mapStrings, sameValue } from '../../../support/values.js';
-import { defaultIdsIn, relationIds } from './dependencies.js';
 import { currentFileName } from '../tables/files.js';
 import { type Local, collectionOf, currentId } from '../tables/local.js';
-import { readRow } from '../tables/records.js';
+import { defaultIdsIn, relationIds } from '../tables/outbox-keys.js';
+import { hasLocalOnlyRow, readRow } from '../tables/records.js';
 
 /** `key` is where its bytes are stored, or about to be. */
 export type KeyedUpload = Upload & { key: string };
@@ -73,9 +73,7 @@ export function refuseLocalReferences(
   collection: Collection,
   { action, recordId, patch, ownId }: PreparedMutation,
 ): void {
-  const isLocal = (id: string, service = ''): boolean =>
-    db.has("SELECT 1 FROM services WHERE id = ?1 AND +local = 1 AND ?2 IN ('', service)", [id, service]);
-  if (action === 'create' && !ownId && isLocal(recordId, collection.name)) {
+  if (action === 'create' && !ownId && hasLocalOnlyRow(db, recordId, collection.name)) {
     throw responseError(
       400,
       `A local-only record of "${collection.name}" has the id "${recordId}" already.`,
@@ -88,7 +86,7 @@ export function refuseLocalReferences(
     const { type, target } = fieldOf(collection, field) ?? {};
     const ids =
       type === 'relation' ? relationIds(value) : collection.known || key === 'id' ? [] : defaultIdsIn(value);
-    const id = ids.find((candidate) => isLocal(candidate, target?.name));
+    const id = ids.find((candidate) => hasLocalOnlyRow(db, candidate, target?.name));
     if (id === undefined) continue;
     const message = `"${field}" points at the local-only record "${id}", which the server will never have.`;
     throw responseError(400, message, { [field]: { code: 'validation_missing_rel_records', message } });

@@ -2,7 +2,7 @@ import { type Patch, type RecordData, isWritable } from '../../../collections/in
 import { filterKeys, sameValue } from '../../../support/values.js';
 import { trashFiles } from '../tables/files.js';
 import { type Local, collectionOf } from '../tables/local.js';
-import { placeInOrder, removeEntry } from './outbox-order.js';
+import { placeInOrder, removeEntry } from '../tables/outbox-order.js';
 import {
   type Mutation,
   type Place,

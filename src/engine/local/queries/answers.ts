@@ -1,18 +1,18 @@
 import type { RecordData } from '../../../collections/index.js';
 import { firstFieldOf } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
-import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
 import { lastChange } from '../tables/history.js';
-import { LaterChanges } from './later-changes.js';
 import { type Local, currentId } from '../tables/local.js';
-import { type Mirror, isMirrored, readMirror } from '../tables/mirrors.js';
+import { type Mirror, isMirrored, readConfirmedRow, readMirror } from '../tables/mirrors.js';
 import { mutationBefore } from '../tables/outbox.js';
-import { Presenter } from './presenter.js';
+import { ALL, recall } from '../tables/query-results.js';
+import { hasRowsIn, parseRecord, recordsSelectedBy } from '../tables/records.js';
+import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
+import { LaterChanges } from './later-changes.js';
 import type { LocalQuery } from './local-query.js';
+import { Presenter } from './presenter.js';
 import { affectedThrough } from './related-changes.js';
 import { type Paging, offsetOf, pageFromStretch, presentItems, recallStretch } from './result-window.js';
-import { ALL, recall } from '../tables/query-results.js';
-import { parseRecord, recordsAt } from '../tables/records.js';
 
 /** What the cache has to say. */
 export interface Answer<T> {
@@ -40,11 +40,7 @@ function coveringMirror(localQuery: LocalQuery): Mirror | undefined {
   const root = whole?.complete || !filter ? whole : readMirror(local.db, service, filter);
   const compiled = root?.complete && !localQuery.isVariant ? localQuery.compiledIfPossible : undefined;
   // With no record, nothing shows what kind a field is, and nothing hangs on it.
-  if (
-    !compiled ||
-    (!localQuery.canRun && local.db.has('SELECT 1 FROM services WHERE service = +?', [service]))
-  )
-    return undefined;
+  if (!compiled || (!localQuery.canRun && hasRowsIn(local.db, service))) return undefined;
   const mirrors = [root, ...compiled.paths.flat().map(({ to }) => readMirror(local.db, to.name))];
   if (!mirrors.every((mirror) => mirror?.complete && !mirror.mayHoldUnlisted)) return undefined;
   return (mirrors as Mirror[]).sort((a, b) => (a.askedAt ?? 0) - (b.askedAt ?? 0))[0];
@@ -54,10 +50,7 @@ export function selectRecords(
   localQuery: LocalQuery,
   window: { limit?: number; offset?: number },
 ): RecordData[] {
-  const { db } = localQuery.local;
-  const { sql, params } = localQuery.compiled.select({ columns: 'rowid', ...window });
-  const rowids = db.value(`SELECT json_group_array(rowid) FROM (${sql})`, params) as string;
-  return recordsAt(db, JSON.parse(rowids) as number[]);
+  return recordsSelectedBy(localQuery.local.db, localQuery.compiled.select({ columns: 'rowid', ...window }));
 }
 
 /** Whether this device's writes may have made the server's answer another than the mirrors give. */
@@ -155,16 +148,13 @@ export function bringUpToDate(
 /** The value is `null` if there is no such record here; `known` then tells whether the server has none. */
 export function answerOne(localQuery: LocalQuery, askedId: string): Answer<Dictionary | null> {
   const { local, service, collection, expand } = localQuery;
-  const [row] = local.db.rows<[string, number | null]>(
-    `SELECT data, max(confirmed_at, coalesce(
-       (SELECT detail ->> 'confirmedAt' FROM mirrors WHERE service = ?2 AND filter = '' AND detail ->> 'complete'), 0))
-     FROM services WHERE id = ?1 AND service = ?2`,
-    [askedId, service],
-  );
+  const row = readConfirmedRow(local.db, service, askedId);
   const id = row ? askedId : currentId(local, askedId);
   if (id !== askedId) return answerOne(localQuery, id);
   const deleted = !row && isKnownDeleted(local, service, id, localQuery.variant);
-  const cachedAt = row?.[1] ? Math.max(row[1], local.confirmations.ofRecord(service, id)) : null;
+  const cachedAt = row?.confirmedAt
+    ? Math.max(row.confirmedAt, local.confirmations.ofRecord(service, id))
+    : null;
   const remembered = deleted ? undefined : recall(local, [localQuery.family(id), 1, ALL]);
   const item = remembered?.items[0];
   // Of `fields` alone, the cached record may be the newer.
@@ -180,7 +170,7 @@ export function answerOne(localQuery: LocalQuery, askedId: string): Answer<Dicti
 
   const changes = new LaterChanges(localQuery, cachedAt ?? 0);
   const presenter = new Presenter(changes);
-  const [value = null] = presenter.added([parseRecord(row[0])]);
+  const [value = null] = presenter.added([parseRecord(row.data)]);
   const isCovered = cachedAt === null || !localQuery.isVariant;
   return {
     value,

@@ -1,11 +1,19 @@
 import type { RecordData } from '../../../collections/index.js';
 import type { Connection } from '../../store/connection.js';
-import { isKnownDeleted } from './answers.js';
+import { readUnsentRows } from '../tables/changed-records.js';
+import {
+  type HistoryCursor,
+  type LoggedChange,
+  changesAfterCursor,
+  historyCursor,
+  isHistoryUnbroken,
+} from '../tables/history.js';
 import type { Local } from '../tables/local.js';
-import { type Mirror, isMirrored } from '../tables/mirrors.js';
+import { completeParts, isMirrored } from '../tables/mirrors.js';
 import { mutationsOf } from '../tables/outbox.js';
-import { parseRecord, readTexts } from '../tables/records.js';
+import { parseRecord, readAllTexts, readTexts } from '../tables/records.js';
 import { readCopy } from '../tables/server-copies.js';
+import { isKnownDeleted } from './answers.js';
 
 /** A larger mirror is not worth a second copy in memory. */
 const MOST_COPIED = 10_000;
@@ -41,8 +49,8 @@ const unknownRecord = (id: string): string => JSON.stringify({ id });
 export class ChangeTracker {
   /** One record's id, if no others are of interest. */
   readonly #only: string | null;
-  /** The newest row of the history at the last look. Its `at` tells it from a later row that reuses its `seq`. */
-  #cursor = { seq: 0, at: 0 };
+  /** Where the history ended at the last look. */
+  #cursor: HistoryCursor = { seq: 0, at: 0 };
   #lookedAt = 0;
   /** How each record with queued or local-only writes read. */
   readonly #unsent: Map<string, Text>;
@@ -110,29 +118,14 @@ export class ChangeTracker {
     return changes;
   }
 
-  #readHistory(
-    db: Connection,
-    service: string,
-  ): [id: string, previous: Text, isOwn: number, isFound: number][] {
-    const { seq, at } = this.#cursor;
-    const isUnbroken = seq
-      ? db.has('SELECT 1 FROM record_history WHERE seq = ? AND at = ?', [seq, at])
-      : (db.value<number>('SELECT min(seq) FROM record_history') ?? 1) === 1;
+  #readHistory(db: Connection, service: string): LoggedChange[] {
+    const isUnbroken = isHistoryUnbroken(db, this.#cursor);
     this.#mayHaveMissed ||= !isUnbroken;
-    // What a read found under headers of its own may hold for those headers alone.
-    return db.rows(
-      `SELECT id, previous, sent_at IS NOT NULL, seen_under IS NOT NULL FROM record_history
-       WHERE ${isUnbroken ? 'seq > ?1' : '(seq > ?1 OR at > ?4)'} AND +service = ?2 AND coalesce(?3, id) = id
-         AND coalesce(seen_under, '') = '' ORDER BY seq`,
-      [seq, service, this.#only, ...(isUnbroken ? [] : [this.#lookedAt])],
-    );
+    return changesAfterCursor(db, service, this.#only, this.#cursor, isUnbroken ? undefined : this.#lookedAt);
   }
 
   #advance({ db, now }: Local): void {
-    const [[seq, at] = [0, 0]] = db.rows<[number, number]>(
-      'SELECT seq, at FROM record_history ORDER BY seq DESC LIMIT 1',
-    );
-    this.#cursor = { seq, at };
+    this.#cursor = historyCursor(db);
     this.#lookedAt = now;
   }
 
@@ -144,13 +137,7 @@ export class ChangeTracker {
   ): { id: string; shown: Text; readEarlier(): Text }[] {
     const { db } = local;
     const ids = this.#only ? [this.#only] : some;
-    const among = ids ? 'IN (SELECT value FROM json_each(?2))' : 'NOT NULL';
-    const rows = db.rows<[string, Text]>(
-      `SELECT copy.id, shown.data FROM server_copies AS copy LEFT JOIN services AS shown USING (id, service)
-       WHERE copy.service = ?1 AND copy.id ${among}
-       UNION ALL SELECT id, data FROM services INDEXED BY services_local WHERE service = ?1 AND local = 1 AND id ${among}`,
-      ids ? [service, JSON.stringify(ids)] : [service],
-    );
+    const rows = readUnsentRows(db, service, ids);
     return rows.map(([id, data]) => ({
       id,
       shown: data ?? (isKnownDeleted(local, service, id) ? null : unknownRecord(id)),
@@ -164,12 +151,7 @@ export class ChangeTracker {
   }
 
   #joinersOfParts(db: Connection, service: string): string[] {
-    const rows = db.rows<[string, string]>(
-      "SELECT filter, detail FROM mirrors WHERE service = ? AND filter <> '' AND detail ->> 'complete'",
-      [service],
-    );
-    return rows.flatMap(([filter, detail]) => {
-      const { askedAt, ids = [] } = JSON.parse(detail) as Mirror;
+    return completeParts(db, service).flatMap(({ filter, mirror: { askedAt, ids = [] } }) => {
       const last = this.#parts.get(filter);
       if (last && last.askedAt === askedAt) return [];
       this.#parts.set(filter, { askedAt, ids: new Set(ids) });
@@ -183,13 +165,11 @@ export class ChangeTracker {
     const mayHaveMissed = this.#mayHaveMissed;
     this.#mayHaveMissed = !isWhole;
     if (!isWhole || !mayHaveMissed) return [];
-    const from = `FROM services WHERE service = +?1 AND ${this.#only ? 'id = ?2' : '?2 IS NULL'}`;
-    const params = [service, this.#only];
-    if (db.has(`SELECT 1 ${from} LIMIT 1 OFFSET ${MOST_COPIED}`, params)) {
+    const now = readAllTexts(db, service, this.#only, MOST_COPIED);
+    if (!now) {
       this.#copy = undefined;
       return [];
     }
-    const now = new Map(db.rows<[string, string]>(`SELECT id, data ${from} ORDER BY position`, params));
     const copy = (this.#copy ??= now);
     return [...new Set([...now.keys(), ...copy.keys()])].filter((id) => now.get(id) !== copy.get(id));
   }

@@ -1,7 +1,8 @@
 import { type Collection, fieldOf } from '../../../collections/index.js';
-import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../../../query/index.js';
 import { claimsOf } from '../../../protocol/identity.js';
-import { EACH } from '../../store/connection.js';
+import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../../../query/index.js';
+import { writtenIds } from '../tables/changed-records.js';
+import { sharesIdsWith } from '../tables/samples.js';
 import type { LaterChanges } from './later-changes.js';
 import { Matcher, type Version } from './matcher.js';
 import { affectedThrough } from './related-changes.js';
@@ -15,11 +16,10 @@ function mayBeBehind(changes: LaterChanges, view: Collection, passed: readonly C
   if (!others.length || passed.includes(view)) return false;
   if (!view.known && !changes.written.includes(view) && !shapes.mayBeView(view)) {
     // A view that has the usual stamps gives itself away by sharing its ids.
-    return local.db.has(
-      `SELECT 1 FROM services AS own CROSS JOIN services AS other ON other.id = own.id
-       WHERE own.service = ? AND other.service IN ${EACH} UNION ALL
-       SELECT 1 FROM server_copies AS copy CROSS JOIN services AS own ON own.id = copy.id AND own.service = ?1`,
-      [view.name, JSON.stringify(others.map(({ name }) => name))],
+    return sharesIdsWith(
+      local.db,
+      view.name,
+      others.map(({ name }) => name),
     );
   }
   if (!shapes.mayBeView(view)) return false;
@@ -40,11 +40,7 @@ function allWrittenMatch(
   context: QueryContext,
   filter: string,
 ): boolean {
-  const ids = localQuery.local.db.column(
-    `SELECT id FROM server_copies WHERE service = ?1
-     UNION SELECT id FROM record_history WHERE service = ?1 AND at > ?2 AND sent_at IS NOT NULL AND NOT gone`,
-    [context.collection.name, askedAt],
-  );
+  const ids = writtenIds(localQuery.local.db, context.collection.name, askedAt);
   return (
     localQuery.run<number>(compileQuery(context, { filter }).select({ columns: 'count', ids }))[0] ===
     ids.length

@@ -1,6 +1,6 @@
 import { type RecordData, creationField } from '../../../collections/index.js';
-import type { LocalQuery } from './local-query.js';
 import { UNSENT_POSITIONS, readPositions } from '../tables/records.js';
+import type { LocalQuery } from './local-query.js';
 
 /** Stand-ins for the server's rowids, which keep a listed order as it is and put other records into it. */
 export class InsertionOrder {

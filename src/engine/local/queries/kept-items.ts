@@ -10,8 +10,8 @@ import {
 } from '../../../query/index.js';
 import { nestsTooDeep } from '../../../support/depth.js';
 import { type Dictionary, filterKeys, isObject, textOf } from '../../../support/values.js';
-import type { LocalQuery } from './local-query.js';
 import { type Items, idsOf } from '../tables/query-results.js';
+import type { LocalQuery } from './local-query.js';
 
 /*
  * The three forms in which an answer's items are kept:

@@ -1,20 +1,15 @@
 import type { Collection, RecordData } from '../../../collections/index.js';
 import type { RelationStep } from '../../../query/index.js';
-import { EACH } from '../../store/connection.js';
 import { memoize } from '../../../support/values.js';
+import { changedIdsMentioning, changedServices } from '../tables/changed-records.js';
 import { historyAfter } from '../tables/history.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { selectMutations } from '../tables/outbox.js';
+import { collectionOf } from '../tables/local.js';
+import { mutationsIn } from '../tables/outbox.js';
+import { localOnlyIds, readRecords } from '../tables/records.js';
+import { readCopyTexts } from '../tables/server-copies.js';
 import type { LocalQuery } from './local-query.js';
 import { RecordChange, type Traces } from './record-change.js';
-import { readRecords } from '../tables/records.js';
 import { UnseenEffects } from './unseen-effects.js';
-
-/** Each collection that has changed, and whether a write of this device's is among the changes. */
-const CHANGED = `SELECT service, max(own) FROM (
-  SELECT DISTINCT service, 1 AS own FROM server_copies
-  UNION ALL SELECT DISTINCT service, 0 FROM services INDEXED BY services_local WHERE local = 1
-  UNION ALL SELECT service, sent_at IS NOT NULL FROM record_history WHERE at > ?) GROUP BY service`;
 
 /** How the cache differs now from what the server had at a moment: queued, local-only and later changes. */
 export class LaterChanges {
@@ -34,7 +29,7 @@ export class LaterChanges {
 
   constructor(localQuery: LocalQuery, askedAt: number) {
     const { local } = localQuery;
-    const rows = local.db.rows<[string, number]>(CHANGED, [askedAt]);
+    const rows = changedServices(local.db, askedAt);
     this.localQuery = localQuery;
     this.askedAt = askedAt;
     this.collections = rows.map(([service]) => collectionOf(local, service));
@@ -65,14 +60,7 @@ export class LaterChanges {
 
   /** The changed records that hold a text, are written with it or are not cached: all that can have come to point at an id. */
   mentioning(collection: Collection, text: string): RecordChange[] {
-    const ids = this.localQuery.local.db.column(
-      `SELECT changed.id FROM (
-         SELECT id FROM server_copies WHERE service = ?1 UNION SELECT id FROM record_history WHERE service = ?1 AND at > ?2
-         UNION SELECT id FROM services INDEXED BY services_local WHERE service = ?1 AND local = 1) AS changed
-       LEFT JOIN services ON services.id = changed.id AND service = +?1 WHERE data IS NULL OR instr(data, ?3)
-       UNION SELECT record_id FROM outbox WHERE service = ?1 AND instr(detail, ?3)`,
-      [collection.name, this.askedAt, JSON.stringify(text).slice(1, -1)],
-    );
+    const ids = changedIdsMentioning(this.localQuery.local.db, collection.name, this.askedAt, text);
     this.prefetch(collection, ids);
     return ids.flatMap((id) => this.of(collection, id) ?? []);
   }
@@ -114,35 +102,19 @@ export class LaterChanges {
     if (!this.collections.includes(collection)) return new Map();
     const { db } = this.localQuery.local;
     const service = collection.name;
-    const params = only ? [service, JSON.stringify(only)] : [service];
-    const where = (id: string): string => `service = +?${only ? ` AND ${id} IN ${EACH}` : ''}`;
+
     const all = new Map<string, Traces>();
     const note = (id: string, more: Partial<Traces>): void =>
       void all.set(id, { id, writes: [], ...all.get(id), ...more });
 
     const heeded = this.localQuery.heeds(collection);
     for (const [id, past] of historyAfter(db, service, this.askedAt, heeded, only)) note(id, { past });
-    const copies = db.rows<[string, string | null]>(
-      `SELECT id, data FROM server_copies WHERE ${where('id')}`,
-      params,
-    );
+    const copies = readCopyTexts(db, service, only);
     for (const [id, copy] of copies) note(id, { copy });
-    const locals = `SELECT id FROM services INDEXED BY services_local WHERE ${where('id')} AND local = 1`;
-    for (const id of db.column(locals, params)) note(id, { isLocal: true });
-    for (const write of copies.length ? selectMutations(db, where('record_id'), params) : [])
+    for (const id of localOnlyIds(db, service, only)) note(id, { isLocal: true });
+    for (const write of copies.length ? mutationsIn(db, service, only) : [])
       all.get(write.recordId)?.writes.push(write);
     for (const [id, current] of readRecords(db, service, [...all.keys()])) note(id, { current });
     return all;
   }
-}
-
-/** Whether any of the collections has records that the server's answers lack. */
-export function hasOwnChanges({ db }: Local, services: readonly string[]): boolean {
-  return services.some((service) =>
-    db.has(
-      `SELECT 1 FROM server_copies WHERE service = ?1 UNION ALL
-       SELECT 1 FROM services INDEXED BY services_local WHERE service = ?1 AND local = 1`,
-      [service],
-    ),
-  );
 }

@@ -6,10 +6,11 @@ import {
   looseField,
 } from '../../../collections/index.js';
 import { type GuessedStep, findStep, splitBackRelation } from '../../../query/index.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
 import { getOwn } from '../../../support/values.js';
+import { readMeta, writeMeta } from '../../store/meta.js';
 import { learnedFields } from '../tables/learned-shapes.js';
 import { type Local, collectionOf } from '../tables/local.js';
+import { holdsListIn, servicesPointedAt } from '../tables/samples.js';
 import type { Shapes } from './shapes.js';
 
 // Where the relations lead that the schema lacks. Following one is always a guess, and never proves an answer complete.
@@ -19,16 +20,6 @@ interface Relation {
   /** Expanded backwards it gives one record, since the field has a unique index. */
   isUnique?: boolean;
 }
-
-/** Enough of the newest records to find one whose relation is set. */
-const SAMPLE_SIZE = 50;
-
-/** The collections that a field's values are ids of. Takes the signed-in record's id and collection too. */
-const HOLDERS = `
-  SELECT DISTINCT coalesce(other.service, ?4) FROM (
-    SELECT data FROM services WHERE service = +?1 ORDER BY position DESC LIMIT ${SAMPLE_SIZE}) AS sample,
-    json_each(sample.data, ?2) AS link LEFT JOIN services AS other ON other.id = link.value
-  WHERE link.type = 'text' AND typeof(link.key) <> 'text' AND (other.id IS NOT NULL OR link.value = ?3)`;
 
 const relationKey = (service: string, field: string): string => `relation:${service}.${field}`;
 
@@ -56,27 +47,18 @@ function guessLink(local: Local, shapes: Shapes, owner: Collection, name: string
   if (type === 'unknown' ? !shapes.mayHave(owner, name) : !['text', 'select', 'relation'].includes(type))
     return undefined;
   // Before any reply, only the user's own records show whether it is a list.
-  const isList =
-    type === 'unknown'
-      ? local.db.has("SELECT 1 FROM services WHERE service = +? AND json_type(data, ?) = 'array'", [
-          owner.name,
-          pathOf(name),
-        ])
-      : multiple;
+  const isList = type === 'unknown' ? holdsListIn(local.db, owner.name, name) : multiple;
   return { ...looseField(name, 'relation'), multiple: isList };
 }
-
-const pathOf = (name: string): string => `$.${JSON.stringify(name)}`;
 
 /** The collection that an `expand` has shown a field to point at, or else the one that holds the ids in it. */
 function guessTarget(local: Local, shapes: Shapes, owner: Collection, name: string): Collection | undefined {
   const shown =
     fieldOf(owner, name)?.target?.name ?? readMeta<Relation>(local.db, relationKey(owner.name, name))?.target;
   if (shown) return collectionOf(local, shown);
-  const user = local.user();
-  const holders = local.db
-    .column(HOLDERS, [owner.name, pathOf(name), user?.id ?? null, String(user?.collectionName)])
-    .map((service) => collectionOf(local, service));
+  const holders = servicesPointedAt(local.db, owner.name, name, local.user()).map((service) =>
+    collectionOf(local, service),
+  );
   // A view shares its ids with the collection that it reads.
   const [target, other] = holders.length > 1 ? holders.filter((one) => !shapes.mayBeView(one)) : holders;
   return other ? undefined : target;

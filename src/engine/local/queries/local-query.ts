@@ -1,4 +1,5 @@
 import { type Collection, type RecordData, checksum, fieldOf } from '../../../collections/index.js';
+import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../../../protocol/headers.js';
 import {
   type CompiledQuery,
   type ExpandNode,
@@ -15,8 +16,6 @@ import {
   splitBackRelation,
   termsOf,
 } from '../../../query/index.js';
-import type { SqlValue } from '../../store/connection.js';
-import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../../../protocol/headers.js';
 import { holds, isPassword, withoutTokens } from '../../../support/secrets.js';
 import {
   type Dictionary,
@@ -27,11 +26,13 @@ import {
   omit,
   textOf,
 } from '../../../support/values.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { guessStep } from './learned-relations.js';
+import type { SqlValue } from '../../store/connection.js';
 import type { Heeded } from '../tables/history.js';
+import { type Local, collectionOf } from '../tables/local.js';
 import { hasRepeatedIds, isMirrored } from '../tables/mirrors.js';
 import type { Mutation } from '../tables/outbox.js';
+import { queryKeysMentioning } from '../tables/query-results.js';
+import { guessStep } from './learned-relations.js';
 import { Shapes } from './shapes.js';
 
 /** They change neither which records match nor what those hold. */
@@ -114,10 +115,7 @@ export class LocalQuery {
 
   /** Whether an answer that was given under the same headers and parameters has a record. */
   hasBeenGiven(id: string): boolean {
-    const families = this.local.db.column(
-      'SELECT family FROM remembered_queries WHERE service = ? AND instr(items, ?)',
-      [this.service, JSON.stringify(id)],
-    );
+    const families = queryKeysMentioning(this.local.db, this.service, id);
     const variantOf = (family: string): string => {
       const [, , query, headers] = JSON.parse(family) as [string, string, Dictionary, string?];
       return canonicalJson([omit(query, RUN_LOCALLY), headers]);

@@ -10,8 +10,8 @@ import {
   readsOfSort,
   termsOf,
 } from '../../../query/index.js';
-import { SCRATCH } from '../../store/replica.js';
 import { filterKeys } from '../../../support/values.js';
+import { selectAmong } from '../tables/records.js';
 import type { LaterChanges } from './later-changes.js';
 import type { RecordChange } from './record-change.js';
 
@@ -87,16 +87,13 @@ abstract class Clause {
     const { db } = localQuery.local;
     const isNeeded = (key: string): boolean =>
       key === 'id' || key === 'emailVisibility' || this.readsField(key);
-    try {
-      records.forEach((record, index) => {
-        const data = JSON.stringify(filterKeys(record, isNeeded));
-        const row = [String(index), this.context.collection.name, data, positions[index] ?? 0];
-        db.run(`INSERT INTO ${SCRATCH} (id, service, data, position) VALUES (?, ?, ?, ?)`, row);
-      });
-      return localQuery.run(query.select({ columns: 'id', table: SCRATCH })).map(Number);
-    } finally {
-      db.run(`DELETE FROM ${SCRATCH}`);
-    }
+    const rows = records.map((record, index) => ({
+      data: JSON.stringify(filterKeys(record, isNeeded)),
+      position: positions[index] ?? 0,
+    }));
+    return selectAmong(db, this.context.collection.name, rows, (table) =>
+      query.select({ columns: 'id', table }),
+    );
   }
 
   #holdsPath(records: readonly RecordData[], steps: readonly RelationStep[]): boolean {

@@ -1,10 +1,10 @@
 import { type RecordData, creationField } from '../../../collections/index.js';
+import { readRecords } from '../tables/records.js';
 import { InsertionOrder } from './insertion-order.js';
 import type { LaterChanges } from './later-changes.js';
 import { Matcher, Sorter, type Verdict, type Version } from './matcher.js';
 import type { RecordChange } from './record-change.js';
 import { affectedThrough } from './related-changes.js';
-import { readRecords } from '../tables/records.js';
 
 /*
  * Brings a stretch of the server's answer up to date, with no other record at hand.

@@ -1,4 +1,4 @@
-import { type Collection, type RecordData } from '../../../collections/index.js';
+import type { Collection, RecordData } from '../../../collections/index.js';
 import {
   type ExpandNode,
   type RelationStep,
@@ -19,15 +19,15 @@ import {
   memoize,
   stringsOf,
 } from '../../../support/values.js';
-import { doubtsViewed } from './doubts.js';
 import { overwrittenByVariants } from '../tables/history.js';
-import { collectIds, expandedAt, isOutline, knownPart, withoutAddedFields } from './kept-items.js';
-import type { LaterChanges } from './later-changes.js';
 import { collectionOf } from '../tables/local.js';
 import { readMirror } from '../tables/mirrors.js';
+import { parseRecord, readPositions, readRow, readTexts } from '../tables/records.js';
+import { doubtsViewed } from './doubts.js';
+import { collectIds, expandedAt, isOutline, knownPart, withoutAddedFields } from './kept-items.js';
+import type { LaterChanges } from './later-changes.js';
 import type { LocalQuery } from './local-query.js';
 import type { RecordChange } from './record-change.js';
-import { parseRecord, readPositions, readRow, readTexts } from '../tables/records.js';
 
 const MOST_REFERRING = 1000;
 /** Up to this many parents, looking for each one's new children is quicker than going through all changes. */

@@ -1,9 +1,9 @@
 import type { RecordData } from '../../../collections/index.js';
 import { type FieldRead, type RelationStep, fieldsAfterStep } from '../../../query/index.js';
 import { getOwn, stringsOf } from '../../../support/values.js';
+import { readRecords } from '../tables/records.js';
 import type { LaterChanges } from './later-changes.js';
 import type { RecordChange } from './record-change.js';
-import { readRecords } from '../tables/records.js';
 
 /** The records for which some paths read something else now, though the records themselves may be as they were. */
 export interface Affected {

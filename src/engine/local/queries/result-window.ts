@@ -1,17 +1,17 @@
 import type { RecordData } from '../../../collections/index.js';
 import { selectionOf } from '../../../query/index.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
 import type { Dictionary } from '../../../support/values.js';
-import { doubtsList } from './doubts.js';
+import { readMeta, writeMeta } from '../../store/meta.js';
 import { hasChangedBetween, historyStart } from '../tables/history.js';
+import { ALL, type Items, type Remembered, idsOf, pageAround, recall } from '../tables/query-results.js';
+import { readRecords } from '../tables/records.js';
+import { doubtsList } from './doubts.js';
 import { isOutline, knownPart, repeatsIds } from './kept-items.js';
 import { LaterChanges } from './later-changes.js';
+import type { LocalQuery } from './local-query.js';
 import { type Run, mergeWindow } from './merge-window.js';
 import { Presenter } from './presenter.js';
-import type { LocalQuery } from './local-query.js';
 import { affectedThrough } from './related-changes.js';
-import { ALL, type Items, type Remembered, idsOf, recall } from '../tables/query-results.js';
-import { readRecords } from '../tables/records.js';
 
 export const LARGEST_PAGE = 1000;
 
@@ -78,12 +78,8 @@ export function surroundingPage(changes: LaterChanges, paging: Paging): Paging {
 
 /** The newest remembered page of a larger size that holds this one. */
 function recallSurrounding(localQuery: LocalQuery, paging: Paging): Stretch | undefined {
-  const [[page, perPage] = []] = localQuery.local.db.rows<[number, number]>(
-    `SELECT page, per_page FROM remembered_queries WHERE family = ?1 AND per_page > ?2
-     AND (page - 1) * per_page <= ?3 AND page * per_page >= ?2 + ?3 ORDER BY asked_at DESC LIMIT 1`,
-    [localQuery.family(), paging.perPage, offsetOf(paging)],
-  );
-  return page && perPage ? recallStretch(localQuery, { page, perPage }) : undefined;
+  const larger = pageAround(localQuery.local.db, localQuery.family(), offsetOf(paging), paging.perPage);
+  return larger && recallStretch(localQuery, larger);
 }
 
 /** Adds the pages on either side, which fill the gaps when records leave or enter. */

@@ -11,20 +11,14 @@ import {
   normalizeDate,
 } from '../../../collections/index.js';
 import type { FieldRead } from '../../../query/index.js';
-import type { Connection } from '../../store/connection.js';
 import { getOwn, memoize, sameValue } from '../../../support/values.js';
+import type { Connection } from '../../store/connection.js';
+import { hasBeenWritten } from '../tables/changed-records.js';
 import { typeOf, withLearnedFields } from '../tables/learned-shapes.js';
-import { UNSENT_POSITIONS, parseRecord } from '../tables/records.js';
+import { sampleServerRecords } from '../tables/samples.js';
 
 const FIRST_LOOK = 3;
 const SAMPLE_SIZE = 20;
-
-const SERVER_VERSIONS = `
-  SELECT data FROM (
-    SELECT data FROM services AS shown WHERE service = +?1 AND position < ${UNSENT_POSITIONS} AND +local = 0
-    AND NOT EXISTS (SELECT 1 FROM server_copies WHERE service = ?1 AND id = shown.id)
-    ORDER BY position DESC LIMIT ?2 + 0)
-  UNION ALL SELECT data FROM server_copies WHERE service = ?1 AND data IS NOT NULL LIMIT ?2 + 0`;
 
 const isText = (value: unknown): value is string => typeof value === 'string';
 
@@ -52,8 +46,7 @@ export class Shapes {
 
   /** A few records are enough to show that the schema is right. */
   readonly #wholes = memoize((collection: Collection): RecordData[] => {
-    const read = (limit: number): RecordData[] =>
-      this.#db.column(SERVER_VERSIONS, [collection.name, limit]).map(parseRecord);
+    const read = (limit: number): RecordData[] => sampleServerRecords(this.#db, collection.name, limit);
     const first = collection.known ? read(FIRST_LOOK) : undefined;
     const isDescribed = (record: RecordData): boolean =>
       Object.keys(record).every((key) => RESERVED.has(key) || fieldOf(collection, key));
@@ -140,11 +133,7 @@ export class Shapes {
   mayBeView(collection: Collection): boolean {
     if (collection.known) return collection.type === 'view';
     if (['created', 'updated'].every((name) => this.valuesOf(collection, name).length)) return false;
-    return !this.#db.has(
-      `SELECT 1 FROM server_copies WHERE service = ?1
-       UNION ALL SELECT 1 FROM record_history WHERE service = ?1 AND sent_at IS NOT NULL`,
-      [collection.name],
-    );
+    return !hasBeenWritten(this.#db, collection.name);
   }
 
   #columnsOf(collection: Collection): Map<string, Column> {

@@ -1,9 +1,10 @@
 import { type Collection, type RecordData, movesOnUpdate } from '../../../collections/index.js';
 import { getOwn, memoize, stringsOf } from '../../../support/values.js';
-import { referrers } from './cascade.js';
+import { ownDeletions } from '../tables/changed-records.js';
+import { referrers } from '../tables/field-values.js';
 import { type Local, collectionOf } from '../tables/local.js';
 import { isMirrored, readMirror } from '../tables/mirrors.js';
-import { parseRecord, readTexts } from '../tables/records.js';
+import { readTexts, recordsWithId } from '../tables/records.js';
 import type { Shapes } from './shapes.js';
 
 const DEFAULT_ID = /^[a-z0-9]{15}$/;
@@ -42,13 +43,7 @@ export class UnseenEffects {
     this.#local = local;
     this.#shapes = shapes;
     if (!hasWrites) return;
-    // `instr` spares parsing every entry.
-    const rows = local.db.rows<[string, string, number | null]>(
-      `SELECT service, id, at FROM record_history WHERE at > ? AND gone AND sent_at IS NOT NULL UNION ALL
-       SELECT service, record_id, NULL FROM outbox WHERE instr(detail, '"action":"delete"') AND detail ->> 'action' = 'delete'`,
-      [askedAt],
-    );
-    for (const [service, id, at] of rows) {
+    for (const [service, id, at] of ownDeletions(local.db, askedAt)) {
       this.#firstDoneAt = Math.min(this.#firstDoneAt, at ?? Infinity);
       const collection = collectionOf(local, service);
       this.#losers.add(collection);
@@ -122,7 +117,7 @@ export class UnseenEffects {
     if (!target || !described || described.hidden || !isMirrored(local.db, collection.name)) return false;
     if (this.#shapes.isMisdescribed(collection, described)) return false;
     // A record that came into the cache after a delete was queued has been left as it came.
-    if (referrers(local, collection, described, this.#deletedIn(target, true), false).length) return false;
+    if (referrers(local.db, collection, described, this.#deletedIn(target, true), false).length) return false;
     const onward = this.#cascadesInto(target, []).filter((inner) => !passed.includes(inner));
     // A mirror that was made after a delete never held what went with it.
     if (onward.length && (readMirror(local.db, target.name)?.askedAt ?? 0) > this.#firstDoneAt) return false;
@@ -166,8 +161,9 @@ export class UnseenEffects {
   }
 
   #holdersOf(id: string): [Collection, RecordData][] {
-    return this.#local.db
-      .rows<[string, string]>('SELECT service, data FROM services WHERE id = ?', [id])
-      .map(([service, data]) => [collectionOf(this.#local, service), parseRecord(data)]);
+    return recordsWithId(this.#local.db, id).map(([service, record]) => [
+      collectionOf(this.#local, service),
+      record,
+    ]);
   }
 }

@@ -149,3 +149,72 @@ export function insertUploads(
     insertFile(db, { blob: key, service, recordId, name, thumb: '', size, type, state }, now);
   }
 }
+
+/**
+ * Gives up the downloads that were not confirmed since `cutoff`. A name's bytes never change, so one stays while a
+ * cached record names it, if it has been used since or its collection is `prefetched`.
+ */
+export function trashExpiredFiles(db: Connection, cutoff: number, prefetched: readonly string[]): void {
+  db.run(
+    `UPDATE blob_files AS file SET state = 'trash' WHERE state = 'cached' AND confirmed_at <= ?1 AND NOT (
+       (CAST(used_at AS INTEGER) > ?1 OR service IN (SELECT value FROM json_each(?2)))
+       AND EXISTS (SELECT 1 FROM services WHERE id = file.record_id AND service = file.service
+         AND instr(data, json_quote(file.name))))`,
+    [cutoff, JSON.stringify(prefetched)],
+  );
+}
+
+export function trashCachedFilesIn(db: Connection, service: string): void {
+  db.run("UPDATE blob_files SET state = 'trash' WHERE state = 'cached' AND service = ?", [service]);
+}
+
+/** Gives up a download with all its thumbnails. */
+export function trashCachedFile(
+  db: Connection,
+  { service, recordId, name }: Pick<FileRow, 'service' | 'recordId' | 'name'>,
+): void {
+  db.run(
+    "UPDATE blob_files SET state = 'trash' WHERE record_id = ? AND name = ? AND service = ? AND +state = 'cached'",
+    [recordId, name, service],
+  );
+}
+
+export function countTrashedFiles(db: Connection): number {
+  return db.value<number>("SELECT count(*) FROM blob_files WHERE state = 'trash'") as number;
+}
+
+/** The storage keys whose bytes are to be removed. */
+export function trashedBlobs(db: Connection): string[] {
+  return db.column("SELECT blob FROM blob_files WHERE state = 'trash'");
+}
+
+/** Every storage key that has a row. Bytes under any other are orphans. */
+export function allBlobs(db: Connection): string[] {
+  return db.column('SELECT blob FROM blob_files');
+}
+
+/** For files whose bytes have been removed. */
+export function deleteFiles(db: Connection, blobs: readonly string[]): void {
+  db.run(`DELETE FROM blob_files WHERE blob IN ${EACH}`, [JSON.stringify(blobs)]);
+}
+
+/** Puts a download last in line for `evictFiles`. */
+export function markFileUsed(db: Connection, blob: string, usedAt: number): void {
+  db.run('UPDATE blob_files SET used_at = ? WHERE blob = ?', [usedAt, blob]);
+}
+
+export function moveFileToRecord(db: Connection, blob: string, recordId: string): void {
+  db.run('UPDATE blob_files SET record_id = ? WHERE blob = ?', [recordId, blob]);
+}
+
+export function totalSizeOf(db: Connection, blobs: readonly string[]): number {
+  const sql = `SELECT total(size) FROM blob_files WHERE blob IN ${EACH}`;
+  return blobs.length ? (db.value<number>(sql, [JSON.stringify(blobs)]) as number) : 0;
+}
+
+/** Drops what `currentFileName` knows of the files that are gone. */
+export function deleteUnusedFileNames(db: Connection): void {
+  db.run(
+    "DELETE FROM store_meta WHERE key GLOB 'file:*' AND value ->> '$' NOT IN (SELECT name FROM blob_files WHERE state <> 'trash')",
+  );
+}

@@ -151,3 +151,64 @@ export function lastChange(
 export function forgetHistoryBefore(db: Connection, monotonicTime: number): void {
   forget(db, 'at', monotonicTime);
 }
+
+/** A row of the history. Its `at` tells it from a later row that reuses its `seq`. */
+export interface HistoryCursor {
+  seq: number;
+  at: number;
+}
+
+/** The newest row, or zeros if there is none. */
+export function historyCursor(db: Connection): HistoryCursor {
+  const [[seq, at] = [0, 0]] = db.rows<[number, number]>(
+    'SELECT seq, at FROM record_history ORDER BY seq DESC LIMIT 1',
+  );
+  return { seq, at };
+}
+
+/** Whether no row after a cursor has been trimmed or cleared. */
+export function isHistoryUnbroken(db: Connection, { seq, at }: HistoryCursor): boolean {
+  if (seq) return db.has('SELECT 1 FROM record_history WHERE seq = ? AND at = ?', [seq, at]);
+  return (db.value<number>('SELECT min(seq) FROM record_history') ?? 1) === 1;
+}
+
+/** `isOwn` is 1 if this device sent the change, and `isFound` if only a read came across it. */
+export type LoggedChange = [id: string, previous: string | null, isOwn: number, isFound: number];
+
+/** Oldest first, for one record or all. After a break `seq` may have started over, so `orAfter` adds a time. */
+export function changesAfterCursor(
+  db: Connection,
+  service: string,
+  only: string | null,
+  { seq }: HistoryCursor,
+  orAfter?: number,
+): LoggedChange[] {
+  // What a read found under headers of its own may hold for those headers alone.
+  return db.rows(
+    `SELECT id, previous, sent_at IS NOT NULL, seen_under IS NOT NULL FROM record_history
+     WHERE ${orAfter === undefined ? 'seq > ?1' : '(seq > ?1 OR at > ?4)'} AND +service = ?2 AND coalesce(?3, id) = id
+     AND coalesce(seen_under, '') = '' ORDER BY seq`,
+    [seq, service, only, ...(orAfter === undefined ? [] : [orAfter])],
+  );
+}
+
+/** When any of the collections last changed, if that was after `since`. */
+export function lastChangeAfter(
+  db: Connection,
+  services: readonly string[],
+  since: number,
+): number | undefined {
+  const sql = `SELECT max(at) FROM record_history WHERE service IN ${EACH} AND at > ?`;
+  return db.value<number>(sql, [JSON.stringify(services), since]) ?? undefined;
+}
+
+/** How many new records have come from reads and events, and not from this device's writes. */
+export function countAddedByOthers(db: Connection, service: string, since: number): number {
+  const sql =
+    'SELECT count(*) FROM record_history WHERE service = ? AND at > ? AND previous IS NULL AND NOT gone AND sent_at IS NULL';
+  return db.value<number>(sql, [service, since]) as number;
+}
+
+export function deleteHistoryOf(db: Connection, service: string): void {
+  db.run('DELETE FROM record_history WHERE service = ?', [service]);
+}

@@ -8,9 +8,9 @@ import {
   looseField,
   normalizeDate,
 } from '../../../collections/index.js';
+import { getOwn, isObject } from '../../../support/values.js';
 import type { Connection } from '../../store/connection.js';
 import { readMeta, writeMeta } from '../../store/meta.js';
-import { getOwn, isObject } from '../../../support/values.js';
 import type { Local } from './local.js';
 
 // What the server's records have shown of the fields that the schema lacks or has wrong. It outlasts the records, and
@@ -27,7 +27,7 @@ interface Shape {
 
 const SAMPLE_SIZE = 20;
 
-export const shapeKey = (service: string): string => `shape:${service}`;
+const shapeKey = (service: string): string => `shape:${service}`;
 
 function kindOf(value: unknown): Kind {
   if (typeof value === 'string') return !value ? 'empty' : normalizeDate(value) === value ? 'date' : 'text';
@@ -130,4 +130,8 @@ export function withLearnedFields(db: Connection, collection: Collection): Colle
   const described = collection.known ? collection.fields : [looseField('id', 'text')];
   const kept = described.filter(({ name }) => !learned.some((field) => field.name === name));
   return { ...collection, id: shape.collectionId, fields: [...kept, ...learned] };
+}
+
+export function deleteShape(db: Connection, service: string): void {
+  db.run('DELETE FROM store_meta WHERE key = ?', [shapeKey(service)]);
 }

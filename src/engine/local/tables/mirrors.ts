@@ -97,3 +97,27 @@ export function noteRepeatedIds(db: Connection, service: string): void {
 
 export const hasRepeatedIds = (db: Connection, service: string): boolean =>
   readMeta(db, `repeats:${service}`) === true;
+
+/** A record's JSON, and when the server last confirmed it: by itself, or as part of a complete mirror. */
+export function readConfirmedRow(
+  db: Connection,
+  service: string,
+  id: string,
+): { data: string; confirmedAt: number | null } | undefined {
+  const [row] = db.rows<[string, number | null]>(
+    `SELECT data, max(confirmed_at, coalesce(
+       (SELECT detail ->> 'confirmedAt' FROM mirrors WHERE service = ?2 AND filter = '' AND detail ->> 'complete'), 0))
+     FROM services WHERE id = ?1 AND service = ?2`,
+    [id, service],
+  );
+  return row && { data: row[0], confirmedAt: row[1] };
+}
+
+/** The filtered parts of a collection that have been fetched whole. */
+export function completeParts(db: Connection, service: string): { filter: string; mirror: Mirror }[] {
+  const sql =
+    "SELECT filter, detail FROM mirrors WHERE service = ? AND filter <> '' AND detail ->> 'complete'";
+  return db
+    .rows<[string, string]>(sql, [service])
+    .map(([filter, detail]) => ({ filter, mirror: JSON.parse(detail) as Mirror }));
+}

@@ -1,6 +1,6 @@
 import type { Patch, RecordData } from '../../../collections/index.js';
-import type { Connection, Params } from '../../store/connection.js';
 import { type Dictionary, randomKey } from '../../../support/values.js';
+import { type Connection, EACH, type Params } from '../../store/connection.js';
 
 export type Action = 'create' | 'update' | 'delete' | 'upsert' | 'batch' | 'request';
 
@@ -235,6 +235,17 @@ export function entryOf(db: Connection, write: Mutation): Mutation {
   return write.parent === null ? write : (readMutation(db, write.parent) as Mutation);
 }
 
+/** Every entry, oldest first. */
+export function allEntries(db: Connection): Mutation[] {
+  return selectMutations(db, 'parent IS NULL');
+}
+
+/** The mutations of a collection, or of some of its records. */
+export function mutationsIn(db: Connection, service: string, only?: readonly string[]): Mutation[] {
+  if (!only) return selectMutations(db, 'service = +?', [service]);
+  return selectMutations(db, `service = +? AND record_id IN ${EACH}`, [service, JSON.stringify(only)]);
+}
+
 export function mutationsOf(db: Connection, service: string, id: string): Mutation[] {
   return selectMutations(db, OF_RECORD, [id, service]);
 }
@@ -306,4 +317,31 @@ export const publicId = ({ seq, key }: Mutation): string => `${seq}-${key}`;
 export function findEntry(db: Connection, id: string): Mutation | undefined {
   const entry = readMutation(db, parseInt(id) || 0);
   return entry && entry.parent === null && publicId(entry) === id ? entry : undefined;
+}
+
+export function hasEntries(db: Connection): boolean {
+  return db.has('SELECT 1 FROM outbox');
+}
+
+/** Whether a record with this id, in any collection, has a mutation. */
+export function hasMutationsOfId(db: Connection, id: string): boolean {
+  return db.has('SELECT 1 FROM outbox WHERE record_id = ?', [id]);
+}
+
+/** Whether some tab is sending, or has reserved, an entry that writes to a collection. */
+export function hasLeasedMutations(db: Connection, service: string, now: number): boolean {
+  return db.has(
+    `SELECT 1 FROM outbox WHERE service = ?1
+     AND (lease_until > ?2 OR parent IN (SELECT seq FROM outbox WHERE lease_until > ?2))`,
+    [service, now],
+  );
+}
+
+/** How many entries are in each stored state. */
+export function countEntries(db: Connection): Record<Mutation['state'], number> {
+  // This runs after every change. SQLite counts a whole table quickly, and the rest are mostly few.
+  const count = (where: string): number => db.value<number>(`SELECT count(*) FROM outbox ${where}`) as number;
+  const failed = count("WHERE parent IS NULL AND state = 'failed'");
+  const conflict = count("WHERE parent IS NULL AND state = 'conflict'");
+  return { pending: count('') - count('WHERE parent > 0') - failed - conflict, failed, conflict };
 }

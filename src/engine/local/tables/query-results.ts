@@ -1,4 +1,5 @@
 import type { RecordData } from '../../../collections/index.js';
+import { Connection, EACH } from '../../store/connection.js';
 import { hasChangedAfter } from './history.js';
 import type { Local } from './local.js';
 import { holdsSecret } from './secrets.js';
@@ -91,4 +92,53 @@ export function wasListed({ db }: Local, service: string, filter: string, id: st
     [service, filter, JSON.stringify(id)],
   );
   return typeof found === 'number' ? found === 1 : undefined;
+}
+
+/** Every query that has a result stored. */
+export function allQueryKeys(db: Connection): string[] {
+  return db.column('SELECT DISTINCT family FROM remembered_queries');
+}
+
+/** The queries whose results mention a record, at any depth. */
+export function queryKeysMentioning(db: Connection, service: string, id: string): string[] {
+  const sql = 'SELECT family FROM remembered_queries WHERE service = ? AND instr(items, ?)';
+  return db.column(sql, [service, JSON.stringify(id)]);
+}
+
+/** The newest stored page that is larger than `size` and holds the matches from `offset` on. */
+export function pageAround(
+  db: Connection,
+  family: string,
+  offset: number,
+  size: number,
+): { page: number; perPage: number } | undefined {
+  const [row] = db.rows<[number, number]>(
+    `SELECT page, per_page FROM remembered_queries WHERE family = ?1 AND per_page > ?2
+     AND (page - 1) * per_page <= ?3 AND page * per_page >= ?2 + ?3 ORDER BY asked_at DESC LIMIT 1`,
+    [family, size, offset],
+  );
+  return row?.[0] && row[1] ? { page: row[0], perPage: row[1] } : undefined;
+}
+
+export function deleteResultsOf(db: Connection, service: string): void {
+  db.run('DELETE FROM remembered_queries WHERE service = ?', [service]);
+}
+
+export function deleteExpiredResults(db: Connection, service: string, cutoff: number): void {
+  db.run('DELETE FROM remembered_queries WHERE service = ? AND confirmed_at <= ?', [service, cutoff]);
+}
+
+/** Deletes the results that mention a record, at any depth. */
+export function deleteResultsMentioning(db: Connection, service: string, id: string): void {
+  const sql = 'DELETE FROM remembered_queries WHERE service = ? AND instr(items, ?)';
+  db.run(sql, [service, JSON.stringify(id)]);
+}
+
+/** Deletes the results that are kept as ids and have one of these. */
+export function deleteResultsListing(db: Connection, service: string, ids: readonly string[]): void {
+  db.run(
+    `DELETE FROM remembered_queries WHERE service = ?
+       AND EXISTS (SELECT 1 FROM json_each(iif(json_valid(items), items, '[]')) AS item WHERE item.atom IN ${EACH})`,
+    [service, JSON.stringify(ids)],
+  );
 }

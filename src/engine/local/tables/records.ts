@@ -1,6 +1,8 @@
 import type { RecordData } from '../../../collections/index.js';
-import { type Connection, EACH, EACH_OF_BYTES, type SqlValue, asBytes } from '../../store/connection.js';
+import type { Sql } from '../../../query/index.js';
 import { chunks } from '../../../support/values.js';
+import { type Connection, EACH, EACH_OF_BYTES, type SqlValue, asBytes } from '../../store/connection.js';
+import { SCRATCH } from '../../store/replica.js';
 
 /** Records that the server does not have yet are placed from here on, after all that it has. */
 export const UNSENT_POSITIONS = 2 ** 40;
@@ -49,8 +51,10 @@ export function readRecords(
   return new Map([...readTexts(db, service, ids)].map(([id, data]) => [id, parseRecord(data)]));
 }
 
-/** In the order given. They leave SQLite and are parsed in groups, which is faster than one by one. */
-export function recordsAt(db: Connection, rowids: readonly number[]): RecordData[] {
+/** The records whose rowids a statement gives, in its order. They are parsed in groups, which is faster. */
+export function recordsSelectedBy(db: Connection, select: Sql): RecordData[] {
+  const selected = db.value(`SELECT json_group_array(rowid) FROM (${select.sql})`, select.params) as string;
+  const rowids = JSON.parse(selected) as number[];
   const sql = `SELECT '[' || group_concat(data) || ']'
     FROM json_each(?) AS wanted CROSS JOIN services ON services.rowid = wanted.value`;
   const records: RecordData[] = [];
@@ -147,4 +151,92 @@ export function believedOnServer(db: Connection, service: string, ids: readonly 
   );
   const excluded = new Set(own);
   return ids.filter((id) => !excluded.has(id));
+}
+
+/** The rows of `services` that can be fetched again. */
+export const ONLY_CACHED = 'local = 0 AND (service, id) NOT IN (SELECT service, id FROM server_copies)';
+
+/** Returns how many it deleted. */
+export function deleteCachedRows(db: Connection, service: string): number {
+  return db.run(`DELETE FROM services WHERE service = ? AND ${ONLY_CACHED}`, [service]);
+}
+
+/** Deletes the records that can be fetched again and were not confirmed since `cutoff`. Returns their ids. */
+export function deleteExpiredRows(
+  db: Connection,
+  service: string,
+  cutoff: number,
+  except: readonly string[],
+): string[] {
+  return db.column(
+    `DELETE FROM services WHERE service = ? AND confirmed_at <= ? AND id NOT IN ${EACH} AND ${ONLY_CACHED} RETURNING id`,
+    [service, cutoff, JSON.stringify(except)],
+  );
+}
+
+export function hasRow(db: Connection, service: string, id: string): boolean {
+  return db.has('SELECT 1 FROM services WHERE id = ? AND service = ?', [id, service]);
+}
+
+export function hasRowsIn(db: Connection, service: string): boolean {
+  return db.has('SELECT 1 FROM services WHERE service = +?', [service]);
+}
+
+/** In all collections together. */
+export function hasMoreRowsThan(db: Connection, count: number): boolean {
+  return db.has(`SELECT 1 FROM services LIMIT 1 OFFSET ${count}`);
+}
+
+/** With no `service`, in any collection. */
+export function hasLocalOnlyRow(db: Connection, id: string, service = ''): boolean {
+  return db.has("SELECT 1 FROM services WHERE id = ?1 AND +local = 1 AND ?2 IN ('', service)", [id, service]);
+}
+
+/** The local-only records of a collection, or those among `only`. */
+export function localOnlyIds(db: Connection, service: string, only?: readonly string[]): string[] {
+  const sql = 'SELECT id FROM services INDEXED BY services_local WHERE service = +? AND local = 1';
+  return only
+    ? db.column(`${sql} AND id IN ${EACH}`, [service, JSON.stringify(only)])
+    : db.column(sql, [service]);
+}
+
+export function servicesWithRecords(db: Connection): string[] {
+  return db.column('SELECT DISTINCT service FROM services');
+}
+
+/** Records of several collections may share an id, as a view's do with their source. */
+export function recordsWithId(db: Connection, id: string): [service: string, record: RecordData][] {
+  return db
+    .rows<[string, string]>('SELECT service, data FROM services WHERE id = ?', [id])
+    .map(([service, data]) => [service, parseRecord(data)]);
+}
+
+/** The JSON of one record or all, by id and in the default order. Nothing if there are more than `most`. */
+export function readAllTexts(
+  db: Connection,
+  service: string,
+  only: string | null,
+  most: number,
+): Map<string, string> | undefined {
+  const from = `FROM services WHERE service = +?1 AND ${only ? 'id = ?2' : '?2 IS NULL'}`;
+  const params = [service, only];
+  if (db.has(`SELECT 1 ${from} LIMIT 1 OFFSET ${most}`, params)) return undefined;
+  return new Map(db.rows<[string, string]>(`SELECT id, data ${from} ORDER BY position`, params));
+}
+
+/** Runs a query over rows that are not in `services`. `select` gives their ids, which are their indexes. */
+export function selectAmong(
+  db: Connection,
+  service: string,
+  rows: readonly { data: string; position: number }[],
+  select: (table: string) => Sql,
+): number[] {
+  const insert = `INSERT INTO ${SCRATCH} (id, service, data, position) VALUES (?, ?, ?, ?)`;
+  try {
+    rows.forEach(({ data, position }, index) => db.run(insert, [String(index), service, data, position]));
+    const { sql, params } = select(SCRATCH);
+    return db.column(sql, params).map(Number);
+  } finally {
+    db.run(`DELETE FROM ${SCRATCH}`);
+  }
 }

@@ -1,7 +1,7 @@
-import { type Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
 import { isCredential } from '../../../support/secrets.js';
 import { monotonicTime } from '../../../support/time.js';
+import type { Connection } from '../../store/connection.js';
+import { readMeta, writeMeta } from '../../store/meta.js';
 import type { Local } from './local.js';
 import { holdsSecret } from './secrets.js';
 
@@ -100,4 +100,9 @@ export function deleteTagged(
 /** In the pattern, `*` is any run of characters and `?` is any one. */
 export function deleteByPath(db: Connection, pattern: string): number {
   return invalidate(db, [pattern.replaceAll('[', '[[]'), '[]', 1]);
+}
+
+/** Deletes those past their own expiry, and those not confirmed since `cutoff`. Returns how many. */
+export function deleteExpiredResponses(db: Connection, now: number, cutoff: number): number {
+  return db.run('DELETE FROM cached_responses WHERE expires_at <= ? OR confirmed_at <= ?', [now, cutoff]);
 }

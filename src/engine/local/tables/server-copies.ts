@@ -1,10 +1,10 @@
 import type { Collection, RecordData } from '../../../collections/index.js';
-import type { Connection } from '../../store/connection.js';
+import { type Connection, EACH } from '../../store/connection.js';
 import { withLearnedFields } from './learned-shapes.js';
 import { type Local, keepSpelling } from './local.js';
 import { type Mutation, mutationsOf } from './outbox.js';
 import { overlay } from './overlay.js';
-import { deleteRow, nextPosition, parseRecord, readRow, writeRow } from './records.js';
+import { ROWS_BY_ID, deleteRow, nextPosition, parseRecord, readRow, writeRow } from './records.js';
 
 export interface Copy {
   /** `null` if the server has no such record, or we have not seen it. */
@@ -140,4 +140,41 @@ export function serverStamps(
     [JSON.stringify(ids), service, `$.${JSON.stringify(field)}`],
   );
   return new Map(rows);
+}
+
+/** A row of `server_copies` if `isCopy`, and otherwise of `services`. */
+export type BaseRow = Copy & { isLocal: boolean; isCopy: boolean };
+
+/** By id, the row that a server's record would replace: the copy while writes are queued, or else the record. */
+export function readBaseRows(db: Connection, service: string, ids: readonly string[]): Map<string, BaseRow> {
+  const params = [JSON.stringify(ids), service];
+  const rows = db.rows<[string, string | null, number, number | null, number, number]>(
+    `SELECT services.id, data, position, confirmed_at, local, 0 FROM ${ROWS_BY_ID} UNION ALL
+     SELECT copy.id, data, position, confirmed_at, 0, 1 FROM json_each(?1) AS wanted
+     CROSS JOIN server_copies AS copy ON copy.id = wanted.value AND service = ?2`,
+    params,
+  );
+  return new Map(
+    rows.map(([id, data, position, confirmedAt, isLocal, isCopy]) => [
+      id,
+      { data, position, confirmedAt, isLocal: isLocal === 1, isCopy: isCopy === 1 },
+    ]),
+  );
+}
+
+/** The records that have a server copy, and so queued writes. */
+export function copiedIds(db: Connection, service: string): string[] {
+  return db.column('SELECT id FROM server_copies WHERE service = ?', [service]);
+}
+
+/** The server copies of a collection, or of some of its records. */
+export function readCopyTexts(
+  db: Connection,
+  service: string,
+  only?: readonly string[],
+): [id: string, data: Copy['data']][] {
+  const sql = 'SELECT id, data FROM server_copies WHERE service = +?';
+  return only
+    ? db.rows(`${sql} AND id IN ${EACH}`, [service, JSON.stringify(only)])
+    : db.rows(sql, [service]);
 }

@@ -4,17 +4,27 @@ import { allObjects, appObjects, dropObjects } from '../../store/catalog.js';
 import type { Connection } from '../../store/connection.js';
 import { readMeta, writeMeta } from '../../store/meta.js';
 import type { Store } from '../../store/store.js';
-import { dropSearchIndex } from '../cache/clearing.js';
-import { moveService, unifyNames } from '../cache/collection-names.js';
-import { Conversion } from './conversion.js';
+import { unifyNames } from '../cache/collection-names.js';
 import { asEntry, invalidate, revive } from '../mutations/entry-state.js';
-import { shapeKey } from '../tables/learned-shapes.js';
-import { type Local } from '../tables/local.js';
+import { convertRecords, moveService } from '../tables/collections.js';
+import { deleteHistoryOf } from '../tables/history.js';
+import { deleteShape } from '../tables/learned-shapes.js';
+import type { Local } from '../tables/local.js';
 import { markIncomplete } from '../tables/mirrors.js';
-import { placeInOrder } from '../mutations/outbox-order.js';
-import { type Mutation, entryOf, readMutation, selectMutations, updateMutation } from '../tables/outbox.js';
+import { placeInOrder } from '../tables/outbox-order.js';
+import {
+  type Mutation,
+  allEntries,
+  entryOf,
+  mutationsIn,
+  readMutation,
+  updateMutation,
+} from '../tables/outbox.js';
 import { fieldsOf } from '../tables/overlay.js';
-import { parseRecord } from '../tables/records.js';
+import { deleteResultsOf } from '../tables/query-results.js';
+import { hasMoreRowsThan } from '../tables/records.js';
+import { dropSearchIndex } from '../tables/search-index.js';
+import { Conversion } from './conversion.js';
 
 const KEY = 'schema';
 
@@ -26,18 +36,9 @@ function park(local: Local, { seq }: Mutation, message: string): Mutation {
 
 function convertData(local: Local, conversion: Conversion, service: string): Mutation[] {
   const { db } = local;
-  for (const [table, isLocal] of [
-    ['services', 'local'],
-    ['server_copies', '0'],
-  ]) {
-    const sql = `SELECT rowid, data, ${isLocal} FROM ${table} WHERE service = ? AND data IS NOT NULL`;
-    for (const [rowid, data, flag] of db.rows<[number, string, number]>(sql, [service])) {
-      const converted = JSON.stringify(conversion.record(parseRecord(data), flag === 1));
-      db.run(`UPDATE ${table} SET data = ? WHERE rowid = ?`, [converted, rowid]);
-    }
-  }
+  convertRecords(db, service, (record, isLocal) => conversion.record(record, isLocal));
   const removals: [Mutation, string][] = [];
-  for (const write of selectMutations(db, 'service = ?', [service])) {
+  for (const write of mutationsIn(db, service)) {
     const removed = fieldsOf(write.patch).find(
       (field) => conversion.isRemoved(field) && !write.unchanged?.includes(field),
     );
@@ -62,7 +63,7 @@ function convertAll(local: Local, previous: Schema): Mutation[] {
     const to = schema.find(from.id) ?? (byName && !previous.find(byName.id) ? byName : undefined);
     if (to) conversions.push(new Conversion(from, to));
     else {
-      for (const write of selectMutations(db, 'service = ?', [from.name])) {
+      for (const write of mutationsIn(db, from.name)) {
         if (!write.implied) parked.push(park(local, write, `The collection "${from.name}" was removed.`));
       }
       // Another collection has taken its name.
@@ -75,11 +76,11 @@ function convertAll(local: Local, previous: Schema): Mutation[] {
   for (const conversion of changed) {
     for (const entry of convertData(local, conversion, conversion.from.name)) parked.push(entry);
     moveService(db, conversion.from.name, aside(conversion));
-    db.run('DELETE FROM remembered_queries WHERE service = ?', [conversion.from.name]);
-    db.run('DELETE FROM record_history WHERE service = ?', [conversion.from.name]);
+    deleteResultsOf(db, conversion.from.name);
+    deleteHistoryOf(db, conversion.from.name);
   }
   for (const conversion of changed) moveService(db, aside(conversion), conversion.to.name);
-  for (const row of selectMutations(db, 'parent IS NULL')) {
+  for (const row of allEntries(db)) {
     const entry = asEntry(row, now);
     placeInOrder(local, entry.phase === 'failed' && entry.awaitsSchema ? revive(local, entry) : entry);
   }
@@ -98,7 +99,7 @@ function fitIndexes({ db, schema }: Local): boolean {
   );
   const missing = wanted.filter((index) => !existing.some(({ name }) => name === index.name));
   for (const { sql } of missing) db.script(sql);
-  return missing.length > 0 && db.has('SELECT 1 FROM services LIMIT 1 OFFSET 1000');
+  return missing.length > 0 && hasMoreRowsThan(db, 1000);
 }
 
 function isAdopted({ db, schema }: Local): boolean {
@@ -120,8 +121,7 @@ export function adoptSchema(store: Store, localOf: (db: Connection) => Local): P
     if (!isAdopted(local)) {
       const stored = readMeta<string>(db, KEY);
       // What was learned beside the old schema may be older than the new one.
-      for (const { name } of local.schema.collections)
-        db.run('DELETE FROM store_meta WHERE key = ?', [shapeKey(name)]);
+      for (const { name } of local.schema.collections) deleteShape(db, name);
       parked = convertAll(local, stored ? parseSchema(stored) : Schema.empty);
       writeMeta(db, KEY, JSON.stringify(local.schema));
     }

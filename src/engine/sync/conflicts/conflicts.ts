@@ -10,35 +10,36 @@ import {
   parseKey,
   toPatchValue,
 } from '../../../collections/index.js';
+import type { Resolution } from '../../../protocol/strategies.js';
+import { responseError } from '../../../support/errors.js';
+import { type Dictionary, filterKeys, omit, sameValue, stringsOf } from '../../../support/values.js';
 import { applyRemoteDeletions, applyRemoteRecords } from '../../local/cache/apply-remote.js';
 import { supersede } from '../../local/mutations/coalesce.js';
 import { refuseSecrets } from '../../local/mutations/enqueue.js';
 import { asEntry, leaveConflict } from '../../local/mutations/entry-state.js';
+import {
+  passOnHookChanges,
+  rebaseRecordOf,
+  rollBack,
+  updateLaterBases,
+} from '../../local/mutations/roll-back.js';
+import { moveFileToRecord } from '../../local/tables/files.js';
 import { type Local, collectionOf } from '../../local/tables/local.js';
-import { placeInOrder } from '../../local/mutations/outbox-order.js';
+import { placeInOrder } from '../../local/tables/outbox-order.js';
 import {
   type Conflict,
   type Mutation,
   entryOf,
+  mutationsAfter,
+  mutationsOf,
   readMutation,
   rowsOf,
   stepsOf,
   updateMutation,
-  mutationsAfter,
-  mutationsOf,
 } from '../../local/tables/outbox.js';
 import { fieldsOf, incrementedFields, patchFor, unchangedFields } from '../../local/tables/overlay.js';
 import { readRow } from '../../local/tables/records.js';
 import { keepCopy } from '../../local/tables/server-copies.js';
-import {
-  passOnHookChanges,
-  updateLaterBases,
-  rebaseRecordOf,
-  rollBack,
-} from '../../local/mutations/roll-back.js';
-import { responseError } from '../../../support/errors.js';
-import { type Dictionary, filterKeys, omit, sameValue, stringsOf } from '../../../support/values.js';
-import type { Resolution } from '../../../protocol/strategies.js';
 
 /** The record as the user saw it after the write. */
 function localVersion(collection: Collection, write: Mutation): RecordData | null {
@@ -200,8 +201,7 @@ function handOverToCopy(local: Local, write: Mutation, copyId: string): void {
     gone.unshift(later);
   }
   for (const edit of gone) {
-    for (const { blob } of edit.uploads)
-      db.run('UPDATE blob_files SET record_id = ? WHERE blob = ?', [copyId, blob]);
+    for (const { blob } of edit.uploads) moveFileToRecord(db, blob, copyId);
     if (edit.base) updateLaterBases(local, edit, edit.base, fieldsOf(edit.patch));
   }
   rebaseRecordOf(local, write);

@@ -1,14 +1,14 @@
-import type { Conflict, Mutation } from '../../local/tables/outbox.js';
 import { markFailure } from '../../../protocol/failure.js';
-import type { Session } from '../../session/session.js';
-import { aborted, ignore } from '../../../support/errors.js';
-import { laterSide } from './last-write.js';
 import {
   type ConflictSettings,
   type Resolution,
   checkResolution,
   ruleFor,
 } from '../../../protocol/strategies.js';
+import { aborted, ignore } from '../../../support/errors.js';
+import type { Conflict, Mutation } from '../../local/tables/outbox.js';
+import type { Session } from '../../session/session.js';
+import { laterSide } from './last-write.js';
 
 /** The app may show a dialog. It must not to the next user, and closing does not wait for it. */
 async function askApp<T>(session: Session, ask: () => T | Promise<T>): Promise<T> {

@@ -1,13 +1,13 @@
+import type { Policies } from '../../../protocol/policies.js';
+import { messageOf } from '../../../support/errors.js';
+import { type Query, localQueryOf } from '../../local/queries/local-query.js';
 import { type Local, collectionOf, keepSpelling } from '../../local/tables/local.js';
 import { allMirrors, readMirror, updateMirror } from '../../local/tables/mirrors.js';
-import { type Query, localQueryOf } from '../../local/queries/local-query.js';
-import type { Policies } from '../../../protocol/policies.js';
 import { Pacer } from '../../remote/rate-limit.js';
 import { savesData } from '../../remote/save-data.js';
 import type { Session } from '../../session/session.js';
-import { messageOf } from '../../../support/errors.js';
-import { TooLarge } from './pull.js';
 import { type PullTarget, type Target, readTargets } from './pull-targets.js';
+import { TooLarge } from './pull.js';
 
 /** Pull targets, or `'auto'`, which may also be one of a list. A collection of that name is `{ collection: 'auto' }`. */
 export type MirrorOption = PullTarget | readonly PullTarget[] | false;

@@ -1,11 +1,11 @@
 import { type Collection, type RecordData, stampField } from '../../../collections/index.js';
+import type { Remote } from '../../../http/session-http.js';
 import { isRefusal } from '../../../protocol/failure.js';
+import { ignore } from '../../../support/errors.js';
+import type { Dictionary } from '../../../support/values.js';
 import { type Asking, type FetchedByIds, fetchByIds } from '../../remote/fetch-by-ids.js';
 import { type ListPage, narrowed, requestPage } from '../../remote/list-page.js';
 import { type Pacer, patiently } from '../../remote/rate-limit.js';
-import type { Remote } from '../../../http/session-http.js';
-import { ignore } from '../../../support/errors.js';
-import type { Dictionary } from '../../../support/values.js';
 
 export const PAGE = 1000;
 /** The newest records are compared on every pull, since a write may be committed after a later stamp was. */

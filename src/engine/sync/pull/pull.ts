@@ -1,9 +1,15 @@
 import type { Collection, RecordData } from '../../../collections/index.js';
+import { MOST_DEPTH, nestsTooDeep } from '../../../support/depth.js';
+import { aborted, responseError } from '../../../support/errors.js';
+import { monotonicTime, nextTask } from '../../../support/time.js';
+import { chunks } from '../../../support/values.js';
 import { applyRemoteDeletions, applyRemoteRecords } from '../../local/cache/apply-remote.js';
-import { noteSync } from '../../local/mutations/acknowledge.js';
 import { learnCollection } from '../../local/cache/collection-names.js';
-import { hasChangedAfter, overwrittenByVariants } from '../../local/tables/history.js';
+import { noteSync } from '../../local/mutations/acknowledge.js';
 import { repeatsIds } from '../../local/queries/kept-items.js';
+import { LocalQuery } from '../../local/queries/local-query.js';
+import { notePageSize } from '../../local/queries/result-window.js';
+import { hasChangedAfter, overwrittenByVariants } from '../../local/tables/history.js';
 import type { Local } from '../../local/tables/local.js';
 import {
   type Mirror,
@@ -13,8 +19,6 @@ import {
   readMirror,
   updateMirror,
 } from '../../local/tables/mirrors.js';
-import { LocalQuery } from '../../local/queries/local-query.js';
-import { notePageSize } from '../../local/queries/result-window.js';
 import {
   type Place,
   STORED_AT_ONCE,
@@ -25,10 +29,6 @@ import {
 import { countServerRecords, newestStamped, serverStamps } from '../../local/tables/server-copies.js';
 import type { Pacer } from '../../remote/rate-limit.js';
 import type { Session } from '../../session/session.js';
-import { MOST_DEPTH, nestsTooDeep } from '../../../support/depth.js';
-import { aborted, responseError } from '../../../support/errors.js';
-import { monotonicTime, nextTask } from '../../../support/time.js';
-import { chunks } from '../../../support/values.js';
 import { type Head, PAGE, PullSource } from './pull-source.js';
 
 /** Up to this size, comparing every id is one cheap request. */

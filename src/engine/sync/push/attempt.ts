@@ -1,12 +1,12 @@
 import type { SendOptions } from 'pocketbase';
 import { type RecordData, hasShortIds, isPublic, isRecord, toParts } from '../../../collections/index.js';
-import { evidenceIn } from '../../local/tables/overlay.js';
 import type { Reply } from '../../../http/exchange.js';
-import { failureOf, isRefusal } from '../../../protocol/failure.js';
-import { fetchByIds } from '../../remote/fetch-by-ids.js';
 import type { RequestOptions } from '../../../http/network.js';
-import type { Session } from '../../session/session.js';
+import { failureOf, isRefusal } from '../../../protocol/failure.js';
 import { isReadable, unreadable } from '../../../support/blobs.js';
+import { evidenceIn } from '../../local/tables/overlay.js';
+import { fetchByIds } from '../../remote/fetch-by-ids.js';
+import type { Session } from '../../session/session.js';
 import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
 import { type Payload, type Step, toRequest } from './push-request.js';

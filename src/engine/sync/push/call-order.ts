@@ -1,7 +1,7 @@
-import type { Local } from '../../local/tables/local.js';
-import { type Session, perSession } from '../../session/session.js';
 import { aborted, ignore } from '../../../support/errors.js';
 import { later, waitAtMost } from '../../../support/time.js';
+import type { Local } from '../../local/tables/local.js';
+import { type Session, perSession } from '../../session/session.js';
 
 /** How long a call waits for the queued writes that it depends on. */
 export const QUEUE_PATIENCE = 2000;

@@ -1,4 +1,7 @@
 import type { SendOptions } from 'pocketbase';
+import { failureOf, isRefusal, isRetryable } from '../../../protocol/failure.js';
+import { ignore } from '../../../support/errors.js';
+import { backOff, monotonicTime } from '../../../support/time.js';
 import { acknowledge } from '../../local/mutations/acknowledge.js';
 import {
   type Entry,
@@ -11,10 +14,7 @@ import {
 import { type Local, collectionOf } from '../../local/tables/local.js';
 import { type Mutation, readMutation, rowsOf, stepsOf, updateMutation } from '../../local/tables/outbox.js';
 import { isUnrepeatable } from '../../local/tables/overlay.js';
-import { failureOf, isRefusal, isRetryable } from '../../../protocol/failure.js';
 import type { Session } from '../../session/session.js';
-import { ignore } from '../../../support/errors.js';
-import { backOff, monotonicTime } from '../../../support/time.js';
 import { Attempt } from './attempt.js';
 import type { Lease } from './leases.js';
 import { judgeLostTry } from './lost-reply.js';

@@ -1,10 +1,10 @@
 import type { RecordData } from '../../../collections/index.js';
+import { stringsOf } from '../../../support/values.js';
 import { sizeOnServer } from '../../files/download.js';
 import { sizeOfFile } from '../../local/tables/files.js';
 import type { Mutation } from '../../local/tables/outbox.js';
 import { uploadedNames } from '../../local/tables/overlay.js';
 import type { Session } from '../../session/session.js';
-import { stringsOf } from '../../../support/values.js';
 
 /**
  * After a lost reply, a new file on the record that is named like our upload may be someone else's `image.jpg`.

@@ -1,8 +1,8 @@
+import { aborted, ignore } from '../../../support/errors.js';
+import { type Cancel, every } from '../../../support/time.js';
 import { type Entry, ifStillHeld } from '../../local/mutations/entry-state.js';
 import { LEASE, updateMutation } from '../../local/tables/outbox.js';
 import { type Session, perSession } from '../../session/session.js';
-import { aborted, ignore } from '../../../support/errors.js';
-import { type Cancel, every } from '../../../support/time.js';
 
 type Held = Entry<'queued' | 'in-flight'>;
 

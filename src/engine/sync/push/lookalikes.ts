@@ -1,12 +1,12 @@
 import { type RecordData, formatDate, isRecord } from '../../../collections/index.js';
+import { PAST_HTTP_CACHE, recordsPath } from '../../../http/session-http.js';
+import { isRefusal } from '../../../protocol/failure.js';
+import { type Dictionary, omit } from '../../../support/values.js';
 import { stampTimeOf } from '../../local/tables/local.js';
 import { evidenceIn } from '../../local/tables/overlay.js';
 import { readRow } from '../../local/tables/records.js';
-import { isRefusal } from '../../../protocol/failure.js';
 import type { FetchByIdsOptions } from '../../remote/fetch-by-ids.js';
-import { PAST_HTTP_CACHE, recordsPath } from '../../../http/session-http.js';
 import type { Session } from '../../session/session.js';
-import { type Dictionary, omit } from '../../../support/values.js';
 import type { Step } from './push-request.js';
 
 /** How many of a collection's newest records are searched. */

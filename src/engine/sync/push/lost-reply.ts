@@ -7,10 +7,10 @@ import {
   parseKey,
   toPatchValue,
 } from '../../../collections/index.js';
+import { sameValue } from '../../../support/values.js';
 import type { Preflight } from '../../local/mutations/entry-state.js';
 import type { Mutation } from '../../local/tables/outbox.js';
-import { isUnrepeatable, evidenceIn } from '../../local/tables/overlay.js';
-import { sameValue } from '../../../support/values.js';
+import { evidenceIn, isUnrepeatable } from '../../local/tables/overlay.js';
 
 export type Verdict = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
 

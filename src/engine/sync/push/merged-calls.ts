@@ -1,8 +1,10 @@
 import { type Collection, type RecordData, applyUpdate, parseKey } from '../../../collections/index.js';
+import { filterKeys, sameValue } from '../../../support/values.js';
 import { type Entry, ifStillHeld } from '../../local/mutations/entry-state.js';
-import type { Local } from '../../local/tables/local.js';
 import { mergeEdit } from '../../local/mutations/merge-edits.js';
-import { placeInOrder } from '../../local/mutations/outbox-order.js';
+import { rebaseRecordOf } from '../../local/mutations/roll-back.js';
+import type { Local } from '../../local/tables/local.js';
+import { placeInOrder } from '../../local/tables/outbox-order.js';
 import {
   LEASE,
   type Mutation,
@@ -11,8 +13,6 @@ import {
   restoreMutation,
   updateMutation,
 } from '../../local/tables/outbox.js';
-import { rebaseRecordOf } from '../../local/mutations/roll-back.js';
-import { filterKeys, sameValue } from '../../../support/values.js';
 
 // Calls that wait for one record go out as one request, or an autosave would fall ever further behind a slow link.
 // Only plain values are merged: they can be sent again, one call at a time, if the merged request fails.

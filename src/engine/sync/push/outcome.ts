@@ -1,8 +1,8 @@
 import { type RecordData, type Schema, fieldOf, isRecord } from '../../../collections/index.js';
-import { fieldsOf } from '../../local/tables/overlay.js';
 import { type StepError, stepErrorOf } from '../../../http/classify-response.js';
 import { failureOf } from '../../../protocol/failure.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
+import { fieldsOf } from '../../local/tables/overlay.js';
 import type { Payload } from './push-request.js';
 
 /** The server has the write. */

@@ -1,4 +1,11 @@
 import { type Collection, isPublic } from '../../../collections/index.js';
+import { PAST_HTTP_CACHE } from '../../../http/session-http.js';
+import { failureOf, isRefusal, namesMissingCollection } from '../../../protocol/failure.js';
+import type { ConflictSettings, Resolution } from '../../../protocol/strategies.js';
+import type { Emit, SyncSettings } from '../../../protocol/sync.js';
+import { responseError } from '../../../support/errors.js';
+import { monotonicTime } from '../../../support/time.js';
+import { sameValue } from '../../../support/values.js';
 import { type Timing, acknowledge } from '../../local/mutations/acknowledge.js';
 import {
   type Entry,
@@ -8,8 +15,9 @@ import {
   markSent,
   markUnsent,
 } from '../../local/mutations/entry-state.js';
-import type { Local } from '../../local/tables/local.js';
 import { mend, mergeLaterEdits } from '../../local/mutations/merge-edits.js';
+import { rebaseRecordOf, rollBack } from '../../local/mutations/roll-back.js';
+import type { Local } from '../../local/tables/local.js';
 import {
   type Conflict,
   type EntryError,
@@ -20,13 +28,7 @@ import {
   updateMutation,
 } from '../../local/tables/outbox.js';
 import { evidenceIn, fieldsOf } from '../../local/tables/overlay.js';
-import { rebaseRecordOf, rollBack } from '../../local/mutations/roll-back.js';
-import { failureOf, isRefusal, namesMissingCollection } from '../../../protocol/failure.js';
-import { PAST_HTTP_CACHE } from '../../../http/session-http.js';
 import type { Session } from '../../session/session.js';
-import { responseError } from '../../../support/errors.js';
-import { monotonicTime } from '../../../support/time.js';
-import { sameValue } from '../../../support/values.js';
 import {
   applyServerSide,
   describeConflict,
@@ -36,10 +38,8 @@ import {
   withoutRefusedFiles,
 } from '../conflicts/conflicts.js';
 import { decide } from '../conflicts/decide.js';
-import { describeEntry } from './entries.js';
-import type { ConflictSettings, Resolution } from '../../../protocol/strategies.js';
-import type { Emit, SyncSettings } from '../../../protocol/sync.js';
 import { Attempt } from './attempt.js';
+import { describeEntry } from './entries.js';
 import { withCollidingFiles } from './file-name-collisions.js';
 import type { Lease } from './leases.js';
 import { type Verdict, judgeLostTry } from './lost-reply.js';

@@ -1,15 +1,15 @@
 import { type SendOptions, serializeQueryParams } from 'pocketbase';
-import { type Upload, JSON_PAYLOAD, writeBody } from '../../../collections/index.js';
-import type { Local } from '../../local/tables/local.js';
-import { type Mutation, stepsOf } from '../../local/tables/outbox.js';
+import { JSON_PAYLOAD, type Upload, writeBody } from '../../../collections/index.js';
 import type { Expected } from '../../../http/classify-response.js';
-import { type HeaderMap, headerOf } from '../../../protocol/headers.js';
 import { recordsPath } from '../../../http/session-http.js';
-import { loadBytes } from '../../session/file-bytes.js';
-import type { Session } from '../../session/session.js';
-import { EACH } from '../../store/connection.js';
+import { type HeaderMap, headerOf } from '../../../protocol/headers.js';
 import { responseError } from '../../../support/errors.js';
 import { omit } from '../../../support/values.js';
+import { totalSizeOf } from '../../local/tables/files.js';
+import type { Local } from '../../local/tables/local.js';
+import { type Mutation, stepsOf } from '../../local/tables/outbox.js';
+import { loadBytes } from '../../session/file-bytes.js';
+import type { Session } from '../../session/session.js';
 
 /** One record write, ready to go out. */
 export interface Step extends Pick<
@@ -158,7 +158,5 @@ export async function loadPayload(
 export function payloadSize({ db }: Local, entry: Mutation): number {
   const parts = entry.request ? [entry] : stepsOf(db, entry);
   const blobs = parts.flatMap(({ uploads }) => uploads.map(({ blob }) => blob));
-  const sql = `SELECT total(size) FROM blob_files WHERE blob IN ${EACH}`;
-  const files = blobs.length ? (db.value<number>(sql, [JSON.stringify(blobs)]) as number) : 0;
-  return files + JSON.stringify(parts.map(({ patch, request }) => request ?? patch)).length;
+  return totalSizeOf(db, blobs) + JSON.stringify(parts.map(({ patch, request }) => request ?? patch)).length;
 }

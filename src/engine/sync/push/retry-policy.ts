@@ -1,14 +1,14 @@
 import { ClientResponseError } from 'pocketbase';
-import { type Entry, type Tally, fail, release } from '../../local/mutations/entry-state.js';
-import type { Local } from '../../local/tables/local.js';
-import { LONGEST_BACKOFF } from '../../local/mutations/outbox-order.js';
-import type { EntryError } from '../../local/tables/outbox.js';
 import { stepErrorOf } from '../../../http/classify-response.js';
 import { type FailureKind, failureOf, namesMissingCollection } from '../../../protocol/failure.js';
+import type { SyncSettings } from '../../../protocol/sync.js';
 import { messageOf } from '../../../support/errors.js';
 import { backOff } from '../../../support/time.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
-import type { SyncSettings } from '../../../protocol/sync.js';
+import { type Entry, type Tally, fail, release } from '../../local/mutations/entry-state.js';
+import type { Local } from '../../local/tables/local.js';
+import { LONGEST_BACKOFF } from '../../local/tables/outbox-order.js';
+import type { EntryError } from '../../local/tables/outbox.js';
 import { payloadSize } from './push-request.js';
 
 /** A write that failed through no fault of its own is tried at least this often. */

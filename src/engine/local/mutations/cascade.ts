@@ -1,8 +1,7 @@
-import type { Collection, Field, Patch } from '../../../collections/index.js';
-import { belongsTo, column } from '../../../query/index.js';
-import { EACH } from '../../store/connection.js';
+import type { Collection, Patch } from '../../../collections/index.js';
 import { responseError } from '../../../support/errors.js';
 import { stringsOf } from '../../../support/values.js';
+import { referrers } from '../tables/field-values.js';
 import type { Local } from '../tables/local.js';
 import { readRow } from '../tables/records.js';
 
@@ -15,24 +14,6 @@ export interface Effects {
   unset(collection: Collection, id: string, patch: Patch): void;
 }
 
-/** The cached records that point at any of the ids through a field. */
-export function referrers(
-  { db }: Local,
-  collection: Collection,
-  field: Field,
-  ids: readonly string[],
-  amongLocal: boolean,
-): string[] {
-  if (!ids.length) return [];
-  const inCollection = belongsTo('r', collection);
-  const value = column('r', field);
-  const refers = field.multiple
-    ? `EXISTS (SELECT 1 FROM json_each(${value.sql}) WHERE value IN ${EACH})`
-    : `${value.sql} IN ${EACH}`;
-  const sql = `SELECT id FROM services r WHERE ${inCollection.sql} AND ${refers} AND +local = ?`;
-  return db.column(sql, [...inCollection.params, ...value.params, JSON.stringify(ids), +amongLocal]);
-}
-
 /** Does to the cached records what the server does when it deletes one. That record is gone already. */
 export function cascade(local: Local, deleted: Collection, deletedId: string, effects: Effects): void {
   const queue: [Collection, string][] = [[deleted, deletedId]];
@@ -41,7 +22,7 @@ export function cascade(local: Local, deleted: Collection, deletedId: string, ef
     for (const collection of local.schema.collections) {
       if (collection.type === 'view') continue;
       for (const field of collection.fields.filter((candidate) => candidate.target === target)) {
-        for (const childId of referrers(local, collection, field, [id], effects.amongLocal)) {
+        for (const childId of referrers(local.db, collection, field, [id], effects.amongLocal)) {
           const wasLast =
             stringsOf(readRow(local.db, collection.name, childId)?.record[field.name]).length === 1;
           if (wasLast && field.cascadeDelete) {

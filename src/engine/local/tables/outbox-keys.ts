@@ -1,9 +1,9 @@
 import { type Collection, type Patch, fieldOf, parseKey } from '../../../collections/index.js';
-import type { Connection } from '../../store/connection.js';
 import { mapStrings, stringsOf } from '../../../support/values.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { type Mutation, rowsOf, selectMutations } from '../tables/outbox.js';
-import { fieldsOf } from '../tables/overlay.js';
+import type { Connection } from '../../store/connection.js';
+import { type Local, collectionOf } from './local.js';
+import { type Mutation, rowsOf, selectMutations } from './outbox.js';
+import { fieldsOf } from './overlay.js';
 
 // An entry that needs a key goes after every earlier entry that holds it.
 //   write:<service>/<id>  held and needed by each write of a record

@@ -1,7 +1,7 @@
 import { type Connection, EACH } from '../../store/connection.js';
-import { keysOf } from './dependencies.js';
-import type { Local } from '../tables/local.js';
-import { LEASE, type Mutation, deleteMutation } from '../tables/outbox.js';
+import type { Local } from './local.js';
+import { keysOf } from './outbox-keys.js';
+import { LEASE, type Mutation, deleteMutation } from './outbox.js';
 
 // Which entry goes next, at a cost that does not grow with the queue. Each entry notes the nearest one that it
 // waits for, and is looked at again only when that one changes. With three creates, 3 waits for 2 and 2 for 1.

@@ -4,42 +4,28 @@ import {
   type RecordData,
   applyCreate,
   applyUpdate,
-  fieldOf,
   notUnique,
   validate,
 } from '../../../collections/index.js';
-import { belongsTo, column } from '../../../query/index.js';
 import { refuseDeep } from '../../../support/depth.js';
 import { notFound, responseError } from '../../../support/errors.js';
 import { isKnownDeleted } from '../queries/answers.js';
-import type { PreparedMutation } from './prepared-mutation.js';
-import type { Local } from '../tables/local.js';
+import { hasRecordWith } from '../tables/field-values.js';
 import { withLearnedFields } from '../tables/learned-shapes.js';
+import type { Local } from '../tables/local.js';
 import { isMirrored } from '../tables/mirrors.js';
-import { readRow } from '../tables/records.js';
+import { hasRow, readRow } from '../tables/records.js';
+import type { PreparedMutation } from './prepared-mutation.js';
 
 function lookups(local: Local): Lookups {
   const { db } = local;
   return {
     exists({ name }, id) {
-      if (db.has('SELECT 1 FROM services WHERE id = ? AND service = ?', [id, name])) return true;
+      if (hasRow(db, name, id)) return true;
       // Even a mirror lacks the records that are newer, or that this user may not list.
       return isKnownDeleted(local, name, id) ? false : undefined;
     },
-    isTaken(collection, values, exceptId) {
-      const terms = [belongsTo('r', collection), { sql: 'r.id <> ? AND +r.local = 0', params: [exceptId] }];
-      for (const [name, value] of Object.entries(values)) {
-        const field = fieldOf(collection, name);
-        if (!field) return false;
-        const { sql, params } = column('r', field);
-        terms.push({ sql: `${sql} = (? ->> '$')`, params: [...params, JSON.stringify(value)] });
-      }
-      const where = terms.map(({ sql }) => sql).join(' AND ');
-      return db.has(
-        `SELECT 1 FROM services r WHERE ${where}`,
-        terms.flatMap(({ params }) => params),
-      );
-    },
+    isTaken: (collection, values, exceptId) => hasRecordWith(db, collection, values, exceptId),
   };
 }
 
