@@ -1,6 +1,6 @@
 import { parseSchema } from '../../src/collections/index.js';
 import { Confirmations } from '../../src/engine/local/tables/confirmations.js';
-import { addStep } from '../../src/engine/local/mutations/enqueue.js';
+import { addMutation } from '../../src/engine/local/mutations/enqueue.js';
 import { asEntry } from '../../src/engine/local/mutations/entry-state.js';
 import { placeInOrder } from '../../src/engine/local/tables/outbox-order.js';
 import { readMutation } from '../../src/engine/local/tables/outbox.js';
@@ -32,7 +32,7 @@ export const entryAt = (local, seq, now = NOW) => asEntry(readMutation(local.db,
 export function queue(local, action, recordId, patch = {}) {
   const mutation = { action, asked: 'posts', recordId, patch, uploads: [], query: {} };
   if (action === 'create') mutation.patch = { ...patch, id: recordId };
-  const { write } = addStep(local, mutation, {}, false);
+  const { write } = addMutation(local, mutation, {}, false);
   placeInOrder(local, write);
   return entryAt(local, write.seq);
 }

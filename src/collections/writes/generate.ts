@@ -26,7 +26,7 @@ export function hasShortIds(collection: Collection): boolean {
   return bits < LEAST_ID_BITS;
 }
 
-/** A create's patch with the text that the server would generate filled in, so that every replay agrees. */
+/** A create's patch with the text that the server would generate filled in, so that every overlay of it agrees. */
 export function generateValues(collection: Collection, patch: Patch): Patch {
   const resolved = resolveAutogenerateKeys(collection, patch);
   const generated = collection.fields.flatMap(({ name, hidden, autogeneratePattern }) => {

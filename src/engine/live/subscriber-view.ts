@@ -28,7 +28,7 @@ export class SubscriberView {
   /** A term of the filter that cannot be tried here is taken as `presumed`. */
   judge(record: RecordData | null, presumed: boolean): Verdict {
     return record
-      ? (this.#matcher.judge([{ record, presumed }])[0] as Verdict)
+      ? (this.#matcher.matches([{ record, presumed }])[0] as Verdict)
       : { matches: false, sure: true };
   }
 

@@ -5,12 +5,12 @@ import { withIdFields, withoutAddedFields } from '../local/queries/kept-items.js
 import {
   LARGEST_PAGE,
   type Page,
-  type Stretch,
+  type ResultWindow,
   largestPage,
   mergePage,
-  pageFromStretch,
+  pageFromWindow,
   surroundingPage,
-  toStretch,
+  toResultWindow,
 } from '../local/queries/result-window.js';
 import { ALL } from '../local/tables/query-results.js';
 import { readPaging } from '../../query/index.js';
@@ -41,7 +41,7 @@ function toList({ items, total }: ListValue, { page, perPage, skipTotal }: ListP
 interface Fetched {
   list: List;
   paging: ListPaging;
-  stretch?: Stretch;
+  stretch?: ResultWindow;
 }
 
 /** A page of a list or, given a batch size, all of it. */
@@ -90,11 +90,11 @@ export class ListRead implements Read<List> {
   async #merge(
     session: Session,
     options: Call['options'],
-    stretch: Stretch,
+    stretch: ResultWindow,
     paging: ListPaging,
   ): Promise<Page | undefined> {
     const merged = await withLaterChanges(session, this.#query, stretch.askedAt, (changes) => {
-      const page = pageFromStretch(changes, stretch, paging);
+      const page = pageFromWindow(changes, stretch, paging);
       return { page, around: page.isShort && surroundingPage(changes, paging) };
     });
     if (!merged?.around || merged.around.perPage <= paging.perPage) return merged?.page;
@@ -125,7 +125,7 @@ export class ListRead implements Read<List> {
 
     const records = list.items as RecordData[];
     const reply = { records, total: paging.skipTotal ? -1 : (list.totalItems ?? served.total), askedAt };
-    const stretch = toStretch({ ...reply, items: records, confirmedAt: Date.now() }, paging);
+    const stretch = toResultWindow({ ...reply, items: records, confirmedAt: Date.now() }, paging);
     await cacheReply(session, {
       ...this.#query,
       reply,

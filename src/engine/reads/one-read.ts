@@ -3,8 +3,8 @@ import { applyRemoteDeletions } from '../local/cache/apply-remote.js';
 import { type Answer, answerOne, bringUpToDate } from '../local/queries/answers.js';
 import { withIdFields, withoutAddedFields } from '../local/queries/kept-items.js';
 import { type Local, currentId } from '../local/tables/local.js';
-import { forget } from '../local/tables/query-results.js';
-import { believedOnServer, readRow } from '../local/tables/records.js';
+import { deleteResults } from '../local/tables/query-results.js';
+import { expectedOnServer, readRow } from '../local/tables/records.js';
 import type { Call } from '../../protocol/call-options.js';
 import type { Patience } from '../../http/exchange.js';
 import { isOutOfReach, isRefusal } from '../../protocol/failure.js';
@@ -99,7 +99,7 @@ export class OneRead implements Read<Dictionary> {
       // Other headers may yet reach it.
       if (!localQuery.isVariant || localQuery.hasBeenGiven(id))
         applyRemoteDeletions(local, localQuery.collection, [id], { askedAt, variant: localQuery.variant });
-      forget(local, localQuery.family(id));
+      deleteResults(local, localQuery.queryKey(id));
     };
     if (session.isDormant) {
       await session.cacheWhenOpen(null, forgetIt);
@@ -108,7 +108,7 @@ export class OneRead implements Read<Dictionary> {
     const believed = await session.peek((local) => {
       const localQuery = localQueryOf(local, this.#query);
       const isHere = answerOne(localQuery, id).value !== null && currentId(local, id) === id;
-      return { isHere, onServer: believedOnServer(local.db, localQuery.service, [id]).length > 0 };
+      return { isHere, onServer: expectedOnServer(local.db, localQuery.service, [id]).length > 0 };
     });
     if (believed?.isHere && believed.onServer) await session.remote.verifyToken(token);
     // With nothing to contradict, the token is not checked, and so the 404 is not kept for a user.

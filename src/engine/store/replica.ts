@@ -12,8 +12,8 @@ const PRAGMAS = `
   PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;
   PRAGMA temp_store = MEMORY; PRAGMA secure_delete = ON; PRAGMA cache_size = -8000`;
 
-/** A temporary table like `services`, for running a query over records that are not in it. */
-export const SCRATCH = 'offline_scratch';
+/** A temporary table like `services`, in which the matcher runs a query over records that are not in that. */
+export const MATCHER_TABLE = 'offline_scratch';
 
 export function refuseNewer(format: number, supported: number): void {
   if (format <= supported) return;
@@ -49,7 +49,7 @@ export class Replica {
     this.seq = seq;
     this.#migrations = migrations;
     this.db.script(PRAGMAS);
-    this.db.script(`CREATE TEMP TABLE ${SCRATCH} (id TEXT, service TEXT, data TEXT, position REAL)`);
+    this.db.script(`CREATE TEMP TABLE ${MATCHER_TABLE} (id TEXT, service TEXT, data TEXT, position REAL)`);
   }
 
   get format(): number {

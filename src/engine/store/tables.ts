@@ -125,7 +125,7 @@ export const outboxKeys = sqliteTable(
 );
 
 /** The server's answers to past reads. */
-export const rememberedQueries = sqliteTable(
+export const queryResults = sqliteTable(
   'remembered_queries',
   {
     family: text('family').notNull(),
@@ -144,7 +144,7 @@ export const rememberedQueries = sqliteTable(
   ],
 );
 
-/** Recent changes of server copies, with what each replaced, for bringing remembered answers up to date. */
+/** Recent changes of server copies, with what each replaced, for bringing query results up to date. */
 export const recordHistory = sqliteTable(
   'record_history',
   {

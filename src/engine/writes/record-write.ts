@@ -1,6 +1,6 @@
 import { ClientResponseError } from 'pocketbase';
 import type { RecordData } from '../../collections/index.js';
-import { addBatch, addStep } from '../local/mutations/enqueue.js';
+import { addBatch, addMutation } from '../local/mutations/enqueue.js';
 import { writeLocalOnly } from '../local/mutations/local-only.js';
 import { type Local, collectionOf } from '../local/tables/local.js';
 import { type Mutation, stepsOf } from '../local/tables/outbox.js';
@@ -104,7 +104,7 @@ export class RecordWrite implements Writable {
       : undefined;
     let entry = batch;
     this.#previews = this.#eachStep(local, (mutation) => {
-      const { write, record } = addStep(
+      const { write, record } = addMutation(
         local,
         { ...mutation, followsUnstored },
         batch ? { parent: batch.seq } : envelope,

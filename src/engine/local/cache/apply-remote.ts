@@ -31,8 +31,8 @@ import {
 import { type Copy, readBaseRows, readCopy, rebase, rebaseAll, writeCopy } from '../tables/server-copies.js';
 
 /** How the server came to tell us of a record. */
-export interface News {
-  /** The moment when the request was sent, or the event arrived. */
+export interface Provenance {
+  /** The monotonic time when the request was sent, or the event arrived. */
   askedAt: number;
   /** Set when this is the result of a write, and not merely a look at the record. */
   change?: 'create' | 'update';
@@ -56,7 +56,7 @@ function sourceOf({
   isEvent,
   askedAt,
   variant = '',
-}: News): Pick<Change, 'at' | 'sentAt' | 'seenUnder'> {
+}: Provenance): Pick<Change, 'at' | 'sentAt' | 'seenUnder'> {
   return change
     ? { at: monotonicTime(), sentAt: isEvent ? undefined : askedAt }
     : { at: askedAt, seenUnder: variant };
@@ -67,20 +67,20 @@ function isOutdated(
   collection: Collection,
   record: RecordData,
   stored: Copy | undefined,
-  news: News,
+  provenance: Provenance,
   raced: boolean,
 ): boolean {
-  if (!stored?.data) return raced && news.change !== 'create';
+  if (!stored?.data) return raced && provenance.change !== 'create';
   const incoming = stampOf(collection, record);
   const held = stampOf(collection, parseRecord(stored.data));
-  if (news.change) return (raced || news.isEvent === true) && incoming < held;
-  if (raced || (news.variant && held && incoming === held)) return incoming <= held;
+  if (provenance.change) return (raced || provenance.isEvent === true) && incoming < held;
+  if (raced || (provenance.variant && held && incoming === held)) return incoming <= held;
   // An older stamp in a later reply is the truth: the server was restored from a backup.
-  return incoming < held && (stored.confirmedAt ?? 0) >= Math.floor(news.askedAt);
+  return incoming < held && (stored.confirmedAt ?? 0) >= Math.floor(provenance.askedAt);
 }
 
 /** What a record that was not cached held before a write: the fields that it is known to have left alone. */
-function knownBefore(collection: Collection, record: RecordData, { written }: News): string {
+function knownBefore(collection: Collection, record: RecordData, { written }: Provenance): string {
   const isKept = (field: string): boolean => !written?.includes(field) && !movesOnUpdate(collection, field);
   return JSON.stringify(written ? filterKeys(record, isKept) : { id: record.id });
 }
@@ -98,17 +98,17 @@ export function applyRemoteRecords(
   local: Local,
   collection: Collection,
   records: readonly RecordData[],
-  news: News,
+  provenance: Provenance,
 ): void {
   if (!records.length) return;
   const { db, now, confirmations } = local;
   const service = collection.name;
   // The auth store's record comes with no time, and may be from before the server's last change.
-  if (news.askedAt && learnShape(local, collection, records)) rebaseAll(local, collection);
+  if (provenance.askedAt && learnShape(local, collection, records)) rebaseAll(local, collection);
   const byId = new Map(records.map((record) => [record.id, record]));
   const allStored = readBaseRows(db, service, [...byId.keys()]);
   const rows: RowToWrite[] = [];
-  const { sentAt } = sourceOf(news);
+  const { sentAt } = sourceOf(provenance);
   let raced: Set<string> | undefined;
   let overwritten: Set<string> | undefined;
   let mirrored: boolean | undefined;
@@ -120,18 +120,22 @@ export function applyRemoteRecords(
     if (stored?.isLocal) continue;
     if (stored?.data === data) {
       if (sentAt) claimChanges(db, service, id, sentAt);
-      if (!news.variant && (overwritten ??= overwrittenByVariants(db, service)).has(id))
+      if (!provenance.variant && (overwritten ??= overwrittenByVariants(db, service)).has(id))
         clearVariant(db, service, id);
-      if (!news.wholesale) confirmations.confirmRecord(service, id, now);
+      if (!provenance.wholesale) confirmations.confirmRecord(service, id, now);
       continue;
     }
-    const changedMeanwhile = news.change
-      ? (lastChange(db, service, id)?.at ?? 0) > news.askedAt
-      : (raced ??= changedAfter(db, service, news.askedAt)).has(id);
-    if (isOutdated(collection, record, stored, news, changedMeanwhile)) continue;
+    const changedMeanwhile = provenance.change
+      ? (lastChange(db, service, id)?.at ?? 0) > provenance.askedAt
+      : (raced ??= changedAfter(db, service, provenance.askedAt)).has(id);
+    if (isOutdated(collection, record, stored, provenance, changedMeanwhile)) continue;
     if (data.length > MOST_DEPTH && nestsTooDeep(record)) {
-      if (news.change)
-        logChange(db, service, id, { ...sourceOf(news), gone: false, previous: JSON.stringify({ id }) });
+      if (provenance.change)
+        logChange(db, service, id, {
+          ...sourceOf(provenance),
+          gone: false,
+          previous: JSON.stringify({ id }),
+        });
       if (!stored?.isCopy) deleteRow(db, service, id);
       markIncomplete(db, service);
       continue;
@@ -139,14 +143,16 @@ export function applyRemoteRecords(
     if (stored?.data) trashDroppedFiles(db, service, id, stored.data, data);
 
     const mayBeUnlisted =
-      !stored?.data && (news.variant || (news.isViewed && hidesFromLists(local, collection)));
+      !stored?.data && (provenance.variant || (provenance.isViewed && hidesFromLists(local, collection)));
     if (mayBeUnlisted) markMayHoldUnlisted(db, service);
     // A record that is merely new to the cache was there all along, and is no change.
     const isNew =
-      !stored?.data && !mayBeUnlisted && (news.change === 'create' || (mirrored ??= isMirrored(db, service)));
-    if (stored?.data || isNew || news.change) {
-      const previous = isNew ? null : (stored?.data ?? knownBefore(collection, record, news));
-      logChange(db, service, id, { ...sourceOf(news), gone: false, previous });
+      !stored?.data &&
+      !mayBeUnlisted &&
+      (provenance.change === 'create' || (mirrored ??= isMirrored(db, service)));
+    if (stored?.data || isNew || provenance.change) {
+      const previous = isNew ? null : (stored?.data ?? knownBefore(collection, record, provenance));
+      logChange(db, service, id, { ...sourceOf(provenance), gone: false, previous });
     }
     const isPlaced = stored !== undefined && stored.position < UNSENT_POSITIONS;
     const position = isPlaced
@@ -154,7 +160,7 @@ export function applyRemoteRecords(
       : (lastPosition = (lastPosition ?? nextPosition(db, service, false) - 1) + 1);
     if (stored?.isCopy) {
       writeCopy(db, service, id, { data, position, confirmedAt: now });
-      if (!news.keepsOverlay) rebase(local, collection, id);
+      if (!provenance.keepsOverlay) rebase(local, collection, id);
     } else {
       rows.push({ record, text: data, position, isLocal: false, confirmedAt: now });
     }
@@ -167,13 +173,13 @@ export function applyRemoteDeletions(
   local: Local,
   collection: Collection,
   ids: readonly string[],
-  news: News,
+  provenance: Provenance,
 ): void {
   if (!ids.length) return;
   const { db } = local;
   const service = collection.name;
   const allStored = readBaseRows(db, service, ids);
-  const { sentAt } = sourceOf(news);
+  const { sentAt } = sourceOf(provenance);
   for (const id of ids) {
     const stored = allStored.get(id);
     const last = lastChange(db, service, id);
@@ -182,9 +188,9 @@ export function applyRemoteDeletions(
       if (sentAt) claimChanges(db, service, id, sentAt);
       continue;
     }
-    if (!news.change && last && last.at > news.askedAt) continue;
-    const previous = stored?.data ?? (news.change ? JSON.stringify({ id }) : null);
-    logChange(db, service, id, { ...sourceOf(news), gone: true, previous });
+    if (!provenance.change && last && last.at > provenance.askedAt) continue;
+    const previous = stored?.data ?? (provenance.change ? JSON.stringify({ id }) : null);
+    logChange(db, service, id, { ...sourceOf(provenance), gone: true, previous });
     trashFilesOf(db, service, id, 'cached');
     const copy = readCopy(db, service, id);
     if (copy) writeCopy(db, service, id, { ...copy, data: null });

@@ -5,13 +5,13 @@ import { type Dictionary, isObject } from '../../../support/values.js';
 import { expandedAt, toItems } from '../queries/kept-items.js';
 import { learnRelation } from '../queries/learned-relations.js';
 import { LocalQuery } from '../queries/local-query.js';
-import { type Paging, toStretch } from '../queries/result-window.js';
+import { type Paging, toResultWindow } from '../queries/result-window.js';
 import { type Local, collectionOf } from '../tables/local.js';
 import { readMirror } from '../tables/mirrors.js';
-import { ALL, type AnswerKey, idsOf, recall, remember } from '../tables/query-results.js';
-import { believedOnServer, reorder } from '../tables/records.js';
+import { ALL, type ResultKey, idsOf, readResult, writeResult } from '../tables/query-results.js';
+import { expectedOnServer, reorder } from '../tables/records.js';
 import { serverIds } from '../tables/server-copies.js';
-import { type News, applyRemoteRecords } from './apply-remote.js';
+import { type Provenance, applyRemoteRecords } from './apply-remote.js';
 
 export function withoutExpand(record: RecordData): RecordData {
   if (!('expand' in record)) return record;
@@ -36,19 +36,19 @@ export function wholeness(fields: string): { root: boolean; expanded: boolean } 
 const relatedAt = (record: RecordData, key: string): RecordData[] => expandedAt(record, key).filter(isRecord);
 
 /** A mirror stands for its collection's plain list, until a variant's reply adds records that the list may lack. */
-function acceptBesideMirror(
+function applyBesideMirror(
   local: Local,
   collection: Collection,
   records: readonly RecordData[],
-  news: News,
+  provenance: Provenance,
 ): void {
   const { name } = collection;
-  const mirror = news.variant ? readMirror(local.db, name) : undefined;
+  const mirror = provenance.variant ? readMirror(local.db, name) : undefined;
   const items =
     mirror?.complete && !mirror.mayHoldUnlisted && !mirror.unordered ? serverIds(local.db, name) : undefined;
-  applyRemoteRecords(local, collection, records, news);
+  applyRemoteRecords(local, collection, records, provenance);
   if (!items || !readMirror(local.db, name)?.mayHoldUnlisted) return;
-  remember(local, name, [new LocalQuery(local, name, {}).family(), 1, ALL], {
+  writeResult(local, name, [new LocalQuery(local, name, {}).queryKey(), 1, ALL], {
     items,
     total: -1,
     askedAt: monotonicTime(),
@@ -82,39 +82,50 @@ export function applyRemoteExpanded(
   };
   records.forEach(visit);
   for (const [collection, related] of found)
-    acceptBesideMirror(local, collection, related, { askedAt, isViewed: true, variant });
+    applyBesideMirror(local, collection, related, { askedAt, isViewed: true, variant });
   for (const [{ name }, ids] of orders) reorder(local.db, name, ids);
 }
 
-export function applyRemoteReply(localQuery: LocalQuery, records: readonly RecordData[], news: News): void {
+/** Stores the whole records in a reply, expanded ones included. */
+export function applyRemoteReply(
+  localQuery: LocalQuery,
+  records: readonly RecordData[],
+  provenance: Provenance,
+): void {
   const whole = wholeness(localQuery.fields);
   const { local, collection, expand, variant } = localQuery;
-  if (whole.root) acceptBesideMirror(local, collection, records.map(withoutExpand), { ...news, variant });
-  if (whole.expanded && expand) applyRemoteExpanded(local, records, news.askedAt, variant);
+  if (whole.root)
+    applyBesideMirror(local, collection, records.map(withoutExpand), { ...provenance, variant });
+  if (whole.expanded && expand) applyRemoteExpanded(local, records, provenance.askedAt, variant);
 }
 
-export interface Reply {
+/** The server's reply to a list or to `getOne`. `total` is -1 if it was not asked for. */
+export interface ReadReply {
   records: RecordData[];
   total: number;
   askedAt: number;
 }
 
-/** `areCached`: the cache took all of the reply's records. */
-export function rememberReply(
+/** Stores a reply as its query's result. `areCached`: the cache took all of the reply's records. */
+export function storeResult(
   localQuery: LocalQuery,
-  key: AnswerKey,
-  reply: Reply,
+  key: ResultKey,
+  reply: ReadReply,
   areCached: boolean,
 ): void {
   if (localQuery.hasSecretHeaders) return;
   const items = toItems(localQuery, reply.records, areCached);
-  remember(localQuery.local, localQuery.service, key, { items, total: reply.total, askedAt: reply.askedAt });
+  writeResult(localQuery.local, localQuery.service, key, {
+    items,
+    total: reply.total,
+    askedAt: reply.askedAt,
+  });
 }
 
 /** Cached records, by collection, that a reply should have held and does not. They may be gone or changed. */
 export type MissingRecords = Map<string, string[]>;
 
-function addSuspects(
+function addMissing(
   local: Local,
   missingRecords: MissingRecords,
   service: string,
@@ -123,11 +134,11 @@ function addSuspects(
 ): void {
   const present = new Set(given);
   const lacking = [...new Set(expected)].filter((id) => !present.has(id));
-  const ids = lacking.length ? believedOnServer(local.db, service, lacking) : [];
+  const ids = lacking.length ? expectedOnServer(local.db, service, lacking) : [];
   if (ids.length) missingRecords.set(service, [...(missingRecords.get(service) ?? []), ...ids]);
 }
 
-function addExpandSuspects(
+function addMissingExpanded(
   localQuery: LocalQuery,
   missingRecords: MissingRecords,
   records: RecordData[],
@@ -139,34 +150,38 @@ function addExpandSuspects(
     const given = under(records);
     const copies = records.map((record) => ({ ...withoutExpand(record) }));
     localQuery.expandWith(copies, [{ ...node, children: [], deadEnd: undefined }]);
-    addSuspects(localQuery.local, missingRecords, node.step.to.name, idsOf(under(copies)), idsOf(given));
-    if (given.length) addExpandSuspects(localQuery, missingRecords, given, node.children);
+    addMissing(localQuery.local, missingRecords, node.step.to.name, idsOf(under(copies)), idsOf(given));
+    if (given.length) addMissingExpanded(localQuery, missingRecords, given, node.children);
   }
 }
 
 /** `paging` is absent for the reply to `getOne`. */
-export function findMissingRecords(localQuery: LocalQuery, reply: Reply, paging?: Paging): MissingRecords {
+export function findMissingRecords(
+  localQuery: LocalQuery,
+  reply: ReadReply,
+  paging?: Paging,
+): MissingRecords {
   const { local, service } = localQuery;
   const missingRecords: MissingRecords = new Map();
   // A variant's reply speaks only against its own last one.
   if (wholeness(localQuery.fields).expanded && !localQuery.isVariant)
-    addExpandSuspects(localQuery, missingRecords, reply.records, localQuery.nodes);
+    addMissingExpanded(localQuery, missingRecords, reply.records, localQuery.nodes);
   if (!paging) return missingRecords;
 
   const given = idsOf(reply.records);
   const previous =
-    recall(local, [localQuery.family(), paging.page, paging.perPage]) ??
+    readResult(local, [localQuery.queryKey(), paging.page, paging.perPage]) ??
     (paging.page === 1 && given.length < paging.perPage
-      ? recall(local, [localQuery.family(), 1, ALL])
+      ? readResult(local, [localQuery.queryKey(), 1, ALL])
       : undefined);
   const expected = localQuery.sort.includes('@random') ? [] : idsOf(previous?.items ?? []);
-  const { start, atEnd } = toStretch({ ...reply, items: given, confirmedAt: 0 }, paging);
+  const { start, atEnd } = toResultWindow({ ...reply, items: given, confirmedAt: 0 }, paging);
   // The last page tells how many match, so cached matches beyond it contradict the server.
   if (atEnd && localQuery.canRun) {
     const window =
       paging.perPage === ALL || start === 0 ? {} : { offset: start + given.length, limit: paging.perPage };
     for (const id of localQuery.matchingIds(window)) expected.push(id);
   }
-  addSuspects(local, missingRecords, service, expected, given);
+  addMissing(local, missingRecords, service, expected, given);
   return missingRecords;
 }

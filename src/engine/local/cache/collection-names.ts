@@ -9,7 +9,7 @@ import { copiedIds, rebase } from '../tables/server-copies.js';
 
 // The server takes a collection's name in any case, and its id. All of them must lead to the same stored data.
 
-/** `moveService` between two names of one collection, whose past answers therefore still hold. */
+/** `moveService` between two names of one collection, whose query results therefore still hold. */
 function respell(local: Local, from: string, to: Collection): void {
   const { db } = local;
   if (from === to.name) return;

@@ -4,28 +4,28 @@ import { type Dictionary, chunks } from '../../../support/values.js';
 import type { FetchedByIds } from '../../remote/fetch-by-ids.js';
 import { repeatsIds } from '../queries/kept-items.js';
 import { type LocalQuery, type Query, localQueryOf } from '../queries/local-query.js';
-import { type Paging, notePageSize, toStretch } from '../queries/result-window.js';
+import { type Paging, notePageSize, toResultWindow } from '../queries/result-window.js';
 import { countAddedByOthers } from '../tables/history.js';
 import { type Local, collectionOf } from '../tables/local.js';
 import { hidesFromLists, noteRepeatedIds, readMirror, updateMirror } from '../tables/mirrors.js';
-import { ALL, forget, idsOf } from '../tables/query-results.js';
+import { ALL, deleteResults, idsOf } from '../tables/query-results.js';
 import { STORED_AT_ONCE, reorder } from '../tables/records.js';
 import { applyRemoteDeletions, applyRemoteRecords } from './apply-remote.js';
 import {
   type MissingRecords,
-  type Reply,
+  type ReadReply,
   applyRemoteReply,
   findMissingRecords,
-  rememberReply,
+  storeResult,
   wholeness,
 } from './apply-response.js';
 import { learnCollection } from './collection-names.js';
 
-// What the reply to a read proves, and how that is stored: its records, its answer, and perhaps a mirror.
+// What the reply to a read proves, and how that is stored: its records, its query result, and perhaps a mirror.
 
 /** A read with its reply. */
 export interface Received extends Query {
-  reply: Reply;
+  reply: ReadReply;
   /** The page of a list, or the id of one record. */
   target: Paging | string;
   /** `afterSend` has added or dropped records, or cut the list short, so that it says nothing of those it lacks. */
@@ -47,11 +47,11 @@ export interface Plan {
   /** Its records in the server's default order, if it shows that. */
   ordered: RecordData[] | undefined;
   missingRecords: MissingRecords;
-  /** The parameters to ask about the suspects with. */
+  /** The parameters to fetch the missing records with. */
   customQuery: Dictionary;
 }
 
-/** What the server said of the suspects, by collection. */
+/** What the server said of the missing records, by collection. */
 export type FetchedByService = [service: string, FetchedByIds][];
 
 /** A mirror needs the server's default order. Gives a whole list in it, if the sort or the stamps tell it. */
@@ -74,9 +74,9 @@ function isStillInOrder({ local: { db }, service }: LocalQuery): boolean {
   return complete === true && !unordered && countAddedByOthers(db, service, askedAt) <= 1;
 }
 
-function isAllOfList({ shapes, collection }: LocalQuery, reply: Reply, paging: Paging): boolean {
+function isAllOfList({ shapes, collection }: LocalQuery, reply: ReadReply, paging: Paging): boolean {
   const { records } = reply;
-  const { start, atEnd } = toStretch({ ...reply, items: records, confirmedAt: 0 }, paging);
+  const { start, atEnd } = toResultWindow({ ...reply, items: records, confirmedAt: 0 }, paging);
   if (start > 0 || !atEnd || paging.perPage === ALL) return start === 0 && atEnd;
   // The total of a view counts a repeated id once, so a full page may be followed by more.
   return !repeatsIds(records) && (records.length < paging.perPage || !shapes.mayBeView(collection));
@@ -142,7 +142,7 @@ function finish(
   }
   if (typeof target === 'string') {
     if (expand || fields || plan.isTooDeep || localQuery.isApart(collection))
-      rememberReply(localQuery, [localQuery.family(target), 1, ALL], reply, !plan.isTooDeep);
+      storeResult(localQuery, [localQuery.queryKey(target), 1, ALL], reply, !plan.isTooDeep);
     return;
   }
   if (pageSize) notePageSize(localQuery, pageSize.asked, pageSize.served);
@@ -153,12 +153,12 @@ function finish(
     fetchedByService &&
     noteMirror(localQuery, askedAt, plan.ordered !== undefined, fetchedByService)
   )
-    return forget(local, localQuery.family());
+    return deleteResults(local, localQuery.queryKey());
   const { page, perPage } = plan.holdsAll ? { page: 1, perPage: ALL } : target;
-  rememberReply(localQuery, [localQuery.family(), page, perPage], reply, !plan.isTooDeep);
+  storeResult(localQuery, [localQuery.queryKey(), page, perPage], reply, !plan.isTooDeep);
 }
 
-/** The transactions that store a reply, a group of records in each. With no `inquiries`, it makes no mirror. */
+/** The transactions that store a reply, a group of records in each. With no `fetchedByService`, it makes no mirror. */
 export function intakeSteps(
   received: Received,
   plan: Plan,
@@ -166,7 +166,7 @@ export function intakeSteps(
 ): ((local: Local) => void)[] {
   const { asked, reply, target } = received;
   const groups = reply.records.length ? chunks(plan.ordered ?? reply.records, STORED_AT_ONCE) : [[]];
-  const news = {
+  const provenance = {
     askedAt: reply.askedAt,
     isViewed: typeof target === 'string',
     wholesale: plan.isWhole && fetchedByService !== undefined,
@@ -174,7 +174,7 @@ export function intakeSteps(
   return groups.map((group, at) => (local) => {
     const { name } = learnCollection(local, asked, reply.records[0]);
     const localQuery = localQueryOf(local, { ...received, asked: name });
-    applyRemoteReply(localQuery, group, news);
+    applyRemoteReply(localQuery, group, provenance);
     if (at === groups.length - 1) finish(localQuery, received, plan, fetchedByService);
   });
 }

@@ -102,15 +102,16 @@ function unseenResult({ db }: Local, collection: Collection, write: Mutation): R
 }
 
 /** Behind this many edits of one record, working it out anew after each reply would cost more than sending them. */
-const LONG_RUN = 20;
+const MANY_EDITS = 20;
 
 /**
  * Brings what a hook changed into the record as read, where the later edits leave it alone, and tells whether that
- * will do. What they make of a changed value shows once the run is short.
+ * will do. What they make of a changed value shows once few are left.
  */
 function patchOverlay({ db }: Local, collection: Collection, write: Mutation, result: RecordData): boolean {
   const { action, service, recordId } = write;
-  if (action !== 'update' || write.uploads.length || !hasMoreMutationsThan(db, write, LONG_RUN)) return false;
+  if (action !== 'update' || write.uploads.length || !hasMoreMutationsThan(db, write, MANY_EDITS))
+    return false;
   const server = serverVersion(db, service, recordId);
   const predicted = server && overlay(collection, server, [write]);
   const shown = readRow(db, service, recordId);
@@ -148,7 +149,7 @@ function settleRow(
   if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
   followUploads(local, write, result ?? { id: recordId }, takenNames);
   if (!result) {
-    // Remembered answers may hold parts of it, which are out of date now.
+    // Query results may hold parts of it, which are out of date now.
     const previous = JSON.stringify({ id: recordId });
     logChange(local.db, write.service, recordId, {
       at: monotonicTime(),

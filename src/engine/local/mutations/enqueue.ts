@@ -155,7 +155,7 @@ function fieldsLeftAlone(
 }
 
 /** Checks one write, puts it in the outbox and shows it in reads. `given.parent` makes it a step of a batch. */
-export function addStep(
+export function addMutation(
   local: Local,
   mutation: PreparedMutation,
   given: Envelope,
@@ -165,7 +165,7 @@ export function addStep(
   const { action, recordId, patch, ownId, headers, known } = mutation;
   const collection = collectionOf(local, mutation.asked);
   const common = { ...given, headers, query: omit(mutation.query, ['expand', 'fields']) };
-  // Before the schema can object to it: this write is the server's to judge.
+  // Before the schema can object to it: only the server may refuse this write.
   refuseSecrets(local, { ...common, service: collection.name, patch });
   // Deleting the signed-in record signs its user out, and then no token is left to send the delete with.
   if (known && action === 'delete') throw new NeedsServer();

@@ -19,7 +19,7 @@ import { cascade } from './cascade.js';
 import type { PreparedMutation } from './prepared-mutation.js';
 import { preview } from './preview.js';
 
-/** Forgets a server's record, with the answers that hold it. */
+/** Forgets a server's record, with the query results that hold it. */
 export function evict({ db }: Local, service: string, id: string): void {
   if (readCopy(db, service, id)) {
     throw responseError(

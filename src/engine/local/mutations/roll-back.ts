@@ -5,7 +5,7 @@ import { type Local, collectionOf } from '../tables/local.js';
 import { placeInOrder, removeEntry } from '../tables/outbox-order.js';
 import {
   type Mutation,
-  type Place,
+  type MutationPlace,
   deleteMutation,
   entryOf,
   lastSeqOf,
@@ -29,13 +29,13 @@ export function rebaseRecordsOf(local: Local, rows: readonly Mutation[]): void {
 }
 
 /**
- * Later writes were made on top of this one. Once it is settled, their base takes the outcome for the fields
- * in question, or they would be in conflict with the user's own edit. A field goes no further than the next write
+ * Later writes were made on top of this one. Once it is settled, their base takes the outcome for the given
+ * fields, or they would be in conflict with the user's own edit. A field goes no further than the next write
  * that sets it, which passes on its own outcome in turn.
  */
 export function updateLaterBases(
   local: Local,
-  write: Place,
+  write: MutationPlace,
   outcome: RecordData,
   fields: readonly string[],
 ): void {
@@ -110,7 +110,7 @@ export function rollBack(local: Local, writes: readonly Mutation[], { keepsFiles
 
 /**
  * Like `rollBack`, newest first. A create takes its record's later edits along, and a delete gives back the
- * earlier ones that `restores` accepts.
+ * earlier ones that `restores` picks.
  */
 export function discard(
   local: Local,

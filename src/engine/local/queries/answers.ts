@@ -5,14 +5,14 @@ import { lastChange } from '../tables/history.js';
 import { type Local, currentId } from '../tables/local.js';
 import { type Mirror, isMirrored, readConfirmedRow, readMirror } from '../tables/mirrors.js';
 import { mutationBefore } from '../tables/outbox.js';
-import { ALL, recall } from '../tables/query-results.js';
+import { ALL, readResult } from '../tables/query-results.js';
 import { hasRowsIn, parseRecord, recordsSelectedBy } from '../tables/records.js';
 import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
 import { LaterChanges } from './later-changes.js';
 import type { LocalQuery } from './local-query.js';
 import { Presenter } from './presenter.js';
 import { affectedThrough } from './related-changes.js';
-import { type Paging, offsetOf, pageFromStretch, presentItems, recallStretch } from './result-window.js';
+import { type Paging, offsetOf, pageFromWindow, presentItems, readResultWindow } from './result-window.js';
 
 /** What the cache has to say. */
 export interface Answer<T> {
@@ -46,6 +46,7 @@ function coveringMirror(localQuery: LocalQuery): Mirror | undefined {
   return (mirrors as Mirror[]).sort((a, b) => (a.askedAt ?? 0) - (b.askedAt ?? 0))[0];
 }
 
+/** The cached records that match, in order, without `expand` or `fields`. */
 export function selectRecords(
   localQuery: LocalQuery,
   window: { limit?: number; offset?: number },
@@ -103,14 +104,15 @@ function answerFromRecords(
   };
 }
 
+/** Answers a list from the newer of its stored result and a mirror, or else from whatever records are cached. */
 export function answerList(localQuery: LocalQuery, paging: ListPaging): Answer<ListValue> {
-  const stretch = recallStretch(localQuery, paging);
+  const window = readResultWindow(localQuery, paging);
   const mirror = coveringMirror(localQuery);
   const fromRecords = (): Answer<ListValue> => answerFromRecords(localQuery, paging, mirror);
-  const mirrored = mirror && (mirror.askedAt ?? 0) > (stretch?.askedAt ?? 0) ? fromRecords() : undefined;
-  if (!stretch || mirrored?.complete) return mirrored ?? fromRecords();
+  const mirrored = mirror && (mirror.askedAt ?? 0) > (window?.askedAt ?? 0) ? fromRecords() : undefined;
+  if (!window || mirrored?.complete) return mirrored ?? fromRecords();
 
-  const page = pageFromStretch(new LaterChanges(localQuery, stretch.askedAt), stretch, paging);
+  const page = pageFromWindow(new LaterChanges(localQuery, window.askedAt), window, paging);
   const complete = page.exact && (page.total >= 0 || paging.skipTotal);
   let { items, total } = page;
   if (!complete) {
@@ -120,7 +122,7 @@ export function answerList(localQuery: LocalQuery, paging: ListPaging): Answer<L
     if (other && !items.length) items = other.value.items;
     total = Math.max(total, items.length && offsetOf(paging) + items.length);
   }
-  return { value: { items, total }, complete, known: true, cachedAt: stretch.confirmedAt };
+  return { value: { items, total }, complete, known: true, cachedAt: window.confirmedAt };
 }
 
 /** Whether we know that a record was deleted, here or on the server. It is not in `services`. */
@@ -155,13 +157,13 @@ export function answerOne(localQuery: LocalQuery, askedId: string): Answer<Dicti
   const cachedAt = row?.confirmedAt
     ? Math.max(row.confirmedAt, local.confirmations.ofRecord(service, id))
     : null;
-  const remembered = deleted ? undefined : recall(local, [localQuery.family(id), 1, ALL]);
-  const item = remembered?.items[0];
+  const result = deleted ? undefined : readResult(local, [localQuery.queryKey(id), 1, ALL]);
+  const item = result?.items[0];
   // Of `fields` alone, the cached record may be the newer.
-  if (item && (expand || remembered.confirmedAt >= (cachedAt ?? 0) || localQuery.isVariant)) {
-    const answer = bringUpToDate(new LaterChanges(localQuery, remembered.askedAt), item);
+  if (item && (expand || result.confirmedAt >= (cachedAt ?? 0) || localQuery.isVariant)) {
+    const answer = bringUpToDate(new LaterChanges(localQuery, result.askedAt), item);
     if (answer.complete || expand || !row || localQuery.isVariant)
-      return { ...answer, known: true, cachedAt: remembered.confirmedAt };
+      return { ...answer, known: true, cachedAt: result.confirmedAt };
   }
   if (!row) {
     const known = deleted || (isMirrored(local.db, service) && !localQuery.isVariant);

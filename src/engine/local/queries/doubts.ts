@@ -85,9 +85,9 @@ function mayChangeAccess(
     else touched.push({ record: after, change }, ...(before && !id ? [{ record: before }] : []));
   }
   return (
-    matcher.judge(touched).some(({ matches, sure }) => !matches || !sure) ||
+    matcher.matches(touched).some(({ matches, sure }) => !matches || !sure) ||
     // The reply to a write may bring in a record that no read would.
-    matcher.judge(untouched).some(({ matches, sure }) => !matches && sure)
+    matcher.matches(untouched).some(({ matches, sure }) => !matches && sure)
   );
 }
 

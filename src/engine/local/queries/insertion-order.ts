@@ -10,7 +10,7 @@ export class InsertionOrder {
   readonly breaksTies: boolean;
   /** False once the order of the list hangs on a place that was guessed. */
   isSure = true;
-  readonly #question: LocalQuery;
+  readonly #localQuery: LocalQuery;
   readonly #listed: readonly RecordData[];
   readonly #indexes: Map<string, number>;
   readonly #newGoFirst: boolean;
@@ -19,7 +19,7 @@ export class InsertionOrder {
   #positions: Map<string, number> | undefined;
 
   constructor(localQuery: LocalQuery, listed: readonly RecordData[], isSortable: boolean) {
-    this.#question = localQuery;
+    this.#localQuery = localQuery;
     this.#listed = listed;
     this.#indexes = new Map(listed.map(({ id }, index) => [id, index]));
     this.direction = isSortable && localQuery.sort.includes('-@rowid') ? -1 : 1;
@@ -32,7 +32,7 @@ export class InsertionOrder {
   of(id: string, before: RecordData | null = null): number {
     const index = this.#indexes.get(id);
     if (index !== undefined) return this.direction * index;
-    const { local, service } = this.#question;
+    const { local, service } = this.#localQuery;
     const position = readPositions(local.db, service, [id]).get(id) ?? UNSENT_POSITIONS;
     if (!before) return (this.#newGoFirst ? -1 : 1) * (UNSENT_POSITIONS + position);
     const next = this.#nextByStamp(before) ?? this.#nextByPosition(position);
@@ -44,7 +44,7 @@ export class InsertionOrder {
 
   /** The time of creation shows the order, unless two records share it. */
   #nextByStamp(record: RecordData): number | undefined {
-    const field = creationField(this.#question.collection);
+    const field = creationField(this.#localQuery.collection);
     const stampOf = (one: RecordData): string => (field && (one[field] as string | undefined)) || '';
     const own = stampOf(record);
     const stamps = this.#listed.map(stampOf);
@@ -54,7 +54,7 @@ export class InsertionOrder {
 
   /** The order of the cache, which is the server's only after an unsorted fetch. */
   #nextByPosition(position: number): number {
-    const { local, service } = this.#question;
+    const { local, service } = this.#localQuery;
     this.#guess();
     const positions = (this.#positions ??= readPositions(local.db, service, [...this.#indexes.keys()]));
     return this.#listed.findIndex(({ id }) => this.direction * ((positions.get(id) ?? 0) - position) > 0);
@@ -62,6 +62,6 @@ export class InsertionOrder {
 
   /** Under any other sort, the server's order of ties is not defined either. */
   #guess(): void {
-    if (/^\s*([+-]?@rowid|$)/.test(this.#question.sort)) this.isSure = false;
+    if (/^\s*([+-]?@rowid|$)/.test(this.#localQuery.sort)) this.isSure = false;
   }
 }

@@ -14,11 +14,11 @@ import { type Items, idsOf } from '../tables/query-results.js';
 import type { LocalQuery } from './local-query.js';
 
 /*
- * The three forms in which an answer's items are kept:
+ * The three forms in which a query result's items are kept:
  *
  * - ids, where the cache holds the records whole;
  * - outlines, `{ id, expand }` with more outlines inside, which also tell what the server expanded, and in which order;
- * - verbatim, where the cached records could not give the answer again.
+ * - projected items, as the server gave them, where the cached records could not give the result again.
  */
 
 /** An answer can be matched with later writes only by its ids, so we ask for them on top of the app's `fields`. */
@@ -100,7 +100,7 @@ export function collectIds(
     );
 }
 
-/** The fields of a verbatim item that are the record's own values, and that SQLite can read. */
+/** The fields of a projected item that are the record's own values, and that SQLite can read. */
 export function knownPart(item: RecordData, selection: Selection): RecordData {
   const isKnown = (key: string): boolean =>
     key !== 'expand' &&

@@ -11,7 +11,7 @@ import type { LocalQuery } from './local-query.js';
 import { RecordChange, type Traces } from './record-change.js';
 import { UnseenEffects } from './unseen-effects.js';
 
-/** How the cache differs now from what the server had at a moment: queued, local-only and later changes. */
+/** How the cache differs now from what the server had at `askedAt`: queued, local-only and later changes. */
 export class LaterChanges {
   readonly localQuery: LocalQuery;
   readonly askedAt: number;

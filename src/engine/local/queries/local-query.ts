@@ -91,8 +91,8 @@ export class LocalQuery {
     this.variant = hasOwn ? checksum(withoutTokens(canonicalJson(own), local.token)).toString(36) : '';
   }
 
-  static ofFamily(local: Local, family: string): LocalQuery {
-    const [service, , query] = JSON.parse(family) as [string, string, Dictionary];
+  static ofQueryKey(local: Local, queryKey: string): LocalQuery {
+    const [service, , query] = JSON.parse(queryKey) as [string, string, Dictionary];
     return new LocalQuery(local, service, query);
   }
 
@@ -115,17 +115,17 @@ export class LocalQuery {
 
   /** Whether an answer that was given under the same headers and parameters has a record. */
   hasBeenGiven(id: string): boolean {
-    const families = queryKeysMentioning(this.local.db, this.service, id);
-    const variantOf = (family: string): string => {
-      const [, , query, headers] = JSON.parse(family) as [string, string, Dictionary, string?];
+    const queryKeys = queryKeysMentioning(this.local.db, this.service, id);
+    const variantOf = (queryKey: string): string => {
+      const [, , query, headers] = JSON.parse(queryKey) as [string, string, Dictionary, string?];
       return canonicalJson([omit(query, RUN_LOCALLY), headers]);
     };
-    const own = variantOf(this.family());
-    return families.some((family) => variantOf(family) === own);
+    const own = variantOf(this.queryKey());
+    return queryKeys.some((queryKey) => variantOf(queryKey) === own);
   }
 
-  /** Names the answers to this question. */
-  family(id = ''): string {
+  /** What its results are stored under. `id` is that of a `getOne`. */
+  queryKey(id = ''): string {
     const parts = [this.service, id, this.#query, ...(this.#headersKey ? [this.#headersKey] : [])];
     return withoutTokens(canonicalJson(parts), this.local.token);
   }

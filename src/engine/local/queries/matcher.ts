@@ -24,6 +24,7 @@ export interface Version {
   change?: RecordChange | undefined;
 }
 
+/** Whether a filter selects a version. */
 export interface Verdict {
   matches: boolean;
   /** False if that is only the best guess. */
@@ -135,10 +136,10 @@ export class Matcher extends Clause {
   }
 
   /**
-   * A filter has no negation, so taking the terms that we cannot judge as false, and then as true, brackets the
+   * A filter has no negation, so taking the terms that we cannot evaluate as false, and then as true, brackets the
    * answer. Where the two differ, the guess takes a term that cannot be tried as `presumed`.
    */
-  judge(versions: readonly (Version & { presumed?: boolean })[]): Verdict[] {
+  matches(versions: readonly (Version & { presumed?: boolean })[]): Verdict[] {
     if (this.isOpaque) return versions.map(({ presumed = false }) => ({ matches: presumed, sure: false }));
     if (!this.#filter) return versions.map(() => ({ matches: true, sure: true }));
     const groups = new Map<

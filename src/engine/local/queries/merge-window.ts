@@ -16,8 +16,8 @@ import { affectedThrough } from './related-changes.js';
  * A change to nothing that the filter or the sort reads moves nothing, however little we know of the record.
  */
 
-/** A stretch of a query's matches, in order. */
-export interface Run {
+/** A result window as ids: adjacent matches of a query, in order. */
+export interface IdWindow {
   ids: string[];
   /** How many matches come before it. */
   start: number;
@@ -45,7 +45,7 @@ const NO_MATCH: Verdict = { matches: false, sure: true };
 
 class Merge {
   readonly #changes: LaterChanges;
-  readonly #run: Run;
+  readonly #window: IdWindow;
   readonly #parts: ReadonlyMap<string, RecordData>;
   readonly #listed: Set<string>;
   readonly #isWhole: boolean;
@@ -53,25 +53,25 @@ class Merge {
   readonly #sorter: Sorter;
   #exact: boolean;
 
-  constructor(changes: LaterChanges, run: Run, parts: ReadonlyMap<string, RecordData>) {
+  constructor(changes: LaterChanges, window: IdWindow, parts: ReadonlyMap<string, RecordData>) {
     const { context, filter, sort } = changes.localQuery;
     this.#changes = changes;
-    this.#run = run;
+    this.#window = window;
     this.#parts = parts;
-    this.#listed = new Set(run.ids);
-    this.#isWhole = run.start === 0 && run.atEnd;
+    this.#listed = new Set(window.ids);
+    this.#isWhole = window.start === 0 && window.atEnd;
     this.#matcher = new Matcher(changes, context, filter);
     this.#sorter = new Sorter(changes, context, sort);
-    this.#exact = run.exact;
+    this.#exact = window.exact;
   }
 
-  merge(arrivedAt: number): Run {
-    const run = this.#run;
+  merge(arrivedAt: number): IdWindow {
+    const window = this.#window;
     const moves = this.#findMoves(arrivedAt);
     const total =
-      run.total < 0 ? -1 : moves.reduce((sum, { wasIn, isIn }) => sum + +isIn - +wasIn, run.total);
-    const placed = moves.length ? this.#place(moves) : run;
-    return { ...run, ...placed, total, exact: this.#exact };
+      window.total < 0 ? -1 : moves.reduce((sum, { wasIn, isIn }) => sum + +isIn - +wasIn, window.total);
+    const placed = moves.length ? this.#place(moves) : window;
+    return { ...window, ...placed, total, exact: this.#exact };
   }
 
   /** The best that we know of records that have not changed. */
@@ -122,14 +122,14 @@ class Merge {
 
   #findMoves(arrivedAt: number): Move[] {
     const candidates = this.#findCandidates();
-    const judgeAll = (versions: ((Version & { presumed?: boolean }) | null)[]): Verdict[] => {
-      const verdicts = this.#matcher.judge(versions.filter((version) => version !== null)).reverse();
+    const matchAll = (versions: ((Version & { presumed?: boolean }) | null)[]): Verdict[] => {
+      const verdicts = this.#matcher.matches(versions.filter((version) => version !== null)).reverse();
       return versions.map((version) => (version && verdicts.pop()) ?? NO_MATCH);
     };
-    const earlier = judgeAll(
+    const earlier = matchAll(
       candidates.map(({ before, wasIn }) => (before && !wasIn ? { record: before } : null)),
     );
-    const later = judgeAll(
+    const later = matchAll(
       candidates.map(({ after, change, wasIn, isRefiltered }) =>
         after && isRefiltered ? { record: after, change, presumed: wasIn } : null,
       ),
@@ -167,23 +167,23 @@ class Merge {
     return !mayBeHidden && !change?.mayPrecede(arrivedAt);
   }
 
-  #place(moves: readonly Move[]): Pick<Run, 'ids' | 'start'> {
-    const run = this.#run;
+  #place(moves: readonly Move[]): Pick<IdWindow, 'ids' | 'start'> {
+    const window = this.#window;
     const byId = new Map(moves.map((move) => [move.id, move]));
-    const kept = run.ids.filter((id) => !byId.has(id));
+    const kept = window.ids.filter((id) => !byId.has(id));
     const entering = moves.filter(({ isIn }) => isIn);
     const leaving = moves.filter(({ id, wasIn }) => wasIn && !this.#listed.has(id));
     // What was not on the first or the last page can only have been on one side of it.
-    const toRank = run.start > 0 && !run.atEnd ? leaving : [];
-    const leftFromLast = run.atEnd ? leaving.length : 0;
-    if (!entering.length && !toRank.length) return { ids: kept, start: run.start - leftFromLast };
+    const toRank = window.start > 0 && !window.atEnd ? leaving : [];
+    const leftFromLast = window.atEnd ? leaving.length : 0;
+    if (!entering.length && !toRank.length) return { ids: kept, start: window.start - leftFromLast };
 
     const { keptPlaces, enteringPlaces, leavingPlaces, edges } = this.#rank(byId, entering, toRank);
     const [first = Infinity, last = Infinity] = edges;
-    const isBefore = (at: number): boolean => run.start > 0 && at < first;
+    const isBefore = (at: number): boolean => window.start > 0 && at < first;
     const inside = entering
       .map(({ id }, index) => ({ id, at: enteringPlaces[index] as number }))
-      .filter(({ at }) => !isBefore(at) && (run.atEnd || at < last))
+      .filter(({ at }) => !isBefore(at) && (window.atEnd || at < last))
       .sort((a, b) => b.at - a.at);
     // The records that stay keep the server's order, whatever ours says.
     const ids: string[] = [];
@@ -196,17 +196,17 @@ class Merge {
     });
     takeUpTo(Infinity);
     const left = leftFromLast + leavingPlaces.filter(isBefore).length;
-    return { ids, start: run.start + enteringPlaces.filter(isBefore).length - left };
+    return { ids, start: window.start + enteringPlaces.filter(isBefore).length - left };
   }
 
-  /** Sorts the records that stay, those that move, and the stretch's two ends as they were. */
+  /** Sorts the records that stay, those that move, and the window's two ends as they were. */
   #rank(
     moves: ReadonlyMap<string, Move>,
     entering: readonly Move[],
     leaving: readonly Move[],
   ): Record<'keptPlaces' | 'enteringPlaces' | 'leavingPlaces' | 'edges', number[]> {
     const { localQuery } = this.#changes;
-    const listed = this.#unchanged(this.#run.ids).map((record) => moves.get(record.id)?.before ?? record);
+    const listed = this.#unchanged(this.#window.ids).map((record) => moves.get(record.id)?.before ?? record);
     const kept = listed.filter(({ id }) => !moves.has(id));
     const edges = this.#isWhole ? [] : [listed[0] ?? [], listed.at(-1) ?? []].flat();
     const movers = [...entering, ...leaving];
@@ -270,9 +270,9 @@ class Merge {
 /** `parts` is what the answer showed of its records, if it was kept as it came. `arrivedAt` is when it came. */
 export function mergeWindow(
   changes: LaterChanges,
-  run: Run,
+  window: IdWindow,
   parts: ReadonlyMap<string, RecordData>,
   arrivedAt: number,
-): Run {
-  return new Merge(changes, run, parts).merge(arrivedAt);
+): IdWindow {
+  return new Merge(changes, window, parts).merge(arrivedAt);
 }

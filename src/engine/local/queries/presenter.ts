@@ -70,13 +70,17 @@ class Level {
  */
 export class Presenter {
   exact = true;
-  readonly #question: LocalQuery;
+  readonly #localQuery: LocalQuery;
   readonly #changes: LaterChanges;
   readonly #root: Level;
   /** The cached records behind the outlines, as text, so that no two items share an object. */
   readonly #texts = new Map<Collection, Map<string, string>>();
   readonly #nodes = memoize(({ collection, paths }: Level): ExpandNode[] =>
-    parseExpand({ ...this.#question.context, collection }, paths.map((path) => path.join('.')).join(), true),
+    parseExpand(
+      { ...this.#localQuery.context, collection },
+      paths.map((path) => path.join('.')).join(),
+      true,
+    ),
   );
   readonly #isDoubted = memoize((collection: Collection) => doubtsViewed(this.#changes, collection));
   readonly #joiners = memoize((collection: Collection) =>
@@ -84,20 +88,20 @@ export class Presenter {
   );
   /** A plain read is not answered with what only a variant may have been given. */
   readonly #overwritten = memoize(({ name }: Collection) =>
-    this.#question.isVariant ? new Set<string>() : overwrittenByVariants(this.#question.local.db, name),
+    this.#localQuery.isVariant ? new Set<string>() : overwrittenByVariants(this.#localQuery.local.db, name),
   );
   #parents = 0;
 
   constructor(changes: LaterChanges) {
     const { collection, fields, expand } = changes.localQuery;
-    this.#question = changes.localQuery;
+    this.#localQuery = changes.localQuery;
     this.#changes = changes;
     this.#root = new Level(collection, selectionOf(fields), expandPaths(expand));
   }
 
-  /** Items that the server gave, verbatim or in outline, as they are now. `null` for one that is gone. */
+  /** Items that the server gave, projected or in outline, as they are now. `null` for one that is gone. */
   given(items: readonly RecordData[]): (Dictionary | null)[] {
-    const localQuery = this.#question;
+    const localQuery = this.#localQuery;
     const outlines = new Set(items.filter((item) => isOutline(localQuery, item)));
     if (outlines.size) this.#loadTexts([...outlines]);
     this.#prefetch(localQuery.collection, items);
@@ -114,7 +118,7 @@ export class Presenter {
   }
 
   #loadTexts(outlines: readonly RecordData[]): void {
-    const { collection, nodes, local } = this.#question;
+    const { collection, nodes, local } = this.#localQuery;
     const ids = new Map<Collection, Set<string>>();
     collectIds(collection, outlines, nodes, (holder) => {
       if (!ids.has(holder)) ids.set(holder, new Set());
@@ -124,7 +128,7 @@ export class Presenter {
   }
 
   #add(level: Level, records: RecordData[]): RecordData[] {
-    if (this.#question.expandToShow(records, this.#nodes(level))) this.exact = false;
+    if (this.#localQuery.expandToShow(records, this.#nodes(level))) this.exact = false;
     this.#audit(level, records);
     return level.selection.isWhole
       ? records
@@ -134,7 +138,7 @@ export class Presenter {
   /** Checks records that were expanded from the cache alone. */
   #audit(level: Level, records: readonly RecordData[]): void {
     const { collection } = level;
-    const { local, shapes } = this.#question;
+    const { local, shapes } = this.#localQuery;
     if (!records.length) return;
     const mayGuess = this.#changes.written.includes(collection) && !shapes.matchesSchema(collection);
     const overwritten = this.#overwritten(collection);
@@ -147,7 +151,7 @@ export class Presenter {
     for (const key of level.keys) {
       const step = this.#stepOf(level, key);
       if (!step) {
-        this.exact &&= !this.#question.mayExpand(collection, key);
+        this.exact &&= !this.#localQuery.mayExpand(collection, key);
       } else if (level.shows(key) && (step.to.viewRule !== null || local.superuser)) {
         const lists = records.map((record) => expandedAt(record, key));
         const found = records.every(
@@ -180,7 +184,7 @@ export class Presenter {
   }
 
   #stepOf({ collection }: Level, key: string): RelationStep | undefined {
-    const step = findStep(this.#question.local.schema, collection, key);
+    const step = findStep(this.#localQuery.local.schema, collection, key);
     return step?.to.known ? step : undefined;
   }
 
@@ -203,7 +207,7 @@ export class Presenter {
 
   #update(level: Level, item: RecordData, isCached: boolean): RecordData | null {
     const { collection, selection } = level;
-    const { local, shapes } = this.#question;
+    const { local, shapes } = this.#localQuery;
     // An id that `fields` has cut down names no record.
     if (typeof item.id !== 'string' || selectionAt(selection, 'id')?.modifier) {
       this.exact &&= this.#changes.isEmpty;
@@ -257,7 +261,8 @@ export class Presenter {
       const step = this.#stepOf(level, key);
       const back = splitBackRelation(key);
       const name = before[0]?.collectionName ?? back?.collection;
-      let to = step?.to ?? (typeof name === 'string' ? collectionOf(this.#question.local, name) : undefined);
+      let to =
+        step?.to ?? (typeof name === 'string' ? collectionOf(this.#localQuery.local, name) : undefined);
       if (!to) {
         // Nothing proves which collection it leads to.
         this.exact &&= before.length ? this.#changes.isEmpty : !change?.touches(key);
@@ -300,8 +305,8 @@ export class Presenter {
       if (item) return update(item);
       // What the server left out, it would leave out again.
       if (stringsOf(change.before?.[field]).includes(id)) return [];
-      const record = readRow(this.#question.local.db, level.collection.name, id)?.record;
-      this.exact &&= record !== undefined || this.#question.isMirrored(level.collection);
+      const record = readRow(this.#localQuery.local.db, level.collection.name, id)?.record;
+      this.exact &&= record !== undefined || this.#localQuery.isMirrored(level.collection);
       return record ? this.#add(level, [record]) : [];
     });
   }
@@ -344,7 +349,7 @@ export class Presenter {
     const byParent = new Map<string, RecordChange[]>();
     if (!changed.length) return byParent;
     const positions = readPositions(
-      this.#question.local.db,
+      this.#localQuery.local.db,
       collection.name,
       changed.map(({ id }) => id),
     );

@@ -3,13 +3,13 @@ import { selectionOf } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
 import { readMeta, writeMeta } from '../../store/meta.js';
 import { hasChangedBetween, historyStart } from '../tables/history.js';
-import { ALL, type Items, type Remembered, idsOf, pageAround, recall } from '../tables/query-results.js';
+import { ALL, type Items, type QueryResult, idsOf, pageAround, readResult } from '../tables/query-results.js';
 import { readRecords } from '../tables/records.js';
 import { doubtsList } from './doubts.js';
 import { isOutline, knownPart, repeatsIds } from './kept-items.js';
 import { LaterChanges } from './later-changes.js';
 import type { LocalQuery } from './local-query.js';
-import { type Run, mergeWindow } from './merge-window.js';
+import { type IdWindow, mergeWindow } from './merge-window.js';
 import { Presenter } from './presenter.js';
 import { affectedThrough } from './related-changes.js';
 
@@ -21,8 +21,8 @@ export interface Paging {
   perPage: number;
 }
 
-/** Adjacent remembered pages, as one. */
-export interface Stretch extends Remembered {
+/** Adjacent matches of a query, from one stored page or several. `start` matches come before them. */
+export interface ResultWindow extends QueryResult {
   start: number;
   atEnd: boolean;
 }
@@ -43,24 +43,25 @@ export function notePageSize(localQuery: LocalQuery, asked: number, served: numb
     writeMeta(localQuery.local.db, pageSizeKey(localQuery), LARGEST_PAGE);
 }
 
-export function toStretch(answer: Remembered, paging: Paging): Stretch {
+/** Works out where a page lies among all matches, and whether it is the last. */
+export function toResultWindow(result: QueryResult, paging: Paging): ResultWindow {
   const start = offsetOf(paging);
-  const end = start + answer.items.length;
+  const end = start + result.items.length;
   // A hook may drop records from a page, and a view that repeats an id counts it once.
-  const isShort = answer.items.length < paging.perPage;
-  const atEnd = paging.perPage === ALL || (isShort ? end >= answer.total : end === answer.total);
-  const total = answer.total < 0 && atEnd && (answer.items.length || !start) ? end : answer.total;
-  return { ...answer, start, atEnd, total };
+  const isShort = result.items.length < paging.perPage;
+  const atEnd = paging.perPage === ALL || (isShort ? end >= result.total : end === result.total);
+  const total = result.total < 0 && atEnd && (result.items.length || !start) ? end : result.total;
+  return { ...result, start, atEnd, total };
 }
 
-/** The newest remembered answer that covers a page. */
-export function recallStretch(localQuery: LocalQuery, paging: Paging): Stretch | undefined {
-  const family = localQuery.family();
-  const stretches = [paging, { page: 1, perPage: ALL }].flatMap((kept) => {
-    const answer = recall(localQuery.local, [family, kept.page, kept.perPage]);
-    return answer ? toStretch(answer, kept) : [];
+/** The newest stored result that covers a page. */
+export function readResultWindow(localQuery: LocalQuery, paging: Paging): ResultWindow | undefined {
+  const queryKey = localQuery.queryKey();
+  const windows = [paging, { page: 1, perPage: ALL }].flatMap((kept) => {
+    const result = readResult(localQuery.local, [queryKey, kept.page, kept.perPage]);
+    return result ? toResultWindow(result, kept) : [];
   });
-  return stretches.sort((a, b) => b.askedAt - a.askedAt)[0];
+  return windows.sort((a, b) => b.askedAt - a.askedAt)[0];
 }
 
 /** The smallest page that holds another, however far this device's changes can have moved it. */
@@ -76,25 +77,25 @@ export function surroundingPage(changes: LaterChanges, paging: Paging): Paging {
   return { page: Math.floor(offset / perPage) + 1, perPage };
 }
 
-/** The newest remembered page of a larger size that holds this one. */
-function recallSurrounding(localQuery: LocalQuery, paging: Paging): Stretch | undefined {
-  const larger = pageAround(localQuery.local.db, localQuery.family(), offsetOf(paging), paging.perPage);
-  return larger && recallStretch(localQuery, larger);
+/** The newest stored page of a larger size that holds this one. */
+function readSurrounding(localQuery: LocalQuery, paging: Paging): ResultWindow | undefined {
+  const larger = pageAround(localQuery.local.db, localQuery.queryKey(), offsetOf(paging), paging.perPage);
+  return larger && readResultWindow(localQuery, larger);
 }
 
 /** Adds the pages on either side, which fill the gaps when records leave or enter. */
-function widen(localQuery: LocalQuery, stretch: Stretch, { page, perPage }: Paging): Stretch {
-  let wide = stretch;
+function widen(localQuery: LocalQuery, window: ResultWindow, { page, perPage }: Paging): ResultWindow {
+  let wide = window;
   for (const side of [-1, 1]) {
     if (side < 0 ? wide.start === 0 : wide.atEnd) continue;
-    const answer = recall(localQuery.local, [localQuery.family(), page + side, perPage]);
-    if (!answer || answer.total !== stretch.total) continue;
-    const next = toStretch(answer, { page: page + side, perPage });
+    const result = readResult(localQuery.local, [localQuery.queryKey(), page + side, perPage]);
+    if (!result || result.total !== window.total) continue;
+    const next = toResultWindow(result, { page: page + side, perPage });
     const [first, second] = side < 0 ? [next, wide] : [wide, next];
     const items = [...first.items, ...second.items] as Items;
     const askedAt = Math.min(wide.askedAt, next.askedAt);
     const confirmedAt = Math.max(wide.confirmedAt, next.confirmedAt);
-    const latest = Math.max(stretch.askedAt, wide.askedAt, next.askedAt);
+    const latest = Math.max(window.askedAt, wide.askedAt, next.askedAt);
     if (first.start + first.items.length !== second.start || repeatsIds(items)) continue;
     if (hasChangedBetween(localQuery.local.db, localQuery.service, askedAt, latest)) continue;
     wide = { ...wide, items, askedAt, confirmedAt, start: first.start, atEnd: second.atEnd };
@@ -106,7 +107,7 @@ export interface Page {
   items: Dictionary[];
   total: number;
   exact: boolean;
-  /** Changes have moved part of the page out of the stretch. */
+  /** Changes have moved part of the page out of the window. */
   isShort?: boolean;
 }
 
@@ -140,52 +141,55 @@ export function presentItems(
   };
 }
 
-function toRun(changes: LaterChanges, stretch: Stretch): Run {
+function mergeIds(changes: LaterChanges, window: ResultWindow): IdWindow {
   const { localQuery } = changes;
   const { collection, fields, shapes } = localQuery;
-  const run = { ...stretch, ids: idsOf(stretch.items), exact: true };
-  if (changes.isEmpty) return run;
+  const merged = { ...window, ids: idsOf(window.items), exact: true };
+  if (changes.isEmpty) return merged;
   // Rows that share an id cannot be told apart, and nor can those whose ids `fields` has cut down.
-  if (repeatsIds(stretch.items)) return { ...run, exact: !changes.idsIn(collection).length };
+  if (repeatsIds(window.items)) return { ...merged, exact: !changes.idsIn(collection).length };
   const parts = new Map<string, RecordData>();
-  for (const item of stretch.items) {
+  for (const item of window.items) {
     if (typeof item === 'string' || isOutline(localQuery, item)) continue;
     const part = knownPart(item, selectionOf(fields));
     parts.set(item.id, part);
     shapes.addPart(collection, part);
   }
-  return mergeWindow(changes, run, parts, stretch.confirmedAt);
+  return mergeWindow(changes, merged, parts, window.confirmedAt);
 }
 
 /** The page that the server gave, with all that has changed since. */
-export function mergePage(changes: LaterChanges, stretch: Stretch, paging: Paging): Page {
+export function mergePage(changes: LaterChanges, window: ResultWindow, paging: Paging): Page {
   const offset = offsetOf(paging);
   const size = paging.perPage || Infinity;
-  const run = toRun(changes, stretch);
-  const given = new Map(stretch.items.map((item) => [typeof item === 'string' ? item : item.id, item]));
+  const merged = mergeIds(changes, window);
+  const given = new Map(window.items.map((item) => [typeof item === 'string' ? item : item.id, item]));
   const isMoved =
-    run.start !== stretch.start ||
-    run.total !== stretch.total ||
-    String(run.ids) !== String(idsOf(stretch.items));
-  const from = Math.max(0, offset - run.start);
-  const items = (isMoved ? run.ids.map((id) => given.get(id) ?? id) : stretch.items).slice(from, from + size);
-  const isPastEnd = run.total >= 0 && offset >= run.total;
-  const isShort = isMoved && !isPastEnd && (offset < run.start || (items.length < size && !run.atEnd));
+    merged.start !== window.start ||
+    merged.total !== window.total ||
+    String(merged.ids) !== String(idsOf(window.items));
+  const from = Math.max(0, offset - merged.start);
+  const items = (isMoved ? merged.ids.map((id) => given.get(id) ?? id) : window.items).slice(
+    from,
+    from + size,
+  );
+  const isPastEnd = merged.total >= 0 && offset >= merged.total;
+  const isShort = isMoved && !isPastEnd && (offset < merged.start || (items.length < size && !merged.atEnd));
   const page = presentItems(changes, items);
-  const holdsAll = run.start === 0 && run.atEnd && items.length === run.ids.length;
-  const exact = run.exact && page.exact && !isShort && !doubtsList(changes, holdsAll);
-  return { items: page.items, total: run.total, exact, isShort };
+  const holdsAll = merged.start === 0 && merged.atEnd && items.length === merged.ids.length;
+  const exact = merged.exact && page.exact && !isShort && !doubtsList(changes, holdsAll);
+  return { items: page.items, total: merged.total, exact, isShort };
 }
 
-/** `mergePage`, with the remembered pages around it where it needs them. */
-export function pageFromStretch(changes: LaterChanges, stretch: Stretch, paging: Paging): Page {
+/** `mergePage`, with the stored pages around it where it needs them. */
+export function pageFromWindow(changes: LaterChanges, window: ResultWindow, paging: Paging): Page {
   const { localQuery } = changes;
-  let page = mergePage(changes, stretch, paging);
-  const others = [() => widen(localQuery, stretch, paging), () => recallSurrounding(localQuery, paging)];
-  for (const recallOther of others) {
-    const wider = page.exact ? undefined : recallOther();
+  let page = mergePage(changes, window, paging);
+  const others = [() => widen(localQuery, window, paging), () => readSurrounding(localQuery, paging)];
+  for (const readOther of others) {
+    const wider = page.exact ? undefined : readOther();
     const other =
-      wider && wider !== stretch
+      wider && wider !== window
         ? mergePage(new LaterChanges(localQuery, wider.askedAt), wider, paging)
         : undefined;
     if (other && (other.exact || (page.isShort && !other.isShort))) page = other;

@@ -1,15 +1,15 @@
 import type { Connection } from '../../store/connection.js';
 
 /**
- * When the server last confirmed records and answers that had not changed. They wait here and are stored
+ * When the server last confirmed records and query results that had not changed. They wait here and are stored
  * together, so that repeating a read costs no write. Losing them only makes things look older.
  */
 export class Confirmations {
   #records = new Map<string, Map<string, number>>();
-  #answers = new Map<string, { askedAt: number; at: number }>();
+  #results = new Map<string, { askedAt: number; at: number }>();
 
   get size(): number {
-    return this.#records.size + this.#answers.size;
+    return this.#records.size + this.#results.size;
   }
 
   confirmRecord(service: string, id: string, at: number): void {
@@ -20,23 +20,23 @@ export class Confirmations {
     return this.#records.get(service)?.get(id) ?? 0;
   }
 
-  confirmAnswer(key: [family: string, page: number, perPage: number], askedAt: number, at: number): void {
-    this.#answers.set(JSON.stringify(key), { askedAt, at });
+  confirmResult(key: [queryKey: string, page: number, perPage: number], askedAt: number, at: number): void {
+    this.#results.set(JSON.stringify(key), { askedAt, at });
   }
 
-  ofAnswer(
-    key: [family: string, page: number, perPage: number],
+  ofResult(
+    key: [queryKey: string, page: number, perPage: number],
   ): { askedAt: number; at: number } | undefined {
-    return this.#answers.size ? this.#answers.get(JSON.stringify(key)) : undefined;
+    return this.#results.size ? this.#results.get(JSON.stringify(key)) : undefined;
   }
 
   /** Returns the work that stores what has gathered. */
   take(): (local: { db: Connection }) => void {
     const records = this.#records;
-    const answers = this.#answers;
+    const results = this.#results;
     return ({ db }) => {
       if (this.#records === records) this.#records = new Map();
-      if (this.#answers === answers) this.#answers = new Map();
+      if (this.#results === results) this.#results = new Map();
       for (const [service, times] of records) {
         for (const [id, at] of times) {
           const sql =
@@ -44,7 +44,7 @@ export class Confirmations {
           db.run(sql, [at, id, service]);
         }
       }
-      for (const [key, { askedAt, at }] of answers) {
+      for (const [key, { askedAt, at }] of results) {
         db.run(
           `UPDATE remembered_queries SET asked_at = ?1, confirmed_at = ?2
            WHERE family = ?3 AND page = ?4 AND per_page = ?5 AND asked_at < ?1`,

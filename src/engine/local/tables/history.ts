@@ -54,14 +54,14 @@ function forget(db: Connection, column: 'seq' | 'at', last: number): void {
   if (dropped.length) writeMeta(db, START, Math.max(historyStart(db), ...dropped));
 }
 
-/** Changes before this moment may have been forgotten. */
+/** Changes before this monotonic time may have been forgotten. */
 export function historyStart(db: Connection): number {
   return readMeta<number>(db, START) ?? 0;
 }
 
-/** What happened to one record after a moment. */
+/** What happened to one record after some time. */
 export interface Past {
-  /** What it was at that moment. */
+  /** What it was at that time. */
   previous: string | null;
   isGone: boolean;
   /** When this device sent its first write, if it sent one. */
@@ -75,7 +75,7 @@ export type Heeded = boolean | string;
 export function historyAfter(
   db: Connection,
   service: string,
-  monotonicTime: number,
+  since: number,
   heeded: Heeded,
   only?: readonly string[],
 ): Map<string, Past> {
@@ -85,7 +85,7 @@ export function historyAfter(
      ORDER BY seq`,
     [
       service,
-      monotonicTime,
+      since,
       +(heeded === true),
       typeof heeded === 'string' ? heeded : null,
       ...(only ? [JSON.stringify(only)] : []),
@@ -118,7 +118,7 @@ export function clearVariant(db: Connection, service: string, id: string): void 
   );
 }
 
-/** Whether two answers from these moments may disagree about a collection. */
+/** Whether two query results from these times may disagree about a collection. */
 export function hasChangedBetween(db: Connection, service: string, from: number, to: number): boolean {
   return db.has(
     'SELECT 1 FROM record_history WHERE at > ? AND at <= ? AND (service = ? OR sent_at IS NOT NULL)',
@@ -126,14 +126,12 @@ export function hasChangedBetween(db: Connection, service: string, from: number,
   );
 }
 
-export function changedAfter(db: Connection, service: string, monotonicTime: number): Set<string> {
-  return new Set(
-    db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, monotonicTime]),
-  );
+export function changedAfter(db: Connection, service: string, since: number): Set<string> {
+  return new Set(db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, since]));
 }
 
-export function hasChangedAfter(db: Connection, service: string, monotonicTime: number): boolean {
-  return db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [service, monotonicTime]);
+export function hasChangedAfter(db: Connection, service: string, since: number): boolean {
+  return db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [service, since]);
 }
 
 export function lastChange(
@@ -148,8 +146,8 @@ export function lastChange(
   return row && { at: row[0], gone: row[1] === 1, seenUnder: row[2] ?? undefined };
 }
 
-export function forgetHistoryBefore(db: Connection, monotonicTime: number): void {
-  forget(db, 'at', monotonicTime);
+export function forgetHistoryBefore(db: Connection, cutoff: number): void {
+  forget(db, 'at', cutoff);
 }
 
 /** A row of the history. Its `at` tells it from a later row that reuses its `seq`. */

@@ -89,7 +89,7 @@ function unexplainedIn(local: Local, collection: Collection, record: RecordData)
   return [...extra, ...changed.map((field) => field.name)];
 }
 
-/** Learns from whole records that the server has just given. Returns whether it is the first news of their shape. */
+/** Learns from whole records that the server has just given. Returns whether their shape was unknown until now. */
 export function learnShape(local: Local, collection: Collection, records: readonly RecordData[]): boolean {
   const { db } = local;
   const [first] = records;

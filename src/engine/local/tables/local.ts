@@ -49,7 +49,7 @@ export function currentId({ db }: Pick<Local, 'db'>, id: string): string {
   return readMeta<string>(db, `id:${id}`) ?? id;
 }
 
-/** Moments must go on rising after a restart, even if the clock was set back. */
+/** Monotonic time must go on rising after a restart, even if the clock was set back. */
 export function latestMonotonicTime(db: Connection): number {
   return (
     db.value<number>(

@@ -88,6 +88,7 @@ export function mattersBetween(local: Local, write: Mutation, after: number, bef
   );
 }
 
+/** Works out the keys that an entry holds and needs from what it writes. */
 export function keysOf(local: Local, entry: Mutation): Keys {
   const { db } = local;
   const holds = new Set<string>();

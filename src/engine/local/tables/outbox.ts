@@ -251,28 +251,38 @@ export function mutationsOf(db: Connection, service: string, id: string): Mutati
 }
 
 /** A place among one record's mutations. */
-export type Place = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
+export type MutationPlace = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
 
 /** The same record's next mutation. A record may have thousands, so few callers can afford to read them all. */
-export function mutationAfter(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
+export function mutationAfter(
+  db: Connection,
+  { service, recordId, seq }: MutationPlace,
+): Mutation | undefined {
   return selectMutations(db, `${OF_RECORD} AND seq > +?`, [recordId, service, seq], 'seq LIMIT 1')[0];
 }
 
-export function mutationBefore(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
+export function mutationBefore(
+  db: Connection,
+  { service, recordId, seq }: MutationPlace,
+): Mutation | undefined {
   return selectMutations(db, `${OF_RECORD} AND seq < +?`, [recordId, service, seq], 'seq DESC LIMIT 1')[0];
 }
 
 /** The `seq` of the record's last mutation, or 0. */
-export function lastSeqOf(db: Connection, { service, recordId }: Place): number {
+export function lastSeqOf(db: Connection, { service, recordId }: MutationPlace): number {
   return db.value<number>(`SELECT max(seq) FROM outbox WHERE ${OF_RECORD}`, [recordId, service]) ?? 0;
 }
 
-export function hasMoreMutationsThan(db: Connection, { service, recordId }: Place, count: number): boolean {
+export function hasMoreMutationsThan(
+  db: Connection,
+  { service, recordId }: MutationPlace,
+  count: number,
+): boolean {
   return db.has(`SELECT 1 FROM outbox WHERE ${OF_RECORD} LIMIT 1 OFFSET ${count}`, [recordId, service]);
 }
 
 /** The same record's later mutations, each read when it is reached. */
-export function* mutationsAfter(db: Connection, place: Place): Generator<Mutation> {
+export function* mutationsAfter(db: Connection, place: MutationPlace): Generator<Mutation> {
   for (let next = mutationAfter(db, place); next; next = mutationAfter(db, next)) yield next;
 }
 

@@ -140,7 +140,7 @@ export function overlay(
       record = applyCreate(collection, patch, editedAt);
       if (write.touchedAt) record = applyUpdate(collection, record, {}, write.touchedAt);
     } else {
-      // An edit stays in sight when the server has deleted the record, until the conflict is settled.
+      // An edit stays visible when the server has deleted the record, until the conflict is settled.
       const edited = record ?? write.base;
       record = edited ? applyUpdate(collection, edited, patchFor(collection, write, record), editedAt) : null;
     }

@@ -2,7 +2,7 @@ import type { RecordData } from '../../../collections/index.js';
 import type { Sql } from '../../../query/index.js';
 import { chunks } from '../../../support/values.js';
 import { type Connection, EACH, EACH_OF_BYTES, type SqlValue, asBytes } from '../../store/connection.js';
-import { SCRATCH } from '../../store/replica.js';
+import { MATCHER_TABLE } from '../../store/replica.js';
 
 /** Records that the server does not have yet are placed from here on, after all that it has. */
 export const UNSENT_POSITIONS = 2 ** 40;
@@ -106,22 +106,25 @@ export function nextPosition(db: Connection, service: string, unsent: boolean): 
 }
 
 /** Where `idsInOrder` goes on from. */
-export type Place = [position: number, rowid: number];
+export type RowCursor = [position: number, rowid: number];
 
 /** Up to `limit` of a collection's ids in the default order, for reading them all without holding up the page. */
 export function idsInOrder(
   db: Connection,
   service: string,
   limit: number,
-  after: Place = [-Number.MAX_SAFE_INTEGER, 0],
-): { ids: string[]; next: Place | undefined } {
+  after: RowCursor = [-Number.MAX_SAFE_INTEGER, 0],
+): { ids: string[]; next: RowCursor | undefined } {
   const rest = 'FROM services WHERE service = +? AND (position, rowid) > (?, ?) ORDER BY position, rowid';
   const params = [service, ...after];
   const ids = db.value(`SELECT json_group_array(id) FROM (SELECT id ${rest} LIMIT ? + 0)`, [
     ...params,
     limit,
   ]);
-  const [next] = db.rows<Place>(`SELECT position, rowid ${rest} LIMIT 1 OFFSET ?`, [...params, limit - 1]);
+  const [next] = db.rows<RowCursor>(`SELECT position, rowid ${rest} LIMIT 1 OFFSET ?`, [
+    ...params,
+    limit - 1,
+  ]);
   return { ids: JSON.parse(ids as string) as string[], next };
 }
 
@@ -142,8 +145,8 @@ export function reorder(db: Connection, service: string, ids: readonly string[])
   });
 }
 
-/** The given ids that stand for a record which the server is believed to have. */
-export function believedOnServer(db: Connection, service: string, ids: readonly string[]): string[] {
+/** The given ids that stand for a record which the server should have, as far as we know. */
+export function expectedOnServer(db: Connection, service: string, ids: readonly string[]): string[] {
   const own = db.column(
     `SELECT id FROM server_copies WHERE service = ?2 AND data IS NULL AND id IN ${EACH.replace('?', '?1')}
      UNION ALL SELECT id FROM services WHERE service = ?2 AND local = 1`,
@@ -231,12 +234,12 @@ export function selectAmong(
   rows: readonly { data: string; position: number }[],
   select: (table: string) => Sql,
 ): number[] {
-  const insert = `INSERT INTO ${SCRATCH} (id, service, data, position) VALUES (?, ?, ?, ?)`;
+  const insert = `INSERT INTO ${MATCHER_TABLE} (id, service, data, position) VALUES (?, ?, ?, ?)`;
   try {
     rows.forEach(({ data, position }, index) => db.run(insert, [String(index), service, data, position]));
-    const { sql, params } = select(SCRATCH);
+    const { sql, params } = select(MATCHER_TABLE);
     return db.column(sql, params).map(Number);
   } finally {
-    db.run(`DELETE FROM ${SCRATCH}`);
+    db.run(`DELETE FROM ${MATCHER_TABLE}`);
   }
 }

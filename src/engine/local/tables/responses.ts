@@ -63,7 +63,7 @@ const SELECTED = `(path GLOB ?1 OR (SELECT count(DISTINCT tag.value) FROM json_e
 const recentInvalidations = (db: Connection): { at: number; selection: Selection }[] =>
   readMeta(db, RECENT_INVALIDATIONS) ?? [];
 
-/** The moment when the app last declared such a response stale. A reply asked for before then is not kept. */
+/** The monotonic time when the app last declared such a response stale. A reply asked for before then is not kept. */
 export function lastInvalidation(db: Connection, { key, path, tags }: Labels): number {
   const recent = recentInvalidations(db);
   const known = db.value('SELECT tags FROM cached_responses WHERE key = ?', [key]) ?? '[]';

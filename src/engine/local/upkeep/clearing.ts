@@ -5,16 +5,16 @@ import { deleteAllCached, deleteAllOwn } from '../tables/collections.js';
 import { trashCachedFilesIn } from '../tables/files.js';
 import type { Local } from '../tables/local.js';
 import { markIncomplete } from '../tables/mirrors.js';
-import { allQueryKeys, deleteResultsOf, forget } from '../tables/query-results.js';
+import { allQueryKeys, deleteResultsOf, deleteResults } from '../tables/query-results.js';
 import { deleteCachedRows } from '../tables/records.js';
 import { deleteByPath } from '../tables/responses.js';
 import { dropSearchIndex } from '../tables/search-index.js';
 
-/** Their answers would be given again without the related records, as if there were none. */
-function forgetExpandsInto(local: Local, service: string): void {
-  for (const family of allQueryKeys(local.db)) {
-    const { expandedSteps } = LocalQuery.ofFamily(local, family);
-    if (expandedSteps.some(({ to }) => to.name === service)) forget(local, family);
+/** Their results would be given again without the related records, as if there were none. */
+function deleteResultsExpandingInto(local: Local, service: string): void {
+  for (const queryKey of allQueryKeys(local.db)) {
+    const { expandedSteps } = LocalQuery.ofQueryKey(local, queryKey);
+    if (expandedSteps.some(({ to }) => to.name === service)) deleteResults(local, queryKey);
   }
 }
 
@@ -22,7 +22,7 @@ function forgetExpandsInto(local: Local, service: string): void {
 export function clearCollection(local: Local, service: string): number {
   const { db } = local;
   markIncomplete(db, service);
-  forgetExpandsInto(local, service);
+  deleteResultsExpandingInto(local, service);
   deleteResultsOf(db, service);
   trashCachedFilesIn(db, service);
   return deleteCachedRows(db, service);

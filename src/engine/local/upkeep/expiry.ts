@@ -8,6 +8,7 @@ import { deleteExpiredRows } from '../tables/records.js';
 import { deleteExpiredResponses } from '../tables/responses.js';
 import { dropStaleWords } from '../tables/search-index.js';
 
+/** How much one expiry deleted. */
 export interface Expired {
   deletedRecords: number;
   deletedResponses: number;

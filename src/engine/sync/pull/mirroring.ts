@@ -79,7 +79,7 @@ export class Mirroring {
     return this.#automatic(local, added);
   }
 
-  /** A collection's complete mirrors that were last asked for before a moment. */
+  /** A collection's complete mirrors that were last asked for before `since`. */
   olderThan(local: Local, asked: string, since: number): Target[] {
     const { name } = collectionOf(local, asked);
     return allMirrors(local.db)

@@ -20,9 +20,9 @@ import {
   updateMirror,
 } from '../../local/tables/mirrors.js';
 import {
-  type Place,
+  type RowCursor,
   STORED_AT_ONCE,
-  believedOnServer,
+  expectedOnServer,
   idsInOrder,
   reorder,
 } from '../../local/tables/records.js';
@@ -270,7 +270,7 @@ export class Pull {
       const expected = [...this.#members, ...(cached ?? localQuery.matchingIds())].filter(
         (id) => !listed.has(id),
       );
-      return believedOnServer(local.db, localQuery.service, [...new Set(expected)]);
+      return expectedOnServer(local.db, localQuery.service, [...new Set(expected)]);
     });
     const mayHide = missingRecords.length > 0 && (await this.#session.read((local) => this.#mayHide(local)));
     const unlisted = await this.#verify(missingRecords, mayHide);
@@ -330,7 +330,7 @@ export class Pull {
   async #cachedIds(): Promise<string[]> {
     const all: string[] = [];
     const { name } = this.#collection;
-    let after: Place | undefined;
+    let after: RowCursor | undefined;
     do {
       const from = after;
       const { ids, next } = await this.#session.read(({ db }) => idsInOrder(db, name, IDS_AT_ONCE, from));

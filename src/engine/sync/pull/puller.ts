@@ -26,9 +26,9 @@ export type Prefetch = (
   signal?: AbortSignal,
 ) => Promise<void>;
 
-type Remember = (targets: readonly Target[]) => Promise<void>;
+type KeepUpToDate = (targets: readonly Target[]) => Promise<void>;
 
-/** Runs one session's pulls, one after another, and remembers what to keep up to date. */
+/** Runs one session's pulls, one after another, and stores what to keep up to date. */
 export class Puller {
   readonly changes = new Emitter();
   error: unknown;
@@ -54,13 +54,17 @@ export class Puller {
     return this.#run(targets, options, (some) => this.mark(some, true));
   }
 
-  async #run(targets: readonly Target[], options: PullOptions, remember: Remember): Promise<PullResult[]> {
+  async #run(
+    targets: readonly Target[],
+    options: PullOptions,
+    keepUpToDate: KeepUpToDate,
+  ): Promise<PullResult[]> {
     // How a pull went that the app did not call for is for the log.
     const isCalledFor = !targets[0]?.pacer;
     this.#running += 1;
     this.changes.emit();
     try {
-      const results = await this.#queue.run([''], () => this.#pullAll(targets, options, remember));
+      const results = await this.#queue.run([''], () => this.#pullAll(targets, options, keepUpToDate));
       if (isCalledFor) this.error = undefined;
       return results;
     } catch (error) {
@@ -92,7 +96,7 @@ export class Puller {
     if (added?.length) await this.#pullEach(added, isWanted);
   }
 
-  /** Pulls a collection's mirrors that were last asked for before a moment, also one that a full read has made. */
+  /** Pulls a collection's mirrors that were last asked for before `since`, also one that a full read has made. */
   catchUp(asked: string, since: number): Promise<void> {
     // One after another, so that many subscribers of a collection share a pull.
     return this.#queue.run(['catch-up'], async () => {
@@ -136,7 +140,7 @@ export class Puller {
   async #pullAll(
     targets: readonly Target[],
     { onProgress, signal }: PullOptions,
-    remember: Remember,
+    keepUpToDate: KeepUpToDate,
   ): Promise<PullResult[]> {
     const session = this.#session;
     if (await session.read((local) => holdsSecret(local, { content: targets })))
@@ -152,13 +156,13 @@ export class Puller {
         results.push(
           await new Pull(session, collection, target.filter, { ...target, signal, onProgress: report }).run(),
         );
-        await remember([target]);
+        await keepUpToDate([target]);
       }
       for (const { collection, filter, files } of targets)
         if (files) await this.#prefetch(session, collection, filter, signal);
     } catch (error) {
       // One that the network cut short goes on by itself; one that the app cancelled waits to be asked again.
-      if (isRetryable(error) && !session.retired) await remember(targets).catch(ignore);
+      if (isRetryable(error) && !session.retired) await keepUpToDate(targets).catch(ignore);
       throw error;
     }
     return results;

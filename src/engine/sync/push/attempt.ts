@@ -9,7 +9,7 @@ import { fetchByIds } from '../../remote/fetch-by-ids.js';
 import type { Session } from '../../session/session.js';
 import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
-import { type Payload, type Step, toRequest } from './push-request.js';
+import { type Payload, type OutgoingMutation, toRequest } from './push-request.js';
 
 export interface AttemptOptions extends Pick<RequestOptions, 'inspect' | 'timeout' | 'stretch'> {
   /** The caller's own, or a stored batch's headers and query. */
@@ -26,7 +26,7 @@ export interface AttemptOptions extends Pick<RequestOptions, 'inspect' | 'timeou
 function idTrouble(
   outcome: Outcome,
   payload: Payload,
-): { step: Step; code: 'taken' | 'invalid' | 'unsaid' } | undefined {
+): { step: OutgoingMutation; code: 'taken' | 'invalid' | 'unsaid' } | undefined {
   const refused = outcome.kind === 'applied' ? undefined : refusedStep(outcome.error, payload.isBatch);
   const step = refused?.status === 400 ? payload.steps[refused.index] : undefined;
   if (!refused || !step?.ownId) return undefined;
@@ -74,13 +74,13 @@ export class Attempt {
   }
 
   /** A hook may have replaced our id, and then no read by that id would find the record. */
-  async #noteLookalike(step: Step): Promise<void> {
+  async #noteLookalike(step: OutgoingMutation): Promise<void> {
     const lookalikes = this.#lookalikesOf(step);
     const [newest] = await lookalikes.find([step.recordId, ...(this.#options.knownLookalikes ?? [])]);
     if (newest && !(await lookalikes.predates(newest, this.#startedAt))) this.lookalike = newest.id;
   }
 
-  #lookalikesOf(step: Step): Lookalikes {
+  #lookalikesOf(step: OutgoingMutation): Lookalikes {
     const { sendOptions, stretch } = this.#options;
     return new Lookalikes(this.#session, step, { signal: sendOptions.signal, stretch });
   }
@@ -162,7 +162,7 @@ export class Attempt {
 
   async #sendWithoutIds(): Promise<Outcome> {
     const { steps, isBatch } = this.#payload;
-    const lookalikes = isBatch ? undefined : this.#lookalikesOf(steps[0] as Step);
+    const lookalikes = isBatch ? undefined : this.#lookalikesOf(steps[0] as OutgoingMutation);
     // A record like ours that is there afterwards, and was not before, is ours.
     const before = (await lookalikes?.find([]))?.map(({ id }) => id) ?? [];
     await this.#options.beforeLeavingIdsOut?.();
@@ -175,14 +175,14 @@ export class Attempt {
   }
 
   /** The browser sent it twice, or an earlier try arrived. Nothing if the id that clashed is another record's. */
-  async #recognise(clashed: Step): Promise<Applied | undefined> {
+  async #recognise(clashed: OutgoingMutation): Promise<Applied | undefined> {
     const records = await this.#fetchRecords();
     const isRandom = !hasShortIds(this.#session.schema.resolve(clashed.service));
     const isOurs = isRandom || this.#isOurs(clashed, records[this.#payload.steps.indexOf(clashed)]);
     return isOurs ? { kind: 'applied', records } : undefined;
   }
 
-  #isOurs(step: Step, record: RecordData | undefined): boolean {
+  #isOurs(step: OutgoingMutation, record: RecordData | undefined): boolean {
     const collection = this.#session.schema.resolve(step.service);
     return evidenceIn(collection, { ...step, editedAt: 0 }, record ?? null) === 'applied';
   }

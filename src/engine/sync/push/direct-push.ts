@@ -17,7 +17,7 @@ import { isUnrepeatable } from '../../local/tables/overlay.js';
 import type { Session } from '../../session/session.js';
 import { Attempt } from './attempt.js';
 import type { Lease } from './leases.js';
-import { judgeLostTry } from './lost-reply.js';
+import { judgeLostReply } from './lost-reply.js';
 import type { Applied, Outcome } from './outcome.js';
 import { preflight } from './preflight.js';
 import type { Payload } from './push-request.js';
@@ -68,7 +68,7 @@ async function findApplied(
   const server = await preflight(session.remote, steps, { signal });
   // A direct call has no preflight of its own, so what the user saw stands in for it.
   const seen = rows.map((row) => (row.action === 'delete' ? { ...row, sentOn: row.base } : row));
-  if (judgeLostTry(session.schema, seen, server).outcome !== 'applied') return undefined;
+  if (judgeLostReply(session.schema, seen, server).outcome !== 'applied') return undefined;
   return { kind: 'applied', records: steps.map((step) => server.of(step) ?? undefined), error };
 }
 

@@ -7,7 +7,7 @@ import { evidenceIn } from '../../local/tables/overlay.js';
 import { readRow } from '../../local/tables/records.js';
 import type { FetchByIdsOptions } from '../../remote/fetch-by-ids.js';
 import type { Session } from '../../session/session.js';
-import type { Step } from './push-request.js';
+import type { OutgoingMutation } from './push-request.js';
 
 /** How many of a collection's newest records are searched. */
 const NEWEST = 20;
@@ -15,12 +15,12 @@ const NEWEST = 20;
 /** Finds a create on the server by its values, for when the server may have given it another id. */
 export class Lookalikes {
   readonly #session: Session;
-  readonly #step: Step;
+  readonly #step: OutgoingMutation;
   readonly #options: FetchByIdsOptions;
   /** How long the last request took. */
   #latency = 0;
 
-  constructor(session: Session, step: Step, options: FetchByIdsOptions) {
+  constructor(session: Session, step: OutgoingMutation, options: FetchByIdsOptions) {
     this.#session = session;
     this.#step = step;
     this.#options = options;
@@ -42,7 +42,7 @@ export class Lookalikes {
   async predates(record: RecordData, time: number): Promise<boolean> {
     const stamp = stampTimeOf(this.#session.schema.resolve(this.#step.service), record);
     if (Number.isNaN(stamp)) return false;
-    // The answer counts only if the question has arrived by the time that it allows for.
+    // The answer counts only if the request has arrived by the time that it allows for.
     for (let tries = 0; tries < 3; tries++) {
       const arrival = Date.now() + 2 * this.#latency + 5;
       const filter = `id=${JSON.stringify(record.id)} && @now > "${formatDate(stamp + arrival - time)}"`;

@@ -12,7 +12,8 @@ import type { Preflight } from '../../local/mutations/entry-state.js';
 import type { Mutation } from '../../local/tables/outbox.js';
 import { evidenceIn, isUnrepeatable } from '../../local/tables/overlay.js';
 
-export type Verdict = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
+/** What a lost try did. `step` is the mutation that the user is asked about. */
+export type Finding = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
 
 type Group = [Mutation, ...Mutation[]];
 
@@ -56,7 +57,7 @@ function combine(schema: Schema, steps: Group, server: RecordData | null): Mutat
 }
 
 /** What the records say of an attempt whose outcome is unknown. A batch is one transaction, so any step can tell. */
-export function judgeLostTry(schema: Schema, rows: readonly Mutation[], preflight: Preflight): Verdict {
+export function judgeLostReply(schema: Schema, rows: readonly Mutation[], preflight: Preflight): Finding {
   const byRecord = new Map<string, Group>();
   for (const step of rows) {
     const key = `${step.service}/${step.recordId}`;

@@ -42,12 +42,13 @@ import { Attempt } from './attempt.js';
 import { describeEntry } from './entries.js';
 import { withCollidingFiles } from './file-name-collisions.js';
 import type { Lease } from './leases.js';
-import { type Verdict, judgeLostTry } from './lost-reply.js';
+import { type Finding, judgeLostReply } from './lost-reply.js';
 import { type Applied, type Outcome, refusedStep } from './outcome.js';
 import { needsPreflight, preflight } from './preflight.js';
 import { loadPayload } from './push-request.js';
 import { type Cause, applyRetryPolicy, causeOf, entryError, stretchOf } from './retry-policy.js';
 
+/** What a push needs of its surroundings. */
 export interface PushContext {
   session: Session;
   settings: { sync: SyncSettings; conflicts: ConflictSettings };
@@ -171,7 +172,7 @@ export class EntryPush {
     await this.#acknowledge(records, { askedAt, isLate: reply === undefined });
   }
 
-  /** After a success that showed no record. It is believed, unless the record proves that nothing happened. */
+  /** After a success that showed no record. It counts as applied, unless the record proves that nothing happened. */
   async #confirm(): Promise<void> {
     const entry = this.#entry;
     this.#inDoubt = true;
@@ -208,14 +209,14 @@ export class EntryPush {
     const server = await preflight(this.#session.remote, this.#steps.filter(needsPreflight), {
       stretch: this.#stretch,
     });
-    const verdict = kind === 'unknown' ? await this.#lookUp(server) : undefined;
-    if (verdict?.outcome === 'applied') return this.#acknowledgeSeen(server);
+    const finding = kind === 'unknown' ? await this.#lookUp(server) : undefined;
+    if (finding?.outcome === 'applied') return this.#acknowledgeSeen(server);
     const mayBeHidden = (one: Mutation): boolean =>
       one.action === 'create' &&
       !server.of(one) &&
       (withoutId === true || !isPublic(this.#collectionOf(one)));
     const isUnproven = kind === 'unknown' && this.#steps.some(mayBeHidden);
-    this.#inDoubt = wasInDoubt || verdict?.outcome === 'uncertain' || isUnproven;
+    this.#inDoubt = wasInDoubt || finding?.outcome === 'uncertain' || isUnproven;
 
     const step = isMissing ? this.#steps[refused.index] : undefined;
     if (!step || server.of(step) !== null || this.#earlierSteps(step).length) throw error;
@@ -266,20 +267,20 @@ export class EntryPush {
       this.#inDoubt = false;
       throw responseError(409, `The server chose this record's id and its reply was lost, ${CHECK_FIRST}`);
     }
-    const verdict = await this.#lookUp(server);
-    if (verdict.outcome === 'applied') await this.#acknowledgeSeen(server);
-    else if (verdict.outcome === 'uncertain') {
-      const { step } = verdict;
+    const finding = await this.#lookUp(server);
+    if (finding.outcome === 'applied') await this.#acknowledgeSeen(server);
+    else if (finding.outcome === 'uncertain') {
+      const { step } = finding;
       const conflict = uncertainConflict(this.#collectionOf(step), step, server.of(step) ?? null);
       await this.#confront(step, conflict, server.askedAt);
     } else if (this.#entry.action === 'update' && server.of(this.#entry)) {
       this.#inDoubt = false;
       return this.#change((local, entry) => mergeLaterEdits(local, markUnsent(local, entry)));
     }
-    return verdict.outcome === 'not-applied';
+    return finding.outcome === 'not-applied';
   }
 
-  async #lookUp(server: Preflight): Promise<Verdict> {
+  async #lookUp(server: Preflight): Promise<Finding> {
     for (const step of this.#steps) {
       const record = server.of(step);
       // A batch's uploads to one record are told apart by their order alone.
@@ -292,7 +293,7 @@ export class EntryPush {
           updateMutation(db, readMutation(db, step.seq) as Mutation, { sentOn }),
         );
     }
-    return judgeLostTry(this.#session.schema, this.#rows, server);
+    return judgeLostReply(this.#session.schema, this.#rows, server);
   }
 
   #nextConflict(server: Preflight): [Mutation, Conflict] | undefined {

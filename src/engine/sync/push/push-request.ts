@@ -12,7 +12,7 @@ import { loadBytes } from '../../session/file-bytes.js';
 import type { Session } from '../../session/session.js';
 
 /** One record write, ready to go out. */
-export interface Step extends Pick<
+export interface OutgoingMutation extends Pick<
   Mutation,
   'action' | 'service' | 'recordId' | 'patch' | 'ownId' | 'headers' | 'query'
 > {
@@ -30,7 +30,7 @@ export interface PushRequest {
 
 /** What an attempt is to deliver: one record write, a batch of them, or a call to a custom route. */
 export interface Payload {
-  steps: readonly Step[];
+  steps: readonly OutgoingMutation[];
   isBatch: boolean;
   route?: PushRequest;
 }
@@ -42,7 +42,7 @@ export const METHODS: Partial<Record<Mutation['action'], string>> = {
   upsert: 'PUT',
 };
 
-function pathOf({ action, service, recordId }: Step): string {
+function pathOf({ action, service, recordId }: OutgoingMutation): string {
   return recordsPath(service, action === 'create' || action === 'upsert' ? undefined : recordId);
 }
 
@@ -53,7 +53,7 @@ export function copyForm(form: FormData): FormData {
 }
 
 function bodyOf(
-  { action, patch, uploads, original, ownId, recordId }: Step,
+  { action, patch, uploads, original, ownId, recordId }: OutgoingMutation,
   withoutId: boolean,
 ): object | undefined {
   if (action === 'delete') return undefined;
@@ -66,13 +66,13 @@ function bodyOf(
   return form;
 }
 
-function recordRequest(step: Step, withoutId: boolean): PushRequest {
+function recordRequest(step: OutgoingMutation, withoutId: boolean): PushRequest {
   const { action, headers, query } = step;
   const options = { method: METHODS[action], body: bodyOf(step, withoutId), headers, query };
   return { path: pathOf(step), options, expects: action === 'delete' ? 'nothing' : 'record' };
 }
 
-function batchRequest(steps: readonly Step[], withoutId: boolean): PushRequest {
+function batchRequest(steps: readonly OutgoingMutation[], withoutId: boolean): PushRequest {
   const form = new FormData();
   const requests = steps.map((step, index) => {
     let body = bodyOf({ ...step, original: undefined }, withoutId) ?? {};
@@ -96,7 +96,10 @@ function batchRequest(steps: readonly Step[], withoutId: boolean): PushRequest {
 
 /** `withoutIds` leaves it to the server to choose the ids that we made. */
 export function toRequest({ steps, isBatch, route }: Payload, withoutIds: boolean): PushRequest {
-  return route ?? (isBatch ? batchRequest(steps, withoutIds) : recordRequest(steps[0] as Step, withoutIds));
+  return (
+    route ??
+    (isBatch ? batchRequest(steps, withoutIds) : recordRequest(steps[0] as OutgoingMutation, withoutIds))
+  );
 }
 
 function loadUploads(session: Session, { uploads }: Mutation): Promise<Upload[]> {
@@ -147,7 +150,7 @@ export async function loadPayload(
   steps: readonly Mutation[],
 ): Promise<Payload> {
   if (entry.request) return routePayload(entry, await loadUploads(session, entry));
-  const load = async (step: Mutation): Promise<Step> => ({
+  const load = async (step: Mutation): Promise<OutgoingMutation> => ({
     ...step,
     uploads: await loadUploads(session, step),
   });

@@ -26,7 +26,7 @@ export type Cause = FailureKind | 'storage';
 export function causeOf(error: unknown): Cause {
   const failure = failureOf(error);
   if (!failure) return error instanceof ClientResponseError && error.status >= 400 ? 'refused' : 'storage';
-  // A gateway gives these in the last moment of an outage.
+  // A gateway gives these just as an outage ends.
   const mayBeGateway = failure.hasServerShape === false && [401, 404].includes(failure.status);
   return mayBeGateway ? 'foreign' : failure.kind;
 }
@@ -63,13 +63,13 @@ function stallError(size: number): EntryError {
   return { status: 0, message: size > LARGE_BODY ? `${message} ${sizeHint(size)}` : message, data: {} };
 }
 
-type Verdict = Tally & { error: EntryError | undefined; parks: boolean };
+type Decision = Tally & { error: EntryError | undefined; parks: boolean };
 
 function afterRefusal(
   local: Local,
   entry: Entry<'in-flight'>,
   { error, overtook, mayHaveArrived }: FailedTry,
-): Verdict {
+): Decision {
   const described = entryError(error);
   const { status, message } = stepErrorOf(failureOf(error)?.body) ?? described;
   const awaitsSchema = (status === 404 && namesMissingCollection(message)) || undefined;
@@ -82,7 +82,7 @@ function afterRefusal(
   return { parks: true, attempts: entry.attempts + 1, error: described, awaitsSchema };
 }
 
-function afterRateLimit({ now }: Local, entry: Entry<'in-flight'>, error: unknown): Verdict {
+function afterRateLimit({ now }: Local, entry: Entry<'in-flight'>, error: unknown): Decision {
   const { limitedSince = now, deferrals = 0 } = entry;
   const { tries, batch, other } = RATE_LIMIT_PATIENCE;
   const isStep = stepErrorOf(failureOf(error)?.body) !== undefined;
@@ -95,7 +95,12 @@ function afterRateLimit({ now }: Local, entry: Entry<'in-flight'>, error: unknow
   };
 }
 
-function judge(local: Local, entry: Entry<'in-flight'>, failed: FailedTry, settings: SyncSettings): Verdict {
+function decideRetry(
+  local: Local,
+  entry: Entry<'in-flight'>,
+  failed: FailedTry,
+  settings: SyncSettings,
+): Decision {
   const { error, serverAnswers } = failed;
   const { maxRetries, retryDelay } = settings;
   const cause = causeOf(error);
@@ -134,10 +139,10 @@ export function applyRetryPolicy(
   failed: FailedTry,
   settings: SyncSettings,
 ): Entry<'queued' | 'in-doubt' | 'failed'> {
-  const { parks, ...verdict } = judge(local, entry, failed, settings);
-  const tally = { limitedSince: undefined, timeouts: timeoutsAfter(entry, failed.error), ...verdict };
+  const { parks, ...decision } = decideRetry(local, entry, failed, settings);
+  const tally = { limitedSince: undefined, timeouts: timeoutsAfter(entry, failed.error), ...decision };
   if (!parks) return release(local, entry, failed.mayHaveArrived, tally);
-  return fail(local, entry, failed.mayHaveArrived, { ...tally, error: verdict.error as EntryError });
+  return fail(local, entry, failed.mayHaveArrived, { ...tally, error: decision.error as EntryError });
 }
 
 export const timeoutsAfter = ({ timeouts }: Entry, error: unknown): number | undefined =>
