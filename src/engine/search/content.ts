@@ -1,5 +1,6 @@
 import { type Collection, type RecordData, fieldOf } from '../../collections/index.js';
 import type { CollectionSearch } from '../../protocol/search.js';
+import { type TextRules, elements, plainText } from '../../support/html.js';
 import { getOwn, isObject } from '../../support/values.js';
 
 /** Fields of equal weight share a column of the index. */
@@ -9,27 +10,13 @@ const CONTENT_TYPES = ['text', 'editor', 'email', 'url', 'select', 'json'];
 const BOOKKEEPING = ['id', 'collectionId', 'collectionName', 'expand', 'created', 'updated', 'tokenKey'];
 /** Without a schema, an id, a date and a file's name are known by their look. A word has no digit. */
 const NOT_CONTENT = /^(?:(?=.*\d)[a-z\d]{15}|\d{4}-\d\d-\d\d \d\d:[\d:.]+Z|\w+_[a-z\d]{10}\.[\w.]+)$/;
-const INLINE_TAG = /<\/?(?:a|b|i|u|s|em|strong|span|mark|code|sub|sup|small|del|ins)\b[^<>]*>/gi;
-const ENTITIES: Record<string, string> = { szlig: 'ß', aelig: 'æ', oelig: 'œ', oslash: 'ø' };
-
-function decodeEntity(name: string): string {
-  const code = name.startsWith('#') ? Number(name.slice(1).replace(/^x/i, '0x')) : NaN;
-  if (code > 0 && code <= 0x10ffff) return String.fromCodePoint(code);
+/** All that a reader sees, with the words apart as they are on the screen. */
+const VISIBLE: TextRules = {
+  skipped: elements('script style'),
+  inline: elements('a b i u s em strong span mark code sub sup small del ins'),
   // Accents are folded anyway, so the bare letter will do.
-  return (
-    /^([a-z])(?:acute|grave|circ|uml|tilde|cedil|ring|caron)$/i.exec(name)?.[1] ??
-    (getOwn(ENTITIES, name.toLowerCase()) as string | undefined) ??
-    ' '
-  );
-}
-
-function withoutTags(html: string): string {
-  return html
-    .replace(/<!--[^]*?(?:-->|$)|<(script|style)\b[^]*?(?:<\/\1>|$)/gi, ' ')
-    .replace(INLINE_TAG, '')
-    .replace(/<\/?[a-z!](?:"[^"<]*"|[^<>"])*>/gi, ' ')
-    .replace(/&(#?\w+);/g, (_entity, name: string) => decodeEntity(name));
-}
+  otherEntity: (name) => /^([a-z])(?:acute|grave|circ|uml|tilde|cedil|ring|caron)$/i.exec(name)?.[1] ?? ' ',
+};
 
 function stringsIn(value: unknown): string[] {
   if (typeof value === 'string') return [value];
@@ -88,7 +75,7 @@ export class Content {
       for (const text of stringsIn(getOwn(record, name))) {
         if (!type && NOT_CONTENT.test(text)) continue;
         columns[this.#columnOf(weight)]?.push(
-          type === 'editor' || (!type && /<\/\w+>/.test(text)) ? withoutTags(text) : text,
+          type === 'editor' || (!type && /<\/\w+>/.test(text)) ? plainText(text, VISIBLE) : text,
         );
       }
     }

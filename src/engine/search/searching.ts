@@ -11,7 +11,7 @@ import { type Hit, type Indexed, enrol, findHits, indexStale } from './postings.
 import { type Range, parseTerms, rangesOf } from './terms.js';
 
 /** Raise it when analysis changes, so that stored indexes are built again. */
-const ANALYSIS_VERSION = 1;
+const ANALYSIS_VERSION = 2;
 const INDEXED_AT_ONCE = 200;
 const WORTH_A_SNAPSHOT = 2000;
 

@@ -5,7 +5,7 @@ import { deleteAllCached, deleteAllOwn } from '../tables/collections.js';
 import { trashCachedFilesIn } from '../tables/files.js';
 import type { Local } from '../tables/local.js';
 import { markIncomplete } from '../tables/mirrors.js';
-import { allQueryKeys, deleteResultsOf, deleteResults } from '../tables/query-results.js';
+import { allQueryKeys, deleteResults, deleteResultsOf } from '../tables/query-results.js';
 import { deleteCachedRows } from '../tables/records.js';
 import { deleteByPath } from '../tables/responses.js';
 import { dropSearchIndex } from '../tables/search-index.js';

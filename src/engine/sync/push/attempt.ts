@@ -9,7 +9,7 @@ import { fetchByIds } from '../../remote/fetch-by-ids.js';
 import type { Session } from '../../session/session.js';
 import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
-import { type Payload, type OutgoingMutation, toRequest } from './push-request.js';
+import { type OutgoingMutation, type Payload, toRequest } from './push-request.js';
 
 export interface AttemptOptions extends Pick<RequestOptions, 'inspect' | 'timeout' | 'stretch'> {
   /** The caller's own, or a stored batch's headers and query. */
