@@ -1,6 +1,5 @@
-import { parseRecord } from '../local/tables/records.js';
-import { DERIVED_PREFIX as INDEX } from '../store/catalog.js';
-import type { Connection } from '../store/connection.js';
+import { parseRecord } from '../local/index.js';
+import { type Connection, DERIVED_PREFIX as INDEX } from '../store/index.js';
 import type { Analyzer } from './analyzer.js';
 import { COLUMNS, type Content } from './content.js';
 import { STEM_MARK, type Term, phrasesOf } from './terms.js';

@@ -1,9 +1,7 @@
 import { type SearchSettings, settingsFor } from '../../protocol/search.js';
 import { nextTask } from '../../support/time.js';
 import type { Dictionary } from '../../support/values.js';
-import { LocalQuery } from '../local/queries/local-query.js';
-import { type Local, collectionOf } from '../local/tables/local.js';
-import { readRecords, servicesWithRecords } from '../local/tables/records.js';
+import { type Local, LocalQuery, collectionOf, readRecords, servicesWithRecords } from '../local/index.js';
 import type { Session } from '../session/session.js';
 import { analyzerFor } from './analyzer.js';
 import { Content } from './content.js';

@@ -7,28 +7,36 @@ import {
 import { MOST_DEPTH, nestsTooDeep } from '../../../support/depth.js';
 import { monotonicTime } from '../../../support/time.js';
 import { filterKeys } from '../../../support/values.js';
-import { trashDroppedFiles, trashFilesOf } from '../tables/files.js';
 import {
   type Change,
+  type Copy,
+  type Local,
+  type RowToWrite,
+  UNSENT_POSITIONS,
   changedAfter,
   claimChanges,
   clearVariant,
-  lastChange,
-  logChange,
-  overwrittenByVariants,
-} from '../tables/history.js';
-import { learnShape } from '../tables/learned-shapes.js';
-import { type Local, stampOf } from '../tables/local.js';
-import { hidesFromLists, isMirrored, markIncomplete, markMayHoldUnlisted } from '../tables/mirrors.js';
-import {
-  type RowToWrite,
-  UNSENT_POSITIONS,
   deleteRow,
+  hidesFromLists,
+  isMirrored,
+  lastChange,
+  learnShape,
+  logChange,
+  markIncomplete,
+  markMayHoldUnlisted,
   nextPosition,
+  overwrittenByVariants,
   parseRecord,
+  readBaseRows,
+  readCopy,
+  rebase,
+  rebaseAll,
+  stampOf,
+  trashDroppedFiles,
+  trashFilesOf,
+  writeCopy,
   writeRows,
-} from '../tables/records.js';
-import { type Copy, readBaseRows, readCopy, rebase, rebaseAll, writeCopy } from '../tables/server-copies.js';
+} from '../tables/index.js';
 
 /** How the server came to tell us of a record. */
 export interface Provenance {

@@ -2,15 +2,27 @@ import { type Collection, type RecordData, isRecord } from '../../../collections
 import type { ExpandNode } from '../../../query/index.js';
 import { monotonicTime } from '../../../support/time.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
-import { expandedAt, toItems } from '../queries/kept-items.js';
-import { learnRelation } from '../queries/learned-relations.js';
-import { LocalQuery } from '../queries/local-query.js';
-import { type Paging, toResultWindow } from '../queries/result-window.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { readMirror } from '../tables/mirrors.js';
-import { ALL, type ResultKey, idsOf, readResult, writeResult } from '../tables/query-results.js';
-import { expectedOnServer, reorder } from '../tables/records.js';
-import { serverIds } from '../tables/server-copies.js';
+import {
+  LocalQuery,
+  type Paging,
+  expandedAt,
+  learnRelation,
+  toItems,
+  toResultWindow,
+} from '../queries/index.js';
+import {
+  ALL,
+  type Local,
+  type ResultKey,
+  collectionOf,
+  expectedOnServer,
+  idsOf,
+  readMirror,
+  readResult,
+  reorder,
+  serverIds,
+  writeResult,
+} from '../tables/index.js';
 import { type Provenance, applyRemoteRecords } from './apply-remote.js';
 
 export function withoutExpand(record: RecordData): RecordData {

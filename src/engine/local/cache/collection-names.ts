@@ -1,11 +1,21 @@
 import type { Collection } from '../../../collections/index.js';
-import { writeMeta } from '../../store/meta.js';
-import { moveHistoryAndResults, moveService, storedServices } from '../tables/collections.js';
-import { type Local, aliasKey, collectionOf, keepSpelling } from '../tables/local.js';
-import { placeInOrder } from '../tables/outbox-order.js';
-import { entryOf, hasLeasedMutations, mutationsIn } from '../tables/outbox.js';
-import { dropSearchIndex } from '../tables/search-index.js';
-import { copiedIds, rebase } from '../tables/server-copies.js';
+import { writeMeta } from '../../store/index.js';
+import {
+  type Local,
+  aliasKey,
+  collectionOf,
+  copiedIds,
+  dropSearchIndex,
+  entryOf,
+  hasLeasedMutations,
+  keepSpelling,
+  moveHistoryAndResults,
+  moveService,
+  mutationsIn,
+  placeInOrder,
+  rebase,
+  storedServices,
+} from '../tables/index.js';
 
 // The server takes a collection's name in any case, and its id. All of them must lead to the same stored data.
 

@@ -2,14 +2,29 @@ import { type Collection, type RecordData, creationField } from '../../../collec
 import { nestsTooDeep } from '../../../support/depth.js';
 import { type Dictionary, chunks } from '../../../support/values.js';
 import type { FetchedByIds } from '../../remote/fetch-by-ids.js';
-import { repeatsIds } from '../queries/kept-items.js';
-import { type LocalQuery, type Query, localQueryOf } from '../queries/local-query.js';
-import { type Paging, notePageSize, toResultWindow } from '../queries/result-window.js';
-import { countAddedByOthers } from '../tables/history.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { hidesFromLists, noteRepeatedIds, readMirror, updateMirror } from '../tables/mirrors.js';
-import { ALL, deleteResults, idsOf } from '../tables/query-results.js';
-import { STORED_AT_ONCE, reorder } from '../tables/records.js';
+import {
+  type LocalQuery,
+  type Paging,
+  type Query,
+  localQueryOf,
+  notePageSize,
+  repeatsIds,
+  toResultWindow,
+} from '../queries/index.js';
+import {
+  ALL,
+  type Local,
+  STORED_AT_ONCE,
+  collectionOf,
+  countAddedByOthers,
+  deleteResults,
+  hidesFromLists,
+  idsOf,
+  noteRepeatedIds,
+  readMirror,
+  reorder,
+  updateMirror,
+} from '../tables/index.js';
 import { applyRemoteDeletions, applyRemoteRecords } from './apply-remote.js';
 import {
   type MissingRecords,

@@ -1,29 +1,44 @@
 import { type Collection, type RecordData, applyUpdate, isWritable } from '../../../collections/index.js';
 import { monotonicTime } from '../../../support/time.js';
 import { filterKeys, mapStrings, omit, sameValue } from '../../../support/values.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
-import { applyRemoteDeletions, applyRemoteRecords, changeBy } from '../cache/apply-remote.js';
-import { applyRemoteExpanded, withoutExpand } from '../cache/apply-response.js';
-import { replaceRecordId } from '../tables/collections.js';
-import { markUploaded, trashFiles } from '../tables/files.js';
-import { logChange } from '../tables/history.js';
-import { type Local, collectionOf, currentId } from '../tables/local.js';
-import { holdersOf } from '../tables/outbox-keys.js';
-import { isStuck, placeInOrder, removeEntry } from '../tables/outbox-order.js';
+import { readMeta, writeMeta } from '../../store/index.js';
 import {
+  applyRemoteDeletions,
+  applyRemoteExpanded,
+  applyRemoteRecords,
+  changeBy,
+  withoutExpand,
+} from '../cache/index.js';
+import {
+  type Local,
   type Mutation,
+  collectionOf,
+  currentId,
+  deleteTagged,
   entryOf,
+  fieldsOf,
   hasMoreMutationsThan,
+  holdersOf,
+  isStuck,
+  keepCopy,
+  logChange,
+  markUploaded,
   mutationBefore,
   mutationsOf,
+  overlay,
+  placeInOrder,
   readMutation,
+  readRow,
+  rebase,
+  removeEntry,
+  replaceRecordId,
   rowsOf,
+  serverVersion,
+  trashFiles,
   updateMutation,
-} from '../tables/outbox.js';
-import { fieldsOf, overlay, uploadedNames } from '../tables/overlay.js';
-import { readRow, writeRow } from '../tables/records.js';
-import { deleteTagged } from '../tables/responses.js';
-import { keepCopy, rebase, serverVersion } from '../tables/server-copies.js';
+  uploadedNames,
+  writeRow,
+} from '../tables/index.js';
 import { asEntry, revive } from './entry-state.js';
 import { passOnHookChanges, rebaseRecordsOf, trashUploads, updateLaterBases } from './roll-back.js';
 

@@ -1,9 +1,7 @@
 import type { Collection, Patch } from '../../../collections/index.js';
 import { responseError } from '../../../support/errors.js';
 import { stringsOf } from '../../../support/values.js';
-import { referrers } from '../tables/field-values.js';
-import type { Local } from '../tables/local.js';
-import { readRow } from '../tables/records.js';
+import { type Local, readRow, referrers } from '../tables/index.js';
 
 export interface Effects {
   /** Local-only records exist nowhere else, so they follow only each other's deletes. */

@@ -8,19 +8,24 @@ import {
 } from '../../../collections/index.js';
 import { isCredential } from '../../../support/secrets.js';
 import { omit, sameValue, tryParseJson } from '../../../support/values.js';
-import { applyRemoteRecords } from '../cache/apply-remote.js';
-import { insertUploads } from '../tables/files.js';
-import { type Local, collectionOf } from '../tables/local.js';
+import { applyRemoteRecords } from '../cache/index.js';
 import {
+  type Local,
   type Mutation,
+  NeedsServer,
   type NewMutation,
   type QueuedRequest,
   type StoredUpload,
+  collectionOf,
+  holdsSecret,
   insertMutation,
-} from '../tables/outbox.js';
-import { readRow } from '../tables/records.js';
-import { NeedsServer, holdsSecret } from '../tables/secrets.js';
-import { keepCopy, overlayLast, readCopy, serverVersion } from '../tables/server-copies.js';
+  insertUploads,
+  keepCopy,
+  overlayLast,
+  readCopy,
+  readRow,
+  serverVersion,
+} from '../tables/index.js';
 import { cascade } from './cascade.js';
 import type { KeyedUpload, PreparedMutation } from './prepared-mutation.js';
 import { type Preview, preview } from './preview.js';

@@ -1,18 +1,20 @@
 import type { RecordData } from '../../../collections/index.js';
 import { randomKey } from '../../../support/values.js';
-import { applyRemoteRecords } from '../cache/apply-remote.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { placeInOrder, reschedule } from '../tables/outbox-order.js';
+import { applyRemoteRecords } from '../cache/index.js';
 import {
   type EntryError,
   LEASE,
+  type Local,
   type Mutation,
+  collectionOf,
   isLeased,
+  patchFor,
+  placeInOrder,
   readMutation,
+  reschedule,
   stepsOf,
   updateMutation,
-} from '../tables/outbox.js';
-import { patchFor } from '../tables/overlay.js';
+} from '../tables/index.js';
 import { rebaseRecordOf } from './roll-back.js';
 
 // The states of an outbox entry, and the only functions that move it between them. docs/sync.md has the diagram.

@@ -7,14 +7,22 @@ import {
 import { notFound, responseError } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
 import { stringsOf } from '../../../support/values.js';
-import { insertUploads, trashFilesOf } from '../tables/files.js';
-import { logChange } from '../tables/history.js';
-import { type Local, collectionOf, keepSpelling } from '../tables/local.js';
-import { markIncomplete } from '../tables/mirrors.js';
-import { deleteResultsMentioning } from '../tables/query-results.js';
-import { deleteRow, nextPosition, readRow, writeRow } from '../tables/records.js';
-import { NeedsServer } from '../tables/secrets.js';
-import { readCopy } from '../tables/server-copies.js';
+import {
+  type Local,
+  NeedsServer,
+  collectionOf,
+  deleteResultsMentioning,
+  deleteRow,
+  insertUploads,
+  keepSpelling,
+  logChange,
+  markIncomplete,
+  nextPosition,
+  readCopy,
+  readRow,
+  trashFilesOf,
+  writeRow,
+} from '../tables/index.js';
 import { cascade } from './cascade.js';
 import type { PreparedMutation } from './prepared-mutation.js';
 import { preview } from './preview.js';

@@ -1,6 +1,6 @@
 import type { LogEntry } from '../../../support/logger.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
-import { type Mutation, publicId } from '../tables/outbox.js';
+import { type Mutation, publicId } from '../tables/index.js';
 
 /** Each field's error code, a batch step's included. The messages are left out, since they may quote a value. */
 function fieldErrors(data: Dictionary): string[] {

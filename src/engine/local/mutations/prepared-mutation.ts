@@ -9,10 +9,16 @@ import {
 } from '../../../collections/index.js';
 import { responseError } from '../../../support/errors.js';
 import { type Dictionary, mapStrings, sameValue } from '../../../support/values.js';
-import { currentFileName } from '../tables/files.js';
-import { type Local, collectionOf, currentId } from '../tables/local.js';
-import { defaultIdsIn, relationIds } from '../tables/outbox-keys.js';
-import { hasLocalOnlyRow, readRow } from '../tables/records.js';
+import {
+  type Local,
+  collectionOf,
+  currentFileName,
+  currentId,
+  defaultIdsIn,
+  hasLocalOnlyRow,
+  readRow,
+  relationIds,
+} from '../tables/index.js';
 
 /** `key` is where its bytes are stored, or about to be. */
 export type KeyedUpload = Upload & { key: string };

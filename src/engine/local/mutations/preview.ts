@@ -9,12 +9,15 @@ import {
 } from '../../../collections/index.js';
 import { refuseDeep } from '../../../support/depth.js';
 import { notFound, responseError } from '../../../support/errors.js';
-import { isKnownDeleted } from '../queries/answers.js';
-import { hasRecordWith } from '../tables/field-values.js';
-import { withLearnedFields } from '../tables/learned-shapes.js';
-import type { Local } from '../tables/local.js';
-import { isMirrored } from '../tables/mirrors.js';
-import { hasRow, readRow } from '../tables/records.js';
+import { isKnownDeleted } from '../queries/index.js';
+import {
+  type Local,
+  hasRecordWith,
+  hasRow,
+  isMirrored,
+  readRow,
+  withLearnedFields,
+} from '../tables/index.js';
 import type { PreparedMutation } from './prepared-mutation.js';
 
 function lookups(local: Local): Lookups {

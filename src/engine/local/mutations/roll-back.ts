@@ -1,22 +1,25 @@
 import { type Patch, type RecordData, isWritable } from '../../../collections/index.js';
 import { filterKeys, sameValue } from '../../../support/values.js';
-import { trashFiles } from '../tables/files.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { placeInOrder, removeEntry } from '../tables/outbox-order.js';
 import {
+  type Local,
   type Mutation,
   type MutationPlace,
+  collectionOf,
   deleteMutation,
   entryOf,
+  fieldsOf,
+  keepCopy,
   lastSeqOf,
   mutationsAfter,
+  placeInOrder,
   readMutation,
+  rebase,
+  removeEntry,
   restoreMutation,
   rowsOf,
+  trashFiles,
   updateMutation,
-} from '../tables/outbox.js';
-import { fieldsOf } from '../tables/overlay.js';
-import { keepCopy, rebase } from '../tables/server-copies.js';
+} from '../tables/index.js';
 
 export function rebaseRecordOf(local: Local, { service, recordId }: Mutation): void {
   rebase(local, collectionOf(local, service), recordId);

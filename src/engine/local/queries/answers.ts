@@ -1,12 +1,21 @@
 import type { RecordData } from '../../../collections/index.js';
 import { firstFieldOf } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
-import { lastChange } from '../tables/history.js';
-import { type Local, currentId } from '../tables/local.js';
-import { type Mirror, isMirrored, readConfirmedRow, readMirror } from '../tables/mirrors.js';
-import { mutationBefore } from '../tables/outbox.js';
-import { ALL, readResult } from '../tables/query-results.js';
-import { hasRowsIn, parseRecord, recordsSelectedBy } from '../tables/records.js';
+import {
+  ALL,
+  type Local,
+  type Mirror,
+  currentId,
+  hasRowsIn,
+  isMirrored,
+  lastChange,
+  mutationBefore,
+  parseRecord,
+  readConfirmedRow,
+  readMirror,
+  readResult,
+  recordsSelectedBy,
+} from '../tables/index.js';
 import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
 import { LaterChanges } from './later-changes.js';
 import type { LocalQuery } from './local-query.js';

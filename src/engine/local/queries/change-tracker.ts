@@ -1,18 +1,21 @@
 import type { RecordData } from '../../../collections/index.js';
-import type { Connection } from '../../store/connection.js';
-import { readUnsentRows } from '../tables/changed-records.js';
+import type { Connection } from '../../store/index.js';
 import {
   type HistoryCursor,
+  type Local,
   type LoggedChange,
   changesAfterCursor,
+  completeParts,
   historyCursor,
   isHistoryUnbroken,
-} from '../tables/history.js';
-import type { Local } from '../tables/local.js';
-import { completeParts, isMirrored } from '../tables/mirrors.js';
-import { mutationsOf } from '../tables/outbox.js';
-import { parseRecord, readAllTexts, readTexts } from '../tables/records.js';
-import { readCopy } from '../tables/server-copies.js';
+  isMirrored,
+  mutationsOf,
+  parseRecord,
+  readAllTexts,
+  readCopy,
+  readTexts,
+  readUnsentRows,
+} from '../tables/index.js';
 import { isKnownDeleted } from './answers.js';
 
 /** A larger mirror is not worth a second copy in memory. */

@@ -1,8 +1,7 @@
 import { type Collection, fieldOf } from '../../../collections/index.js';
 import { claimsOf } from '../../../protocol/identity.js';
 import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../../../query/index.js';
-import { writtenIds } from '../tables/changed-records.js';
-import { sharesIdsWith } from '../tables/samples.js';
+import { sharesIdsWith, writtenIds } from '../tables/index.js';
 import type { LaterChanges } from './later-changes.js';
 import { Matcher, type Version } from './matcher.js';
 import { affectedThrough } from './related-changes.js';

@@ -1,5 +1,5 @@
 import { type RecordData, creationField } from '../../../collections/index.js';
-import { UNSENT_POSITIONS, readPositions } from '../tables/records.js';
+import { UNSENT_POSITIONS, readPositions } from '../tables/index.js';
 import type { LocalQuery } from './local-query.js';
 
 /** Stand-ins for the server's rowids, which keep a listed order as it is and put other records into it. */

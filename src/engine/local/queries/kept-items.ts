@@ -10,7 +10,7 @@ import {
 } from '../../../query/index.js';
 import { nestsTooDeep } from '../../../support/depth.js';
 import { type Dictionary, filterKeys, isObject, textOf } from '../../../support/values.js';
-import { type Items, idsOf } from '../tables/query-results.js';
+import { type Items, idsOf } from '../tables/index.js';
 import type { LocalQuery } from './local-query.js';
 
 /*

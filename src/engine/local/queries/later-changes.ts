@@ -1,12 +1,16 @@
 import type { Collection, RecordData } from '../../../collections/index.js';
 import type { RelationStep } from '../../../query/index.js';
 import { memoize } from '../../../support/values.js';
-import { changedIdsMentioning, changedServices } from '../tables/changed-records.js';
-import { historyAfter } from '../tables/history.js';
-import { collectionOf } from '../tables/local.js';
-import { mutationsIn } from '../tables/outbox.js';
-import { localOnlyIds, readRecords } from '../tables/records.js';
-import { readCopyTexts } from '../tables/server-copies.js';
+import {
+  changedIdsMentioning,
+  changedServices,
+  collectionOf,
+  historyAfter,
+  localOnlyIds,
+  mutationsIn,
+  readCopyTexts,
+  readRecords,
+} from '../tables/index.js';
 import type { LocalQuery } from './local-query.js';
 import { RecordChange, type Traces } from './record-change.js';
 import { UnseenEffects } from './unseen-effects.js';

@@ -7,10 +7,8 @@ import {
 } from '../../../collections/index.js';
 import { type GuessedStep, findStep, splitBackRelation } from '../../../query/index.js';
 import { getOwn } from '../../../support/values.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
-import { learnedFields } from '../tables/learned-shapes.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { holdsListIn, servicesPointedAt } from '../tables/samples.js';
+import { readMeta, writeMeta } from '../../store/index.js';
+import { type Local, collectionOf, holdsListIn, learnedFields, servicesPointedAt } from '../tables/index.js';
 import type { Shapes } from './shapes.js';
 
 // Where the relations lead that the schema lacks. Following one is always a guess, and never proves an answer complete.

@@ -26,12 +26,16 @@ import {
   omit,
   textOf,
 } from '../../../support/values.js';
-import type { SqlValue } from '../../store/connection.js';
-import type { Heeded } from '../tables/history.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { hasRepeatedIds, isMirrored } from '../tables/mirrors.js';
-import type { Mutation } from '../tables/outbox.js';
-import { queryKeysMentioning } from '../tables/query-results.js';
+import type { SqlValue } from '../../store/index.js';
+import {
+  type Heeded,
+  type Local,
+  type Mutation,
+  collectionOf,
+  hasRepeatedIds,
+  isMirrored,
+  queryKeysMentioning,
+} from '../tables/index.js';
 import { guessStep } from './learned-relations.js';
 import { Shapes } from './shapes.js';
 

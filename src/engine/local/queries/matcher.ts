@@ -11,7 +11,7 @@ import {
   termsOf,
 } from '../../../query/index.js';
 import { filterKeys } from '../../../support/values.js';
-import { selectAmong } from '../tables/records.js';
+import { selectAmong } from '../tables/index.js';
 import type { LaterChanges } from './later-changes.js';
 import type { RecordChange } from './record-change.js';
 

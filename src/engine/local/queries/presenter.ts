@@ -19,10 +19,15 @@ import {
   memoize,
   stringsOf,
 } from '../../../support/values.js';
-import { overwrittenByVariants } from '../tables/history.js';
-import { collectionOf } from '../tables/local.js';
-import { readMirror } from '../tables/mirrors.js';
-import { parseRecord, readPositions, readRow, readTexts } from '../tables/records.js';
+import {
+  collectionOf,
+  overwrittenByVariants,
+  parseRecord,
+  readMirror,
+  readPositions,
+  readRow,
+  readTexts,
+} from '../tables/index.js';
 import { doubtsViewed } from './doubts.js';
 import { collectIds, expandedAt, isOutline, knownPart, withoutAddedFields } from './kept-items.js';
 import type { LaterChanges } from './later-changes.js';

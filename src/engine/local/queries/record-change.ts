@@ -7,10 +7,7 @@ import {
   movesOnUpdate,
 } from '../../../collections/index.js';
 import { getOwn, sameValue } from '../../../support/values.js';
-import type { Past } from '../tables/history.js';
-import type { Mutation } from '../tables/outbox.js';
-import { fieldsOf, overlay } from '../tables/overlay.js';
-import { parseRecord } from '../tables/records.js';
+import { type Mutation, type Past, fieldsOf, overlay, parseRecord } from '../tables/index.js';
 import type { Shapes } from './shapes.js';
 
 /** What the store holds of a record that has changed. */

@@ -1,7 +1,7 @@
 import type { RecordData } from '../../../collections/index.js';
 import { type FieldRead, type RelationStep, fieldsAfterStep } from '../../../query/index.js';
 import { getOwn, stringsOf } from '../../../support/values.js';
-import { readRecords } from '../tables/records.js';
+import { readRecords } from '../tables/index.js';
 import type { LaterChanges } from './later-changes.js';
 import type { RecordChange } from './record-change.js';
 

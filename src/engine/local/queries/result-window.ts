@@ -1,10 +1,18 @@
 import type { RecordData } from '../../../collections/index.js';
 import { selectionOf } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
-import { hasChangedBetween, historyStart } from '../tables/history.js';
-import { ALL, type Items, type QueryResult, idsOf, pageAround, readResult } from '../tables/query-results.js';
-import { readRecords } from '../tables/records.js';
+import { readMeta, writeMeta } from '../../store/index.js';
+import {
+  ALL,
+  type Items,
+  type QueryResult,
+  hasChangedBetween,
+  historyStart,
+  idsOf,
+  pageAround,
+  readRecords,
+  readResult,
+} from '../tables/index.js';
 import { doubtsList } from './doubts.js';
 import { isOutline, knownPart, repeatsIds } from './kept-items.js';
 import { LaterChanges } from './later-changes.js';

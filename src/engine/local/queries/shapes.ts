@@ -12,10 +12,8 @@ import {
 } from '../../../collections/index.js';
 import type { FieldRead } from '../../../query/index.js';
 import { getOwn, memoize, sameValue } from '../../../support/values.js';
-import type { Connection } from '../../store/connection.js';
-import { hasBeenWritten } from '../tables/changed-records.js';
-import { typeOf, withLearnedFields } from '../tables/learned-shapes.js';
-import { sampleServerRecords } from '../tables/samples.js';
+import type { Connection } from '../../store/index.js';
+import { hasBeenWritten, sampleServerRecords, typeOf, withLearnedFields } from '../tables/index.js';
 
 const FIRST_LOOK = 3;
 const SAMPLE_SIZE = 20;

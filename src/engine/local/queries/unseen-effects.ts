@@ -1,10 +1,15 @@
 import { type Collection, type RecordData, movesOnUpdate } from '../../../collections/index.js';
 import { getOwn, memoize, stringsOf } from '../../../support/values.js';
-import { ownDeletions } from '../tables/changed-records.js';
-import { referrers } from '../tables/field-values.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { isMirrored, readMirror } from '../tables/mirrors.js';
-import { readTexts, recordsWithId } from '../tables/records.js';
+import {
+  type Local,
+  collectionOf,
+  isMirrored,
+  ownDeletions,
+  readMirror,
+  readTexts,
+  recordsWithId,
+  referrers,
+} from '../tables/index.js';
 import type { Shapes } from './shapes.js';
 
 const DEFAULT_ID = /^[a-z0-9]{15}$/;

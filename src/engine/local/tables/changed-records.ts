@@ -1,4 +1,4 @@
-import type { Connection } from '../../store/connection.js';
+import type { Connection } from '../../store/index.js';
 import type { Local } from './local.js';
 
 // Which records differ from what the server had at some time. There are three sources: `server_copies` for queued

@@ -1,5 +1,5 @@
 import type { RecordData } from '../../../collections/index.js';
-import type { Connection } from '../../store/connection.js';
+import type { Connection } from '../../store/index.js';
 import { markIncomplete } from './mirrors.js';
 import { ONLY_CACHED, parseRecord } from './records.js';
 

@@ -1,4 +1,4 @@
-import type { Connection } from '../../store/connection.js';
+import type { Connection } from '../../store/index.js';
 
 /**
  * When the server last confirmed records and query results that had not changed. They wait here and are stored

@@ -1,7 +1,7 @@
 import { type Collection, type Field, fieldOf } from '../../../collections/index.js';
 import { belongsTo, column } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
-import { type Connection, EACH } from '../../store/connection.js';
+import { type Connection, EACH } from '../../store/index.js';
 
 // Finds cached records by what their fields hold.
 

@@ -1,5 +1,4 @@
-import { type Connection, EACH } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
+import { type Connection, EACH, readMeta, writeMeta } from '../../store/index.js';
 
 export interface FileRow {
   /** The storage key of the bytes. */

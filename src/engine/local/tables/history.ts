@@ -1,5 +1,4 @@
-import { type Connection, EACH } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
+import { type Connection, EACH, readMeta, writeMeta } from '../../store/index.js';
 
 const MOST_CHANGES = 2000;
 const MOST_BYTES = 4_000_000;

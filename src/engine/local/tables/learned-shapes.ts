@@ -9,8 +9,7 @@ import {
   normalizeDate,
 } from '../../../collections/index.js';
 import { getOwn, isObject } from '../../../support/values.js';
-import type { Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
+import { type Connection, readMeta, writeMeta } from '../../store/index.js';
 import type { Local } from './local.js';
 
 // What the server's records have shown of the fields that the schema lacks or has wrong. It outlasts the records, and

@@ -1,7 +1,6 @@
 import { type Collection, type RecordData, type Schema, stampField } from '../../../collections/index.js';
 import type { Log } from '../../../support/logger.js';
-import type { Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
+import { type Connection, readMeta, writeMeta } from '../../store/index.js';
 import type { Confirmations } from './confirmations.js';
 
 /** One identity's data, for the length of a read or a transaction. */

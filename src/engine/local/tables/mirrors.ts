@@ -1,6 +1,5 @@
 import type { Collection } from '../../../collections/index.js';
-import type { Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
+import { type Connection, readMeta, writeMeta } from '../../store/index.js';
 import { learnedFields } from './learned-shapes.js';
 import type { Local } from './local.js';
 

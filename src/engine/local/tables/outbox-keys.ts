@@ -1,6 +1,6 @@
 import { type Collection, type Patch, fieldOf, parseKey } from '../../../collections/index.js';
 import { mapStrings, stringsOf } from '../../../support/values.js';
-import type { Connection } from '../../store/connection.js';
+import type { Connection } from '../../store/index.js';
 import { type Local, collectionOf } from './local.js';
 import { type Mutation, rowsOf, selectMutations } from './outbox.js';
 import { fieldsOf } from './overlay.js';

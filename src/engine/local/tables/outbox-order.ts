@@ -1,4 +1,4 @@
-import { type Connection, EACH } from '../../store/connection.js';
+import { type Connection, EACH } from '../../store/index.js';
 import type { Local } from './local.js';
 import { keysOf } from './outbox-keys.js';
 import { LEASE, type Mutation, deleteMutation } from './outbox.js';

@@ -1,6 +1,6 @@
 import type { Patch, RecordData } from '../../../collections/index.js';
 import { type Dictionary, randomKey } from '../../../support/values.js';
-import { type Connection, EACH, type Params } from '../../store/connection.js';
+import { type Connection, EACH, type Params } from '../../store/index.js';
 
 export type Action = 'create' | 'update' | 'delete' | 'upsert' | 'batch' | 'request';
 

@@ -1,5 +1,5 @@
 import type { RecordData } from '../../../collections/index.js';
-import { type Connection, EACH } from '../../store/connection.js';
+import { type Connection, EACH } from '../../store/index.js';
 import { hasChangedAfter } from './history.js';
 import type { Local } from './local.js';
 import { holdsSecret } from './secrets.js';

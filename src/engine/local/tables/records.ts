@@ -1,8 +1,14 @@
 import type { RecordData } from '../../../collections/index.js';
 import type { Sql } from '../../../query/index.js';
 import { chunks } from '../../../support/values.js';
-import { type Connection, EACH, EACH_OF_BYTES, type SqlValue, asBytes } from '../../store/connection.js';
-import { MATCHER_TABLE } from '../../store/replica.js';
+import {
+  type Connection,
+  EACH,
+  EACH_OF_BYTES,
+  MATCHER_TABLE,
+  type SqlValue,
+  asBytes,
+} from '../../store/index.js';
 
 /** Records that the server does not have yet are placed from here on, after all that it has. */
 export const UNSENT_POSITIONS = 2 ** 40;

@@ -1,7 +1,6 @@
 import { isCredential } from '../../../support/secrets.js';
 import { monotonicTime } from '../../../support/time.js';
-import type { Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
+import { type Connection, readMeta, writeMeta } from '../../store/index.js';
 import type { Local } from './local.js';
 import { holdsSecret } from './secrets.js';
 

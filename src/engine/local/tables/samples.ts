@@ -1,5 +1,5 @@
 import type { RecordData } from '../../../collections/index.js';
-import { type Connection, EACH } from '../../store/connection.js';
+import { type Connection, EACH } from '../../store/index.js';
 import { UNSENT_POSITIONS, parseRecord } from './records.js';
 
 // What the cached records show of a collection that the schema lacks, or has wrong.

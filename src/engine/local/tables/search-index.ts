@@ -1,5 +1,4 @@
-import { DERIVED_PREFIX, allObjects, dropObjects } from '../../store/catalog.js';
-import type { Connection } from '../../store/connection.js';
+import { type Connection, DERIVED_PREFIX, allObjects, dropObjects } from '../../store/index.js';
 
 // The search index belongs to `search/`, which may never be loaded. This is what others must do to it.
 

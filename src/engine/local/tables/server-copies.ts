@@ -1,5 +1,5 @@
 import type { Collection, RecordData } from '../../../collections/index.js';
-import { type Connection, EACH } from '../../store/connection.js';
+import { type Connection, EACH } from '../../store/index.js';
 import { withLearnedFields } from './learned-shapes.js';
 import { type Local, keepSpelling } from './local.js';
 import { type Mutation, mutationsOf } from './outbox.js';

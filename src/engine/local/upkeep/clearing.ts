@@ -1,14 +1,18 @@
-import type { Capture } from '../../store/capture.js';
-import { appObjects, dropObjects } from '../../store/catalog.js';
-import { LocalQuery } from '../queries/local-query.js';
-import { deleteAllCached, deleteAllOwn } from '../tables/collections.js';
-import { trashCachedFilesIn } from '../tables/files.js';
-import type { Local } from '../tables/local.js';
-import { markIncomplete } from '../tables/mirrors.js';
-import { allQueryKeys, deleteResults, deleteResultsOf } from '../tables/query-results.js';
-import { deleteCachedRows } from '../tables/records.js';
-import { deleteByPath } from '../tables/responses.js';
-import { dropSearchIndex } from '../tables/search-index.js';
+import { type Capture, appObjects, dropObjects } from '../../store/index.js';
+import { LocalQuery } from '../queries/index.js';
+import {
+  type Local,
+  allQueryKeys,
+  deleteAllCached,
+  deleteAllOwn,
+  deleteByPath,
+  deleteCachedRows,
+  deleteResults,
+  deleteResultsOf,
+  dropSearchIndex,
+  markIncomplete,
+  trashCachedFilesIn,
+} from '../tables/index.js';
 
 /** Their results would be given again without the related records, as if there were none. */
 function deleteResultsExpandingInto(local: Local, service: string): void {

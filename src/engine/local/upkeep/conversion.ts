@@ -5,7 +5,7 @@ import {
   applyCreate,
   parseKey,
 } from '../../../collections/index.js';
-import type { Mutation } from '../tables/outbox.js';
+import type { Mutation } from '../tables/index.js';
 
 /** How one collection's stored data becomes the next schema's. */
 export class Conversion {

@@ -1,12 +1,19 @@
-import { cachedServices } from '../tables/collections.js';
-import { countTrashedFiles, deleteUnusedFileNames, evictFiles, trashExpiredFiles } from '../tables/files.js';
-import { forgetHistoryBefore } from '../tables/history.js';
-import type { Local } from '../tables/local.js';
-import { allMirrors, markIncomplete } from '../tables/mirrors.js';
-import { deleteExpiredResults, deleteResultsListing } from '../tables/query-results.js';
-import { deleteExpiredRows } from '../tables/records.js';
-import { deleteExpiredResponses } from '../tables/responses.js';
-import { dropStaleWords } from '../tables/search-index.js';
+import {
+  type Local,
+  allMirrors,
+  cachedServices,
+  countTrashedFiles,
+  deleteExpiredResponses,
+  deleteExpiredResults,
+  deleteExpiredRows,
+  deleteResultsListing,
+  deleteUnusedFileNames,
+  dropStaleWords,
+  evictFiles,
+  forgetHistoryBefore,
+  markIncomplete,
+  trashExpiredFiles,
+} from '../tables/index.js';
 
 /** How much one expiry deleted. */
 export interface Expired {

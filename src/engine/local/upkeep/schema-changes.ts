@@ -1,29 +1,35 @@
 import { Schema, parseSchema } from '../../../collections/index.js';
 import { indexStatements } from '../../../query/index.js';
-import { allObjects, appObjects, dropObjects } from '../../store/catalog.js';
-import type { Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
-import type { Store } from '../../store/store.js';
-import { unifyNames } from '../cache/collection-names.js';
-import { asEntry, invalidate, revive } from '../mutations/entry-state.js';
-import { convertRecords, moveService } from '../tables/collections.js';
-import { deleteHistoryOf } from '../tables/history.js';
-import { deleteShape } from '../tables/learned-shapes.js';
-import type { Local } from '../tables/local.js';
-import { markIncomplete } from '../tables/mirrors.js';
-import { placeInOrder } from '../tables/outbox-order.js';
 import {
+  type Connection,
+  type Store,
+  allObjects,
+  appObjects,
+  dropObjects,
+  readMeta,
+  writeMeta,
+} from '../../store/index.js';
+import { unifyNames } from '../cache/index.js';
+import { asEntry, invalidate, revive } from '../mutations/index.js';
+import {
+  type Local,
   type Mutation,
   allEntries,
+  convertRecords,
+  deleteHistoryOf,
+  deleteResultsOf,
+  deleteShape,
+  dropSearchIndex,
   entryOf,
+  fieldsOf,
+  hasMoreRowsThan,
+  markIncomplete,
+  moveService,
   mutationsIn,
+  placeInOrder,
   readMutation,
   updateMutation,
-} from '../tables/outbox.js';
-import { fieldsOf } from '../tables/overlay.js';
-import { deleteResultsOf } from '../tables/query-results.js';
-import { hasMoreRowsThan } from '../tables/records.js';
-import { dropSearchIndex } from '../tables/search-index.js';
+} from '../tables/index.js';
 import { Conversion } from './conversion.js';
 
 const KEY = 'schema';

@@ -13,33 +13,37 @@ import {
 import type { Resolution } from '../../../protocol/strategies.js';
 import { responseError } from '../../../support/errors.js';
 import { type Dictionary, filterKeys, omit, sameValue, stringsOf } from '../../../support/values.js';
-import { applyRemoteDeletions, applyRemoteRecords } from '../../local/cache/apply-remote.js';
-import { supersede } from '../../local/mutations/coalesce.js';
-import { refuseSecrets } from '../../local/mutations/enqueue.js';
-import { asEntry, leaveConflict } from '../../local/mutations/entry-state.js';
-import {
-  passOnHookChanges,
-  rebaseRecordOf,
-  rollBack,
-  updateLaterBases,
-} from '../../local/mutations/roll-back.js';
-import { moveFileToRecord } from '../../local/tables/files.js';
-import { type Local, collectionOf } from '../../local/tables/local.js';
-import { placeInOrder } from '../../local/tables/outbox-order.js';
 import {
   type Conflict,
+  type Local,
   type Mutation,
+  applyRemoteDeletions,
+  applyRemoteRecords,
+  asEntry,
+  collectionOf,
   entryOf,
+  fieldsOf,
+  incrementedFields,
+  keepCopy,
+  leaveConflict,
+  moveFileToRecord,
   mutationsAfter,
   mutationsOf,
+  passOnHookChanges,
+  patchFor,
+  placeInOrder,
   readMutation,
+  readRow,
+  rebaseRecordOf,
+  refuseSecrets,
+  rollBack,
   rowsOf,
   stepsOf,
+  supersede,
+  unchangedFields,
+  updateLaterBases,
   updateMutation,
-} from '../../local/tables/outbox.js';
-import { fieldsOf, incrementedFields, patchFor, unchangedFields } from '../../local/tables/overlay.js';
-import { readRow } from '../../local/tables/records.js';
-import { keepCopy } from '../../local/tables/server-copies.js';
+} from '../../local/index.js';
 
 /** The record as the user saw it after the write. */
 function localVersion(collection: Collection, write: Mutation): RecordData | null {

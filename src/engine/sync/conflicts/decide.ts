@@ -6,7 +6,7 @@ import {
   ruleFor,
 } from '../../../protocol/strategies.js';
 import { aborted, ignore } from '../../../support/errors.js';
-import type { Conflict, Mutation } from '../../local/tables/outbox.js';
+import type { Conflict, Mutation } from '../../local/index.js';
 import type { Session } from '../../session/session.js';
 import { laterSide } from './last-write.js';
 

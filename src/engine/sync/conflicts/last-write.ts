@@ -1,8 +1,7 @@
 import { type Collection, formatDate } from '../../../collections/index.js';
 import { type Remote, recordsPath } from '../../../http/session-http.js';
 import { isRefusal } from '../../../protocol/failure.js';
-import { stampTimeOf } from '../../local/tables/local.js';
-import type { Conflict, Mutation } from '../../local/tables/outbox.js';
+import { type Conflict, type Mutation, stampTimeOf } from '../../local/index.js';
 
 /**
  * Which side edited last. The device's clock is trusted only for how long ago the local edit was; the server

@@ -1,8 +1,15 @@
 import type { Policies } from '../../../protocol/policies.js';
 import { messageOf } from '../../../support/errors.js';
-import { type Query, localQueryOf } from '../../local/queries/local-query.js';
-import { type Local, collectionOf, keepSpelling } from '../../local/tables/local.js';
-import { allMirrors, readMirror, updateMirror } from '../../local/tables/mirrors.js';
+import {
+  type Local,
+  type Query,
+  allMirrors,
+  collectionOf,
+  keepSpelling,
+  localQueryOf,
+  readMirror,
+  updateMirror,
+} from '../../local/index.js';
 import { Pacer } from '../../remote/rate-limit.js';
 import { savesData } from '../../remote/save-data.js';
 import type { Session } from '../../session/session.js';

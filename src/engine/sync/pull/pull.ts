@@ -3,30 +3,32 @@ import { MOST_DEPTH, nestsTooDeep } from '../../../support/depth.js';
 import { aborted, responseError } from '../../../support/errors.js';
 import { monotonicTime, nextTask } from '../../../support/time.js';
 import { chunks } from '../../../support/values.js';
-import { applyRemoteDeletions, applyRemoteRecords } from '../../local/cache/apply-remote.js';
-import { learnCollection } from '../../local/cache/collection-names.js';
-import { noteSync } from '../../local/mutations/acknowledge.js';
-import { repeatsIds } from '../../local/queries/kept-items.js';
-import { LocalQuery } from '../../local/queries/local-query.js';
-import { notePageSize } from '../../local/queries/result-window.js';
-import { hasChangedAfter, overwrittenByVariants } from '../../local/tables/history.js';
-import type { Local } from '../../local/tables/local.js';
 import {
+  type Local,
+  LocalQuery,
   type Mirror,
-  hidesFromLists,
-  markIncomplete,
-  noteRepeatedIds,
-  readMirror,
-  updateMirror,
-} from '../../local/tables/mirrors.js';
-import {
   type RowCursor,
   STORED_AT_ONCE,
+  applyRemoteDeletions,
+  applyRemoteRecords,
+  countServerRecords,
   expectedOnServer,
+  hasChangedAfter,
+  hidesFromLists,
   idsInOrder,
+  learnCollection,
+  markIncomplete,
+  newestStamped,
+  notePageSize,
+  noteRepeatedIds,
+  noteSync,
+  overwrittenByVariants,
+  readMirror,
   reorder,
-} from '../../local/tables/records.js';
-import { countServerRecords, newestStamped, serverStamps } from '../../local/tables/server-copies.js';
+  repeatsIds,
+  serverStamps,
+  updateMirror,
+} from '../../local/index.js';
 import type { Pacer } from '../../remote/rate-limit.js';
 import type { Session } from '../../session/session.js';
 import { type Head, PAGE, PullSource } from './pull-source.js';

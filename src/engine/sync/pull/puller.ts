@@ -2,10 +2,14 @@ import { isRetryable } from '../../../protocol/failure.js';
 import { Emitter, callSafely } from '../../../support/emitter.js';
 import { ignore, responseError } from '../../../support/errors.js';
 import { KeyedQueue } from '../../../support/keyed-queue.js';
-import type { Query } from '../../local/queries/local-query.js';
-import { collectionOf, keepSpelling } from '../../local/tables/local.js';
-import { allMirrors, updateMirror } from '../../local/tables/mirrors.js';
-import { holdsSecret } from '../../local/tables/secrets.js';
+import {
+  type Query,
+  allMirrors,
+  collectionOf,
+  holdsSecret,
+  keepSpelling,
+  updateMirror,
+} from '../../local/index.js';
 import type { Session } from '../../session/session.js';
 import type { Mirroring } from './mirroring.js';
 import { type Target, relatedFirst } from './pull-targets.js';

@@ -4,7 +4,7 @@ import type { Reply } from '../../../http/exchange.js';
 import type { RequestOptions } from '../../../http/network.js';
 import { failureOf, isRefusal } from '../../../protocol/failure.js';
 import { isReadable, unreadable } from '../../../support/blobs.js';
-import { evidenceIn } from '../../local/tables/overlay.js';
+import { evidenceIn } from '../../local/index.js';
 import { fetchByIds } from '../../remote/fetch-by-ids.js';
 import type { Session } from '../../session/session.js';
 import { Lookalikes } from './lookalikes.js';

@@ -1,6 +1,6 @@
 import { aborted, ignore } from '../../../support/errors.js';
 import { later, waitAtMost } from '../../../support/time.js';
-import type { Local } from '../../local/tables/local.js';
+import type { Local } from '../../local/index.js';
 import { type Session, perSession } from '../../session/session.js';
 
 /** How long a call waits for the queued writes that it depends on. */

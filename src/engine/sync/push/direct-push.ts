@@ -2,18 +2,23 @@ import type { SendOptions } from 'pocketbase';
 import { failureOf, isRefusal, isRetryable } from '../../../protocol/failure.js';
 import { ignore } from '../../../support/errors.js';
 import { backOff, monotonicTime } from '../../../support/time.js';
-import { acknowledge } from '../../local/mutations/acknowledge.js';
 import {
   type Entry,
+  type Local,
+  type Mutation,
   NO_PREFLIGHT,
+  acknowledge,
   claim,
+  collectionOf,
   ifStillHeld,
+  isUnrepeatable,
   markSent,
+  readMutation,
   release,
-} from '../../local/mutations/entry-state.js';
-import { type Local, collectionOf } from '../../local/tables/local.js';
-import { type Mutation, readMutation, rowsOf, stepsOf, updateMutation } from '../../local/tables/outbox.js';
-import { isUnrepeatable } from '../../local/tables/overlay.js';
+  rowsOf,
+  stepsOf,
+  updateMutation,
+} from '../../local/index.js';
 import type { Session } from '../../session/session.js';
 import { Attempt } from './attempt.js';
 import type { Lease } from './leases.js';

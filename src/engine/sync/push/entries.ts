@@ -1,9 +1,7 @@
 import type { Patch } from '../../../collections/index.js';
 import type { EntryState, OutboxEntry } from '../../../protocol/sync.js';
 import { PRIORITIES } from '../../../support/policy.js';
-import { type Phase, asEntry } from '../../local/mutations/entry-state.js';
-import type { Local } from '../../local/tables/local.js';
-import { type Mutation, publicId, stepsOf } from '../../local/tables/outbox.js';
+import { type Local, type Mutation, type Phase, asEntry, publicId, stepsOf } from '../../local/index.js';
 
 const PUBLIC_STATES: Record<Phase, EntryState> = {
   queued: 'pending',

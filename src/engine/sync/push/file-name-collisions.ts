@@ -1,9 +1,7 @@
 import type { RecordData } from '../../../collections/index.js';
 import { stringsOf } from '../../../support/values.js';
 import { sizeOnServer } from '../../files/download.js';
-import { sizeOfFile } from '../../local/tables/files.js';
-import type { Mutation } from '../../local/tables/outbox.js';
-import { uploadedNames } from '../../local/tables/overlay.js';
+import { type Mutation, sizeOfFile, uploadedNames } from '../../local/index.js';
 import type { Session } from '../../session/session.js';
 
 /**

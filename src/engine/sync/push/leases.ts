@@ -1,7 +1,6 @@
 import { aborted, ignore } from '../../../support/errors.js';
 import { type Cancel, every } from '../../../support/time.js';
-import { type Entry, ifStillHeld } from '../../local/mutations/entry-state.js';
-import { LEASE, updateMutation } from '../../local/tables/outbox.js';
+import { type Entry, LEASE, ifStillHeld, updateMutation } from '../../local/index.js';
 import { type Session, perSession } from '../../session/session.js';
 
 type Held = Entry<'queued' | 'in-flight'>;

@@ -2,9 +2,7 @@ import { type RecordData, formatDate, isRecord } from '../../../collections/inde
 import { PAST_HTTP_CACHE, recordsPath } from '../../../http/session-http.js';
 import { isRefusal } from '../../../protocol/failure.js';
 import { type Dictionary, omit } from '../../../support/values.js';
-import { stampTimeOf } from '../../local/tables/local.js';
-import { evidenceIn } from '../../local/tables/overlay.js';
-import { readRow } from '../../local/tables/records.js';
+import { evidenceIn, readRow, stampTimeOf } from '../../local/index.js';
 import type { FetchByIdsOptions } from '../../remote/fetch-by-ids.js';
 import type { Session } from '../../session/session.js';
 import type { OutgoingMutation } from './push-request.js';

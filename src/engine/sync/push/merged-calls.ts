@@ -1,18 +1,19 @@
 import { type Collection, type RecordData, applyUpdate, parseKey } from '../../../collections/index.js';
 import { filterKeys, sameValue } from '../../../support/values.js';
-import { type Entry, ifStillHeld } from '../../local/mutations/entry-state.js';
-import { mergeEdit } from '../../local/mutations/merge-edits.js';
-import { rebaseRecordOf } from '../../local/mutations/roll-back.js';
-import type { Local } from '../../local/tables/local.js';
-import { placeInOrder } from '../../local/tables/outbox-order.js';
 import {
+  type Entry,
   LEASE,
+  type Local,
   type Mutation,
+  ifStillHeld,
+  mergeEdit,
   mutationAfter,
+  placeInOrder,
   readMutation,
+  rebaseRecordOf,
   restoreMutation,
   updateMutation,
-} from '../../local/tables/outbox.js';
+} from '../../local/index.js';
 
 // Calls that wait for one record go out as one request, or an autosave would fall ever further behind a slow link.
 // Only plain values are merged: they can be sent again, one call at a time, if the merged request fails.

@@ -2,7 +2,7 @@ import { type RecordData, type Schema, fieldOf, isRecord } from '../../../collec
 import { type StepError, stepErrorOf } from '../../../http/classify-response.js';
 import { failureOf } from '../../../protocol/failure.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
-import { fieldsOf } from '../../local/tables/overlay.js';
+import { fieldsOf } from '../../local/index.js';
 import type { Payload } from './push-request.js';
 
 /** The server has the write. */

@@ -2,8 +2,7 @@ import type { RecordData } from '../../../collections/index.js';
 import type { Remote } from '../../../http/session-http.js';
 import { ignore } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
-import type { Preflight } from '../../local/mutations/entry-state.js';
-import type { Mutation } from '../../local/tables/outbox.js';
+import type { Mutation, Preflight } from '../../local/index.js';
 import { type FetchByIdsOptions, fetchByIds } from '../../remote/fetch-by-ids.js';
 
 type Records = Map<string, RecordData | null>;

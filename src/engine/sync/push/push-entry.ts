@@ -6,38 +6,40 @@ import type { Emit, SyncSettings } from '../../../protocol/sync.js';
 import { responseError } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
 import { sameValue } from '../../../support/values.js';
-import { type Timing, acknowledge } from '../../local/mutations/acknowledge.js';
 import {
+  type Conflict,
   type Entry,
+  type EntryError,
+  type Local,
+  type Mutation,
   type Preflight,
+  type Timing,
+  acknowledge,
   enterConflict,
+  evidenceIn,
+  fieldsOf,
   ifStillHeld,
   markSent,
   markUnsent,
-} from '../../local/mutations/entry-state.js';
-import { mend, mergeLaterEdits } from '../../local/mutations/merge-edits.js';
-import { rebaseRecordOf, rollBack } from '../../local/mutations/roll-back.js';
-import type { Local } from '../../local/tables/local.js';
-import {
-  type Conflict,
-  type EntryError,
-  type Mutation,
+  mend,
+  mergeLaterEdits,
   publicId,
   readMutation,
+  rebaseRecordOf,
+  rollBack,
   rowsOf,
   updateMutation,
-} from '../../local/tables/outbox.js';
-import { evidenceIn, fieldsOf } from '../../local/tables/overlay.js';
+} from '../../local/index.js';
 import type { Session } from '../../session/session.js';
 import {
   applyServerSide,
+  decide,
   describeConflict,
   findConflict,
   settle,
   uncertainConflict,
   withoutRefusedFiles,
-} from '../conflicts/conflicts.js';
-import { decide } from '../conflicts/decide.js';
+} from '../conflicts/index.js';
 import { Attempt } from './attempt.js';
 import { describeEntry } from './entries.js';
 import { withCollidingFiles } from './file-name-collisions.js';

@@ -5,9 +5,7 @@ import { recordsPath } from '../../../http/session-http.js';
 import { type HeaderMap, headerOf } from '../../../protocol/headers.js';
 import { responseError } from '../../../support/errors.js';
 import { omit } from '../../../support/values.js';
-import { totalSizeOf } from '../../local/tables/files.js';
-import type { Local } from '../../local/tables/local.js';
-import { type Mutation, stepsOf } from '../../local/tables/outbox.js';
+import { type Local, type Mutation, stepsOf, totalSizeOf } from '../../local/index.js';
 import { loadBytes } from '../../session/file-bytes.js';
 import type { Session } from '../../session/session.js';
 

@@ -2,12 +2,21 @@ import { SMALLEST_UPLOAD } from '../../../protocol/uplink.js';
 import { Emitter } from '../../../support/emitter.js';
 import { ignore } from '../../../support/errors.js';
 import { type Cancel, backOff, later } from '../../../support/time.js';
-import { type Entry, asEntry, claim } from '../../local/mutations/entry-state.js';
-import { mergeLaterEdits } from '../../local/mutations/merge-edits.js';
-import type { Local } from '../../local/tables/local.js';
-import { endBackoffs, nextTurn, overtakes, readyEntries } from '../../local/tables/outbox-order.js';
-import { type Mutation, readMutation, rowsOf } from '../../local/tables/outbox.js';
-import { EVERYTHING } from '../../store/store.js';
+import {
+  type Entry,
+  type Local,
+  type Mutation,
+  asEntry,
+  claim,
+  endBackoffs,
+  mergeLaterEdits,
+  nextTurn,
+  overtakes,
+  readMutation,
+  readyEntries,
+  rowsOf,
+} from '../../local/index.js';
+import { EVERYTHING } from '../../store/index.js';
 import { callsOf } from './call-order.js';
 import { leasesOf } from './leases.js';
 import { needsPreflight, startPreflight } from './preflight.js';

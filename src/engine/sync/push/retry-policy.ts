@@ -5,10 +5,15 @@ import type { SyncSettings } from '../../../protocol/sync.js';
 import { messageOf } from '../../../support/errors.js';
 import { backOff } from '../../../support/time.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
-import { type Entry, type Tally, fail, release } from '../../local/mutations/entry-state.js';
-import type { Local } from '../../local/tables/local.js';
-import { LONGEST_BACKOFF } from '../../local/tables/outbox-order.js';
-import type { EntryError } from '../../local/tables/outbox.js';
+import {
+  type Entry,
+  type EntryError,
+  LONGEST_BACKOFF,
+  type Local,
+  type Tally,
+  fail,
+  release,
+} from '../../local/index.js';
 import { payloadSize } from './push-request.js';
 
 /** A write that failed through no fault of its own is tried at least this often. */

@@ -2,13 +2,24 @@ import type { SendOptions } from 'pocketbase';
 import type { RecordData } from '../../../collections/index.js';
 import { aborted, ignore } from '../../../support/errors.js';
 import { sameValue } from '../../../support/values.js';
-import { coalesce } from '../../local/mutations/coalesce.js';
-import { type Entry, asEntry, ifStillHeld, reserve, unreserve } from '../../local/mutations/entry-state.js';
-import type { KeyedUpload } from '../../local/mutations/prepared-mutation.js';
-import { rollBack } from '../../local/mutations/roll-back.js';
-import type { Local } from '../../local/tables/local.js';
-import { blockerOf, isStuck, placeInOrder } from '../../local/tables/outbox-order.js';
-import { type Mutation, isUntouched, mutationBefore, readMutation } from '../../local/tables/outbox.js';
+import {
+  type Entry,
+  type KeyedUpload,
+  type Local,
+  type Mutation,
+  asEntry,
+  blockerOf,
+  coalesce,
+  ifStillHeld,
+  isStuck,
+  isUntouched,
+  mutationBefore,
+  placeInOrder,
+  readMutation,
+  reserve,
+  rollBack,
+  unreserve,
+} from '../../local/index.js';
 import { removeBytes, storeBytes } from '../../session/file-bytes.js';
 import type { Session } from '../../session/session.js';
 import { type LiveCall, QUEUE_PATIENCE, type Turn, callsOf, waitForQueue, waitUntil } from './call-order.js';
