@@ -1,4 +1,5 @@
-import { parseSchema } from '../../src/collections/index.js';
+import { applyCreate, parseSchema } from '../../src/collections/index.js';
+import { applyRemoteRecords } from '../../src/engine/local/cache/apply-remote.js';
 import { Confirmations } from '../../src/engine/local/tables/confirmations.js';
 import { addMutation } from '../../src/engine/local/mutations/enqueue.js';
 import { asEntry } from '../../src/engine/local/mutations/entry-state.js';
@@ -28,9 +29,17 @@ export const inStore = (work) =>
 
 export const entryAt = (local, seq, now = NOW) => asEntry(readMutation(local.db, seq), now);
 
-/** Queues a write to a post, unmerged. */
-export function queue(local, action, recordId, patch = {}) {
-  const mutation = { action, asked: 'posts', recordId, patch, uploads: [], query: {} };
+/** Caches posts as the server's. */
+export function cachePosts(local, posts) {
+  applyRemoteRecords(local, schema.resolve('posts'), posts.map(post), { askedAt: 1 });
+}
+
+/** A whole post, with the given values. */
+export const post = (values) => applyCreate(schema.resolve('posts'), values, 0);
+
+/** Queues a write to a post, unmerged. `more` overrides the rest of the mutation. */
+export function queue(local, action, recordId, patch = {}, more = {}) {
+  const mutation = { action, asked: 'posts', recordId, patch, uploads: [], query: {}, ...more };
   if (action === 'create') mutation.patch = { ...patch, id: recordId };
   const { write } = addMutation(local, mutation, {}, false);
   placeInOrder(local, write);

@@ -1,26 +1,46 @@
 import { type Patch, fieldOf, parseKey } from '../../../collections/index.js';
 import { monotonicTime } from '../../../support/time.js';
 import { sameValue, stringsOf } from '../../../support/values.js';
-import { logChange } from '../tables/history.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { holdersOf, mattersBetween, referencesIn } from '../tables/outbox-keys.js';
-import { placeInOrder } from '../tables/outbox-order.js';
 import {
+  type Local,
   type Mutation,
+  collectionOf,
+  fieldsOf,
+  holdersOf,
   insertMutation,
   isUntouched,
+  logChange,
+  mattersBetween,
   mutationAfter,
   mutationBefore,
   mutationsOf,
+  placeInOrder,
   readMutation,
+  readRow,
+  referencesIn,
   rowsOf,
   updateMutation,
   withoutLapsedLease,
-} from '../tables/outbox.js';
-import { fieldsOf } from '../tables/overlay.js';
-import { readRow } from '../tables/records.js';
+} from '../tables/index.js';
 import { mergeEdit } from './merge-edits.js';
 import { rebaseRecordOf, rollBack } from './roll-back.js';
+
+/*
+ * Shortens the outbox as an entry joins it, where the server ends up with the same records. Offline, the user makes
+ * these calls, and the outbox is then:
+ *
+ *   create p { title: 'a' }            create p { title: 'a' }
+ *   update p { title: 'b' }            create p { title: 'b' }, with the edit folded in by `merge-edits.ts`
+ *   update q { views: 1, parent: p }   that create, and this update
+ *   delete p                           update q { views: 1, parent: [] }, as the server never heard of p
+ *
+ * Had the server had p, the delete would only have taken the place of p's edits. It keeps them, in case it is
+ * discarded. An entry that is being sent, or may have been, is left alone, unless it has failed and the delete undoes
+ * it anyway.
+ *
+ * A create can also lengthen the outbox: where an earlier write points at the id that the app chose for it, that
+ * reference is moved to a new update behind the create.
+ */
 
 /** The patch without its references to a record, or nothing if one of them cannot be left out. */
 function withoutReference(

@@ -1,24 +1,41 @@
 import { type Patch, mergePatches, parseKey } from '../../../collections/index.js';
 import { filterKeys, sameValue, stringsOf } from '../../../support/values.js';
-import { trashFiles } from '../tables/files.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { holdersOf, mattersBetween, referencesIn } from '../tables/outbox-keys.js';
-import { placeInOrder, removeEntry } from '../tables/outbox-order.js';
 import {
+  type Local,
   type Mutation,
+  collectionOf,
   entryOf,
+  fieldsOf,
+  holdersOf,
   isUntouched,
+  mattersBetween,
   mutationsAfter,
+  placeInOrder,
   readMutation,
+  referencesIn,
+  removeEntry,
   stepsOf,
+  trashFiles,
+  unchangedFields,
   updateMutation,
   withoutLapsedLease,
-} from '../tables/outbox.js';
-import { fieldsOf, unchangedFields } from '../tables/overlay.js';
+} from '../tables/index.js';
 import { rebaseRecordOf } from './roll-back.js';
 
-// Folding a record's later edits into a write that the server has not applied. Ordinary merging only saves
-// requests, so it gives up wherever the result might differ. Mending changes a body that was refused, so it goes on.
+/*
+ * Folds a record's later edits into a write that the server has not applied.
+ *
+ * Say a post has 5 views, and `{ title: 'a', 'views+': 1 }` is queued, then `{ title: 'b', 'views+': 2 }`. They become
+ * `{ title: 'b', 'views+': 3 }`, in the first one's place. The post reads as it did, and the base still has 5 views.
+ *
+ * Such merging only saves requests, so it gives up wherever the result might differ. The second edit stays by itself
+ * if it has other headers, points at a record that is created in between, or moves a unique value past an entry that
+ * may count on it.
+ *
+ * Mending is for the retry of a body that was refused, so it goes on. If `{ title: '' }` failed and the user has since
+ * set `{ title: 'b' }`, the retry carries 'b': the later edit is taken in or, if it must stay where it is, as in a
+ * batch, its values are copied.
+ */
 
 const envelopeOf = ({ headers, query, invalidate }: Mutation): unknown => [
   headers ?? {},

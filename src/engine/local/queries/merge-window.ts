@@ -1,5 +1,5 @@
 import { type RecordData, creationField } from '../../../collections/index.js';
-import { readRecords } from '../tables/records.js';
+import { readRecords } from '../tables/index.js';
 import { InsertionOrder } from './insertion-order.js';
 import type { LaterChanges } from './later-changes.js';
 import { Matcher, Sorter, type Verdict, type Version } from './matcher.js';
@@ -7,13 +7,20 @@ import type { RecordChange } from './record-change.js';
 import { affectedThrough } from './related-changes.js';
 
 /*
- * Brings a stretch of the server's answer up to date, with no other record at hand.
+ * Brings a result window up to date with later changes, without the records on other pages.
  *
- * Say the server listed c, d, e as matches 3 to 5 of 9 under `sort: 'name'`. Since then d was deleted, and a was
- * renamed to dd. The filter shows that d has left and that a is still in. The sort puts dd between c and e, and the
- * old a before c, so one match fewer comes before the stretch: c, dd, e are matches 2 to 4 of 8.
+ * Say the server listed c, d, e as matches 3 to 5 of 9 under `sort: 'title'`. Since then d was deleted, and a, from an
+ * earlier page, was renamed to dd.
  *
- * A change to nothing that the filter or the sort reads moves nothing, however little we know of the record.
+ * 1. The candidates are the records with a change that the filter or the sort reads: d and a. Any other change moves
+ *    nothing, however little we know of the record.
+ * 2. The filter is run on each, as it was and as it is. d has left the matches and a is still in, so the total is 8.
+ * 3. Those that are in are sorted with the records that stay, and with the window's two ends as they were. dd falls
+ *    between c and e. One that fell outside the ends would be on another page, and only be counted.
+ * 4. The old a sorted before c, so one match fewer comes before the window.
+ *
+ * So c, dd, e are matches 2 to 4 of 8. The records that stay always keep the server's order. Where a step has to guess,
+ * as it would if a's old title were not cached, the result is not `exact`.
  */
 
 /** A result window as ids: adjacent matches of a query, in order. */

@@ -8,9 +8,20 @@ import {
   toPatchValue,
 } from '../../../collections/index.js';
 import { sameValue } from '../../../support/values.js';
-import type { Preflight } from '../../local/mutations/entry-state.js';
-import type { Mutation } from '../../local/tables/outbox.js';
-import { evidenceIn, isUnrepeatable } from '../../local/tables/overlay.js';
+import { type Mutation, type Preflight, evidenceIn, isUnrepeatable } from '../../local/index.js';
+
+/*
+ * Tells from the server's records whether a try arrived whose reply was lost. Each mutation has kept the record that it
+ * was sent on top of, and `evidenceIn` compares the two.
+ *
+ * Say `{ 'views+': 1 }` was sent on top of 5 views. If the server now has 6, it was applied. If it has 5, it was not,
+ * and goes again. If it has 9, someone else has counted too, and there is no telling: it is uncertain, and the user is
+ * asked. `{ title: 'b' }` is never uncertain, since sending it twice does no harm.
+ *
+ * A batch is one transaction, so its records have to agree. Its steps on one record are first combined into one. A
+ * record with an id of our making proves that the batch arrived. Otherwise, if it has increments or uploads, those and
+ * the creates decide, since anyone may have changed a plain value since. If they disagree, it is uncertain.
+ */
 
 /** What a lost try did. `step` is the mutation that the user is asked about. */
 export type Finding = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
