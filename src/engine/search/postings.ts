@@ -28,6 +28,7 @@ const CREATE = `
   CREATE TRIGGER ${INDEX}_delete AFTER DELETE ON services BEGIN ${noteStale('old')} END;
   CREATE TRIGGER ${INDEX}_update AFTER UPDATE OF data, service ON services BEGIN ${noteStale('new')} END`;
 
+/** A collection with how it is indexed. Its postings are built again when `signature` changes. */
 export interface Indexed {
   service: string;
   content: Content;
@@ -114,6 +115,7 @@ function score(info: Uint32Array, weights: readonly number[], terms: readonly st
   return total;
 }
 
+/** The records that have every wanted term and no excluded one, scored and in no order. */
 export function findHits(db: Connection, { service, content }: Indexed, terms: readonly Term[]): Hit[] {
   const group = (phrases: string[]): string => `(${phrases.join(' OR ')})`;
   const wanted = terms.filter(({ isExcluded }) => !isExcluded).map(phrasesOf);

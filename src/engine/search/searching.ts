@@ -70,6 +70,7 @@ function bestRecords(
   return best.map(({ service, id }) => results.get(`${service}/${id}`) as Dictionary);
 }
 
+/** Brings the index up to date, a few records in each transaction, and gives the best matches first. */
 export async function search(
   session: Session,
   settings: SearchSettings,

@@ -27,10 +27,12 @@ const OWN_ROWS: Record<string, string> = {
   store_meta: '1',
 };
 
+/** SQL for the rows of a table that the current transaction has changed. */
 export function changedRowids(table: string): string {
   return `SELECT row FROM ${LOG} WHERE name = ${quoteText(table)}`;
 }
 
+/** SQL for the collections from which the current transaction has removed a record. */
 export function servicesThatLostRows(): string {
   return `SELECT DISTINCT service FROM ${LOG} AS log WHERE name = 'services'
     AND NOT EXISTS (SELECT 1 FROM services WHERE services.rowid = log.row AND services.service = log.service)`;

@@ -11,6 +11,7 @@ import { listSnapshots, readOwnData, readSnapshot } from './snapshots.js';
 const READ_AHEAD = 32;
 const LONGEST_TASK = 30;
 
+/** What a store is loaded from. */
 export interface Source {
   sqlite: Promise<SqlJsStatic>;
   migrations: readonly string[];

@@ -1,5 +1,6 @@
 import type { Connection } from './connection.js';
 
+/** A JSON value from `store_meta`. */
 export function readMeta<T>(db: Connection, key: string): T | undefined {
   const text = db.value('SELECT value FROM store_meta WHERE key = ?', [key]);
   return text === undefined ? undefined : (JSON.parse(text) as T);

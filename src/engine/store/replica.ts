@@ -15,6 +15,7 @@ const PRAGMAS = `
 /** A temporary table like `services`, in which the matcher runs a query over records that are not in that. */
 export const MATCHER_TABLE = 'offline_scratch';
 
+/** Throws for a store that a later release has written. */
 export function refuseNewer(format: number, supported: number): void {
   if (format <= supported) return;
   throw new StoreError(

@@ -89,6 +89,7 @@ export async function readSnapshot(
   return sound.every(Boolean) ? bytes : undefined;
 }
 
+/** A snapshot's second copy of what exists nowhere else, for when its parts are damaged. */
 export function readOwnData(storage: OfflineStorage, { prefix }: Snapshot): Promise<unknown> {
   return storage.getItem(`${prefix}/own`);
 }

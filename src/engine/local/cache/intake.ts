@@ -97,6 +97,7 @@ function isAllOfList({ shapes, collection }: LocalQuery, reply: ReadReply, pagin
   return !repeatsIds(records) && (records.length < paging.perPage || !shapes.mayBeView(collection));
 }
 
+/** Works out what a reply proves. It writes nothing, so that the caller can fetch the missing records first. */
 export function planIntake(local: Local, received: Received): Plan {
   const { reply, target, isAltered } = received;
   const { records } = reply;

@@ -44,6 +44,7 @@ import { passOnHookChanges, rebaseRecordsOf, trashUploads, updateLaterBases } fr
 
 const LAST_SYNC = 'last-sync';
 
+/** When a queued entry was last acknowledged, or a pull last finished. */
 export const lastSyncTime = ({ db }: Local): number | null => readMeta<number>(db, LAST_SYNC) ?? null;
 export const noteSync = ({ db, now }: Local): void => writeMeta(db, LAST_SYNC, now);
 

@@ -3,6 +3,7 @@ import { responseError } from '../../../support/errors.js';
 import { stringsOf } from '../../../support/values.js';
 import { type Local, readRow, referrers } from '../tables/index.js';
 
+/** How `cascade` carries out what follows from a delete. */
 export interface Effects {
   /** Local-only records exist nowhere else, so they follow only each other's deletes. */
   amongLocal: boolean;

@@ -45,6 +45,7 @@ function phaseOf(row: Mutation, isHeld: boolean): Phase {
 const withPhase = (row: Mutation, isHeld: boolean): Entry =>
   ({ ...row, phase: phaseOf(row, isHeld) }) as Entry;
 
+/** A row with the state that it is in at a time. */
 export function asEntry(row: Mutation, now: number): Entry {
   return withPhase(row, isLeased(row, now));
 }
@@ -100,6 +101,7 @@ export interface Preflight {
   of(step: Mutation): RecordData | null | undefined;
 }
 
+/** For an entry that is sent without a look at the server. */
 export const NO_PREFLIGHT: Preflight = { askedAt: 0, of: () => undefined };
 
 /** Stores that an entry is about to go out, and on top of what, so that any tab can work out a lost reply. */

@@ -67,6 +67,7 @@ export function withCurrentNames(local: Local, mutation: PreparedMutation): Prep
   };
 }
 
+/** Whether it writes to an existing local-only record. */
 export function isLocalOnly(local: Local, { action, asked, recordId }: PreparedMutation): boolean {
   return (
     action !== 'create' && readRow(local.db, collectionOf(local, asked).name, recordId)?.isLocal === true

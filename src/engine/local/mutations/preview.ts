@@ -32,6 +32,7 @@ function lookups(local: Local): Lookups {
   };
 }
 
+/** A record before and after a write. */
 export interface Preview {
   previous: RecordData | undefined;
   /** `null` after a delete. Only the changed fields, if the record is not cached. */

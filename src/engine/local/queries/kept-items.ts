@@ -39,6 +39,7 @@ export function withIdFields(query: Dictionary): Dictionary {
   return added.size ? { ...query, fields: [fields, ...added].join() } : query;
 }
 
+/** Undoes `withIdFields` in an item, given the app's own `fields`. */
 export function withoutAddedFields(item: Dictionary, fields: string): Dictionary {
   return pick(item, selectionOf(fields), false) as Dictionary;
 }
@@ -79,6 +80,7 @@ export function toItems(localQuery: LocalQuery, records: RecordData[], areCached
   return outlines.includes(undefined) ? records : (outlines as RecordData[]);
 }
 
+/** Whether an item holds only ids, so that its values come from the cache. */
 export function isOutline({ fields }: LocalQuery, item: RecordData): boolean {
   return !fields && Object.keys(item).every((key) => key === 'id' || key === 'expand');
 }

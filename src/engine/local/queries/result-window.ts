@@ -21,6 +21,7 @@ import { type IdWindow, mergeWindow } from './merge-window.js';
 import { Presenter } from './presenter.js';
 import { affectedThrough } from './related-changes.js';
 
+/** PocketBase's own limit on `perPage`. */
 export const LARGEST_PAGE = 1000;
 
 export interface Paging {
@@ -111,6 +112,7 @@ function widen(localQuery: LocalQuery, window: ResultWindow, { page, perPage }: 
   return wide;
 }
 
+/** One page of an answer. `exact` is false once any of it is a guess. */
 export interface Page {
   items: Dictionary[];
   total: number;

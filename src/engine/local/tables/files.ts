@@ -60,11 +60,13 @@ export function sizeOfFile(db: Connection, blob: string): number | undefined {
   return db.value<number>('SELECT size FROM blob_files WHERE blob = ?', [blob]);
 }
 
+/** Gives files up. Their bytes are outside the database, and are removed after the transaction. */
 export function trashFiles(db: Connection, blobs: readonly string[]): void {
   if (blobs.length)
     db.run(`UPDATE blob_files SET state = 'trash' WHERE blob IN ${EACH}`, [JSON.stringify(blobs)]);
 }
 
+/** Gives up a record's files in one state, but for those with the names in `except`. */
 export function trashFilesOf(
   db: Connection,
   service: string,

@@ -6,6 +6,7 @@ const MOST_BYTES = 4_000_000;
 const TRIM_AFTER = { changes: 200, bytes: 500_000 };
 const START = 'history-start';
 
+/** A row of `record_history`: the server's version of a record was replaced, or went. */
 export interface Change {
   at: number;
   gone: boolean;
@@ -17,6 +18,7 @@ export interface Change {
   seenUnder?: string | undefined;
 }
 
+/** Adds to the history, and trims it now and then. */
 export function logChange(db: Connection, service: string, id: string, change: Change): void {
   const { at, gone, previous, sentAt = null, seenUnder = null } = change;
   const seq = db.value<number>(
@@ -125,6 +127,7 @@ export function hasChangedBetween(db: Connection, service: string, from: number,
   );
 }
 
+/** The ids of the records that have changed since a monotonic time. */
 export function changedAfter(db: Connection, service: string, since: number): Set<string> {
   return new Set(db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, since]));
 }

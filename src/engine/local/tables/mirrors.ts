@@ -37,6 +37,7 @@ export function readMirror(db: Connection, service: string, filter = ''): Mirror
   return text === undefined ? undefined : (JSON.parse(text) as Mirror);
 }
 
+/** Merges `change` into what is stored. An `undefined` removes its key. */
 export function updateMirror(db: Connection, service: string, filter: string, change: Mirror): void {
   db.run(
     `INSERT INTO mirrors (service, filter, detail) VALUES (?, ?, ?)
@@ -45,6 +46,7 @@ export function updateMirror(db: Connection, service: string, filter: string, ch
   );
 }
 
+/** Whether every record of the collection that this user may list is cached. */
 export function isMirrored(db: Connection, service: string): boolean {
   return readMirror(db, service)?.complete === true;
 }

@@ -9,6 +9,7 @@ import { LEASE, type Mutation, deleteMutation } from './outbox.js';
 //
 // `waits_for` may be 0 for an entry that has to wait, so `readyEntries` checks. It never names one that has gone.
 
+/** No entry waits longer between two tries. */
 export const LONGEST_BACKOFF = 5 * 60_000;
 
 const LAST = Number.MAX_SAFE_INTEGER;

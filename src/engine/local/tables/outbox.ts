@@ -4,6 +4,7 @@ import { type Connection, EACH, type Params } from '../../store/index.js';
 
 export type Action = 'create' | 'update' | 'delete' | 'upsert' | 'batch' | 'request';
 
+/** A file that a mutation sends. */
 export interface StoredUpload {
   field: string;
   /** Provisional, until the server names the file. */
@@ -162,6 +163,7 @@ function toColumns(
   ];
 }
 
+/** For the other tables' own conditions. Callers outside them use a named function. */
 export function selectMutations(
   db: Connection,
   where: string,
@@ -231,6 +233,7 @@ export function readMutation(db: Connection, seq: number): Mutation | undefined 
   return selectMutations(db, 'seq = ?', [seq])[0];
 }
 
+/** The entry that a mutation belongs to, which may be itself. */
 export function entryOf(db: Connection, write: Mutation): Mutation {
   return write.parent === null ? write : (readMutation(db, write.parent) as Mutation);
 }
@@ -246,6 +249,7 @@ export function mutationsIn(db: Connection, service: string, only?: readonly str
   return selectMutations(db, `service = +? AND record_id IN ${EACH}`, [service, JSON.stringify(only)]);
 }
 
+/** All of one record's mutations, oldest first. */
 export function mutationsOf(db: Connection, service: string, id: string): Mutation[] {
   return selectMutations(db, OF_RECORD, [id, service]);
 }
@@ -322,8 +326,10 @@ export function isUntouched(entry: Mutation, now: number): boolean {
 export const withoutLapsedLease = (entry: Mutation, now: number): Partial<Mutation> =>
   isLeased(entry, now) ? {} : { lease: undefined };
 
+/** What the app knows an entry by. The key tells it from a later one with the same `seq`. */
 export const publicId = ({ seq, key }: Mutation): string => `${seq}-${key}`;
 
+/** By its `publicId`. */
 export function findEntry(db: Connection, id: string): Mutation | undefined {
   const entry = readMutation(db, parseInt(id) || 0);
   return entry && entry.parent === null && publicId(entry) === id ? entry : undefined;

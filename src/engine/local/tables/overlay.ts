@@ -18,6 +18,7 @@ type Sent = Pick<Mutation, 'action' | 'patch' | 'editedAt' | 'ownId' | 'base' | 
   uploads: readonly { field: string; name: string }[];
 };
 
+/** The fields that a patch names, without their modifiers. */
 export function fieldsOf(patch: Patch): string[] {
   return [...new Set(Object.keys(patch).map((key) => parseKey(key).field))];
 }

@@ -35,6 +35,7 @@ function readStored({ db }: Local, key: ResultKey): [string, number, number, num
   )[0];
 }
 
+/** Its times include a confirmation that is not stored yet. */
 export function readResult(local: Local, key: ResultKey): QueryResult | undefined {
   const stored = readStored(local, key);
   if (!stored) return undefined;

@@ -18,6 +18,7 @@ export const STORED_AT_ONCE = 500;
 
 const READ_AT_ONCE = 100;
 
+/** A row of `services`: a record as read. `position` is its place in the default order. */
 export interface Row {
   record: RecordData;
   position: number;
@@ -105,6 +106,7 @@ export function deleteRow(db: Connection, service: string, id: string): void {
   db.run('DELETE FROM services WHERE id = ? AND service = ?', [id, service]);
 }
 
+/** The place after the last record that the server has, or with `unsent` after the last that it lacks. */
 export function nextPosition(db: Connection, service: string, unsent: boolean): number {
   const [from, to] = unsent ? [UNSENT_POSITIONS, Number.MAX_SAFE_INTEGER] : [0, UNSENT_POSITIONS];
   const sql = 'SELECT max(position) FROM services WHERE service = +? AND position >= ? AND position < ?';

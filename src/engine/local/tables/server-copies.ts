@@ -6,6 +6,7 @@ import { type Mutation, mutationsOf } from './outbox.js';
 import { overlay } from './overlay.js';
 import { ROWS_BY_ID, deleteRow, nextPosition, parseRecord, readRow, writeRow } from './records.js';
 
+/** A row of `server_copies`: the server's version of a record that has queued writes. */
 export interface Copy {
   /** `null` if the server has no such record, or we have not seen it. */
   data: string | null;

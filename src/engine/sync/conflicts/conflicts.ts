@@ -70,6 +70,7 @@ export function describeConflict(
   };
 }
 
+/** For increments or uploads that may or may not have arrived. */
 export function uncertainConflict(
   collection: Collection,
   write: Mutation,

@@ -11,6 +11,7 @@ export const PAGE = 1000;
 /** The newest records are compared on every pull, since a write may be committed after a later stamp was. */
 const OVERLAP = 50;
 
+/** What one small request tells of the server's collection. */
 export interface Head {
   total: number;
   /** The ids and stamps of the newest records. */

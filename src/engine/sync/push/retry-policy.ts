@@ -36,6 +36,7 @@ export function causeOf(error: unknown): Cause {
   return mayBeGateway ? 'foreign' : failure.kind;
 }
 
+/** A failure as an entry stores it, and the app sees it. */
 export function entryError(error: unknown): EntryError {
   const failure = failureOf(error);
   const own = error instanceof ClientResponseError ? error : undefined;
@@ -150,6 +151,7 @@ export function applyRetryPolicy(
   return fail(local, entry, failed.mayHaveArrived, { ...tally, error: decision.error as EntryError });
 }
 
+/** An entry's count of timeouts, once a try has failed with this error. */
 export const timeoutsAfter = ({ timeouts }: Entry, error: unknown): number | undefined =>
   failureOf(error)?.timedOut ? (timeouts ?? 0) + 1 : timeouts;
 
