@@ -1,4 +1,4 @@
-/**
+/*
  * The engine: all that needs the store. It runs in a worker, or on the calling thread, and cannot tell which.
  *
  * Always: it reaches the page only through `Host`. A command does what decides its order, such as taking its turn or
@@ -16,26 +16,32 @@ import type { ReadRequest } from '../protocol/reads.js';
 import { ignore } from '../support/errors.js';
 import { runUntil } from '../support/signals.js';
 import { monotonicTime } from '../support/time.js';
-import { Files } from './files/files.js';
-import { applyRemoteEvent } from './live/remote-events.js';
-import { sinkOf, watchEntries, watchSql, watchStatus } from './live/sources.js';
-import { Subscriptions } from './live/subscriptions.js';
-import { Watchers } from './live/watchers.js';
-import type { Retention } from './local/upkeep/expiry.js';
-import { recordReadOf } from './reads/index.js';
-import { type Read, lastReads, refreshInBackground } from './reads/read.js';
-import { queueRequest } from './routes/queued-request.js';
-import { RouteRead } from './routes/route-read.js';
-import { RouteWatcher } from './routes/route-watcher.js';
-import { searchCommands } from './search/search.js';
-import { emptyCache, invalidateCache, invalidateTags } from './session/invalidation.js';
-import { maintain, scheduleMaintenance } from './session/maintenance.js';
-import { Session } from './session/session.js';
-import { Sessions } from './session/sessions.js';
-import { sqlCommands } from './sql/commands.js';
-import { OutboxCommands, listEntries } from './sync/outbox-commands.js';
-import { Scheduler } from './sync/scheduler.js';
-import { Writes } from './writes/writes.js';
+import { Files } from './files/index.js';
+import {
+  Subscriptions,
+  Watchers,
+  applyRemoteEvent,
+  sinkOf,
+  watchEntries,
+  watchSql,
+  watchStatus,
+} from './live/index.js';
+import type { Retention } from './local/index.js';
+import { type Read, lastReads, recordReadOf, refreshInBackground } from './reads/index.js';
+import { RouteRead, RouteWatcher, queueRequest } from './routes/index.js';
+import { searchCommands } from './search/index.js';
+import {
+  Session,
+  Sessions,
+  emptyCache,
+  invalidateCache,
+  invalidateTags,
+  maintain,
+  scheduleMaintenance,
+} from './session/index.js';
+import { sqlCommands } from './sql/index.js';
+import { OutboxCommands, Scheduler, listEntries } from './sync/index.js';
+import { Writes } from './writes/index.js';
 
 /** Wires the folders together, and gives each command to its own. */
 export function createEngine(host: Host, start: EngineStart): Engine {

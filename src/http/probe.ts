@@ -1,5 +1,5 @@
-import { aborted } from '../support/errors.js';
 import { failureOf } from '../protocol/failure.js';
+import { aborted } from '../support/errors.js';
 import type { Network } from './network.js';
 
 const HEALTH = '/api/health';

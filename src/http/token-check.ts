@@ -1,8 +1,8 @@
 import type { SendOptions } from 'pocketbase';
+import { failureOf, isRefusal, isServersRefusal } from '../protocol/failure.js';
 import { ignore } from '../support/errors.js';
 import { isObject } from '../support/values.js';
-import { failureOf, isRefusal, isServersRefusal } from '../protocol/failure.js';
-import type { Network, ExchangeOptions } from './network.js';
+import type { ExchangeOptions, Network } from './network.js';
 
 /** A hook may answer 401 for reasons of its own. These are the words of PocketBase's token check. */
 function demandsToken(error: unknown): boolean {

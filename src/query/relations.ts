@@ -1,4 +1,4 @@
-import { fieldOf, type Collection, type Field, type Schema } from '../collections/index.js';
+import { type Collection, type Field, type Schema, fieldOf } from '../collections/index.js';
 
 export const MAX_HOPS = 6;
 

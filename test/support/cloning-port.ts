@@ -13,7 +13,9 @@ function clone(message) {
     if (Object.getPrototypeOf(value) !== Object.prototype) return value;
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, swap(item, replace)]));
   };
-  const cloned = structuredClone(swap(message, (value) => value instanceof Blob && { $blob: blobs.push(value) }));
+  const cloned = structuredClone(
+    swap(message, (value) => value instanceof Blob && { $blob: blobs.push(value) }),
+  );
   return blobs.length ? swap(cloned, (value) => blobs[value.$blob - 1]) : cloned;
 }
 
@@ -40,7 +42,9 @@ vi.mock('../../src/engine/index.js', async (original) => {
       const engineSide = openPort(
         engineEnd,
         async (method, args) =>
-          engine ? engine(method, args) : void (engine = invokerOf(createEngine(proxyOf(engineSide.invoke), args[0]))),
+          engine
+            ? engine(method, args)
+            : void (engine = invokerOf(createEngine(proxyOf(engineSide.invoke), args[0]))),
         false,
       );
       const { invoke } = openPort(pageEnd, invokerOf(host), true);

@@ -1,5 +1,5 @@
 import type { Field } from '../types.js';
-import { invalid, type FieldError } from './field-error.js';
+import { type FieldError, invalid } from './field-error.js';
 
 // Both forms are a little more lenient than the server's: a doubtful address is left for it to judge.
 const MAILBOX = /^(?:"\S*"|[^\s"(),.:;<>@[\\\]]+(?:\.[^\s"(),.:;<>@[\\\]]+)*)$/;

@@ -1,5 +1,5 @@
 import type { Field, Upload } from '../types.js';
-import { invalid, type FieldError } from './field-error.js';
+import { type FieldError, invalid } from './field-error.js';
 
 const DEFAULT_FILE_SIZE = 5 * 2 ** 20;
 

@@ -5,7 +5,7 @@ import { normalizeDate } from '../values/dates.js';
 import { matchesPattern } from '../values/patterns.js';
 import { toText } from '../values/scalars.js';
 import { checkEmail, checkUrl } from './check-address.js';
-import { invalid, type FieldError } from './field-error.js';
+import { type FieldError, invalid } from './field-error.js';
 
 const DEFAULT_TEXT_LENGTH = 5000;
 const DEFAULT_EDITOR_SIZE = 5 * 2 ** 20;

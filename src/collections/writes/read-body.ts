@@ -2,8 +2,8 @@ import { isObject, tryParseJson } from '../../support/values.js';
 import { fieldOf } from '../fields.js';
 import type { Collection, Patch, Upload } from '../types.js';
 import { toList } from '../values/coerce.js';
-import { provisionalName, UNNAMED } from './file-names.js';
-import { type Part, JSON_PAYLOAD, toParts } from './form-parts.js';
+import { UNNAMED, provisionalName } from './file-names.js';
+import { JSON_PAYLOAD, type Part, toParts } from './form-parts.js';
 import { resolveAutogenerateKeys } from './generate.js';
 import { parseKey } from './keys.js';
 

@@ -5,7 +5,7 @@ import { headerOf } from '../../protocol/headers.js';
 import type { DownloadProgress, HttpResponse } from '../../protocol/http.js';
 import { callSafely } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
-import { type Session, perSession } from '../session/session.js';
+import { type Session, perSession } from '../session/index.js';
 import { type FileToken, fileTokensOf } from './file-tokens.js';
 
 /** The collections whose files have turned out to need a token, though the schema does not say so. */

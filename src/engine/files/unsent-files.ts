@@ -1,12 +1,9 @@
 import { isSvg } from '../../support/blobs.js';
 import { ignore } from '../../support/errors.js';
 import { sleep, waitAtMost } from '../../support/time.js';
-import { type OwnFile, ownFiles } from '../local/tables/files.js';
-import { arrivingBytes, storedBytes } from '../session/file-bytes.js';
-import { Session } from '../session/session.js';
-import { Connection } from '../store/connection.js';
-import { EVERYTHING } from '../store/item.js';
-import { metaUnder } from '../store/meta.js';
+import { type OwnFile, ownFiles } from '../local/index.js';
+import { Session, arrivingBytes, storedBytes } from '../session/index.js';
+import { Connection, EVERYTHING, metaUnder } from '../store/index.js';
 
 /** The longest that the store is held up for the sake of a URL. */
 const LONGEST_WAIT = 3000;

@@ -1,17 +1,27 @@
 import { type RecordData, isRecord } from '../../collections/index.js';
-import { applyRemoteDeletions, applyRemoteRecords } from '../local/cache/apply-remote.js';
-import { lastChange } from '../local/tables/history.js';
-import { applyRemoteExpanded, wholeness, withoutExpand } from '../local/cache/apply-response.js';
-import { learnCollection } from '../local/cache/collection-names.js';
-import { type Local, collectionOf, stampOf } from '../local/tables/local.js';
-import { type Mutation, leasedEntries, rowsOf } from '../local/tables/outbox.js';
-import { serverVersion } from '../local/tables/server-copies.js';
-import { fetchByIds } from '../remote/fetch-by-ids.js';
-import { type Session, perSession } from '../session/session.js';
 import { ignore } from '../../support/errors.js';
 import { KeyedQueue } from '../../support/keyed-queue.js';
 import { monotonicTime, sleep } from '../../support/time.js';
 import { isObject, sameValue } from '../../support/values.js';
+import {
+  type Local,
+  type Mutation,
+  applyRemoteDeletions,
+  applyRemoteExpanded,
+  applyRemoteRecords,
+  collectionOf,
+  hasMutationsOfId,
+  lastChange,
+  learnCollection,
+  leasedEntries,
+  rowsOf,
+  serverVersion,
+  stampOf,
+  wholeness,
+  withoutExpand,
+} from '../local/index.js';
+import { fetchByIds } from '../remote/index.js';
+import { type Session, perSession } from '../session/index.js';
 
 const POLL = 15;
 
@@ -41,7 +51,7 @@ function resembles(record: RecordData, { patch, uploads }: Mutation): boolean {
 
 /** This tab's or another's creates that are on their way, and to which a hook may have given the event's id. */
 function createsInFlight({ db, now }: Local, service: string, record: RecordData): number[] {
-  if (db.has('SELECT 1 FROM outbox WHERE record_id = ?', [record.id])) return [];
+  if (hasMutationsOfId(db, record.id)) return [];
   const mayBeIt = (step: Mutation): boolean =>
     step.service === service && ['create', 'upsert'].includes(step.action) && resembles(record, step);
   return leasedEntries(db, now).flatMap((entry) => (rowsOf(db, entry).some(mayBeIt) ? entry.seq : []));

@@ -1,14 +1,21 @@
 import type { RecordData } from '../../collections/index.js';
-import { isKnownDeleted } from '../local/queries/answers.js';
-import { ChangeTracker, type TrackedChange } from '../local/queries/change-tracker.js';
-import { withoutExpand } from '../local/cache/apply-response.js';
-import { type Local, stampOf } from '../local/tables/local.js';
-import type { Verdict } from '../local/queries/matcher.js';
-import { entryOf, leasedEntries, mutationsOf, rowsOf } from '../local/tables/outbox.js';
-import type { LocalQuery } from '../local/queries/local-query.js';
-import { readRow } from '../local/tables/records.js';
-import { readCopy } from '../local/tables/server-copies.js';
 import { type Dictionary, getOwn, sameValue } from '../../support/values.js';
+import {
+  ChangeTracker,
+  type Local,
+  type LocalQuery,
+  type TrackedChange,
+  type Verdict,
+  entryOf,
+  isKnownDeleted,
+  leasedEntries,
+  mutationsOf,
+  readCopy,
+  readRow,
+  rowsOf,
+  stampOf,
+  withoutExpand,
+} from '../local/index.js';
 import type { RecordEvent } from './remote-events.js';
 import { SubscriberView } from './subscriber-view.js';
 
@@ -227,9 +234,9 @@ export class Reporter {
     const was =
       told && (isAsTold || isVersionOf(before, told.record))
         ? { matches: told.isListed, sure: true }
-        : judgeEarlier(view, before, told, pending);
+        : matchedEarlier(view, before, told, pending);
     let is = hasChanged
-      ? view.judgeChange(before, after, was, Boolean(pending.isOwn))
+      ? view.matchesAfterChange(before, after, was, Boolean(pending.isOwn))
       : { ...was, sure: true };
     if (given) is = { matches: after !== null, sure: true };
     else if (query === 'left-out' && !version.isUnsent) is = { matches: false, sure: true };
@@ -259,17 +266,17 @@ export class Reporter {
 }
 
 /** Whether the subscriber's list has a record. Where the filter cannot tell, the app's own reads may. */
-function judgeEarlier(
+function matchedEarlier(
   view: SubscriberView,
   before: RecordData | null,
   told: Told | undefined,
   { isOwn = false, heard }: Pending,
 ): Verdict {
-  const verdict = view.judge(before, isOwn || heard !== undefined);
+  const verdict = view.matches(before, isOwn || heard !== undefined);
   const isListed = verdict.sure || !before ? undefined : (told?.isListed ?? view.wasListed(before.id));
   if (isListed === undefined) return verdict;
   // A read adds the user's own writes to what the server gave.
-  const matches = isListed || (!told && isOwn && view.judge(before, false).matches);
+  const matches = isListed || (!told && isOwn && view.matches(before, false).matches);
   return { matches, sure: !matches };
 }
 

@@ -1,11 +1,14 @@
 import type { RecordData } from '../../collections/index.js';
-import { LaterChanges } from '../local/queries/later-changes.js';
-import { Matcher, type Verdict } from '../local/queries/matcher.js';
-import { mutationsOf } from '../local/tables/outbox.js';
-import { Presenter } from '../local/queries/presenter.js';
-import type { LocalQuery } from '../local/queries/local-query.js';
-import { wasListed } from '../local/tables/query-results.js';
 import { type Dictionary, sameValue } from '../../support/values.js';
+import {
+  LaterChanges,
+  type LocalQuery,
+  Matcher,
+  Presenter,
+  type Verdict,
+  mutationsOf,
+  wasListed,
+} from '../local/index.js';
 
 /** Versions of records through a subscription's filter, `expand` and `fields`, for the length of one read of the store. */
 export class SubscriberView {
@@ -26,16 +29,21 @@ export class SubscriberView {
   }
 
   /** A term of the filter that cannot be tried here is taken as `presumed`. */
-  judge(record: RecordData | null, presumed: boolean): Verdict {
+  matches(record: RecordData | null, presumed: boolean): Verdict {
     return record
-      ? (this.#matcher.judge([{ record, presumed }])[0] as Verdict)
+      ? (this.#matcher.matches([{ record, presumed }])[0] as Verdict)
       : { matches: false, sure: true };
   }
 
   /** Whether a record matches after a change, given whether it did before. */
-  judgeChange(before: RecordData | null, after: RecordData | null, was: Verdict, isOwn: boolean): Verdict {
+  matchesAfterChange(
+    before: RecordData | null,
+    after: RecordData | null,
+    was: Verdict,
+    isOwn: boolean,
+  ): Verdict {
     const { localQuery } = this;
-    const verdict = this.judge(after, before ? was.matches : isOwn);
+    const verdict = this.matches(after, before ? was.matches : isOwn);
     if (!after) return verdict;
     // Rules and hooks can read a subscription's own headers and parameters, to any end.
     if (localQuery.isVariant) {

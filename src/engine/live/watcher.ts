@@ -8,11 +8,9 @@ import { ignore } from '../../support/errors.js';
 import { shareStructure } from '../../support/structural-sharing.js';
 import { every, monotonicTime } from '../../support/time.js';
 import { type Dictionary, isObject } from '../../support/values.js';
-import { localQueryOf } from '../local/queries/local-query.js';
-import { type Local, collectionOf, currentId } from '../local/tables/local.js';
-import type { Read } from '../reads/read.js';
-import type { Session } from '../session/session.js';
-import { EACH } from '../store/connection.js';
+import { type Local, collectionOf, currentId, lastChangeAfter, localQueryOf } from '../local/index.js';
+import type { Read } from '../reads/index.js';
+import type { Session } from '../session/index.js';
 import { type Dependencies, bareDependencies, dependenciesOf } from './dependencies.js';
 import { onTopics } from './derive.js';
 import { Refresher } from './refresher.js';
@@ -222,11 +220,7 @@ export class Watcher {
   #hasChangedSinceAsked({ db }: Local): boolean {
     const services = this.#servicesNeedingServer;
     if (this.#confirmedAt === undefined || !services.length) return false;
-    const sql = `SELECT max(at) FROM record_history WHERE service IN ${EACH} AND at > ?`;
-    const last = db.value<number>(sql, [
-      JSON.stringify(services),
-      Math.max(this.#confirmedAt, this.#lastChange),
-    ]);
+    const last = lastChangeAfter(db, services, Math.max(this.#confirmedAt, this.#lastChange));
     if (last) this.#lastChange = last;
     return Boolean(last);
   }

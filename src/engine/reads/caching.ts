@@ -4,16 +4,16 @@ import { MOST_DEPTH } from '../../support/depth.js';
 import { nextTask } from '../../support/time.js';
 import {
   type FetchedByService,
+  LaterChanges,
   type Plan,
   type Received,
+  evict,
   intakeSteps,
+  localQueryOf,
   planIntake,
-} from '../local/cache/intake.js';
-import { evict } from '../local/mutations/local-only.js';
-import { LaterChanges } from '../local/queries/later-changes.js';
-import { localQueryOf } from '../local/queries/local-query.js';
-import { fetchByIds } from '../remote/fetch-by-ids.js';
-import type { Session } from '../session/session.js';
+} from '../local/index.js';
+import { fetchByIds } from '../remote/index.js';
+import type { Session } from '../session/index.js';
 
 export interface Exchange extends Received {
   /** The token that the request went under. */

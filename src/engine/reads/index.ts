@@ -1,4 +1,4 @@
-/**
+/*
  * Reads of records, each as the cache and as the server would answer it. Which of the two is asked is the page's choice.
  *
  * Always: a reply is in the cache before its result is given, and the result includes the user's unsent writes. A reply

@@ -6,15 +6,21 @@ import { recordsPath } from '../../protocol/http.js';
 import { fromNetwork, withMeta } from '../../protocol/meta.js';
 import { type Answer, type Query, withIdFields } from '../../protocol/reads.js';
 import { type Dictionary, textOf } from '../../support/values.js';
-import { applyRemoteDeletions } from '../local/cache/apply-remote.js';
-import { answerOne, bringUpToDate } from '../local/queries/answers.js';
-import { withoutAddedFields } from '../local/queries/kept-items.js';
-import { identityOf, localQueryOf } from '../local/queries/local-query.js';
-import { type Local, currentId } from '../local/tables/local.js';
-import { forget } from '../local/tables/query-results.js';
-import { believedOnServer, readRow } from '../local/tables/records.js';
-import type { RequestOptions } from '../remote/remote.js';
-import type { Session } from '../session/session.js';
+import {
+  type Local,
+  answerOne,
+  applyRemoteDeletions,
+  bringUpToDate,
+  currentId,
+  deleteResults,
+  expectedOnServer,
+  identityOf,
+  localQueryOf,
+  readRow,
+  withoutAddedFields,
+} from '../local/index.js';
+import type { RequestOptions } from '../remote/index.js';
+import type { Session } from '../session/index.js';
 import { cacheReply, withLaterChanges } from './caching.js';
 import { type Read, askedAtOf, patienceFor } from './read.js';
 
@@ -100,7 +106,7 @@ export class OneRead implements Read<Dictionary> {
       // Other headers may yet reach it.
       if (!localQuery.isVariant || localQuery.hasBeenGiven(id))
         applyRemoteDeletions(local, localQuery.collection, [id], { askedAt, variant: localQuery.variant });
-      forget(local, localQuery.family(id));
+      deleteResults(local, localQuery.queryKey(id));
     };
     if (session.isDormant) {
       await session.cacheWhenOpen(null, forgetIt);
@@ -109,7 +115,7 @@ export class OneRead implements Read<Dictionary> {
     const believed = await session.peek((local) => {
       const localQuery = localQueryOf(local, this.#query);
       const isHere = answerOne(localQuery, id).value !== null && currentId(local, id) === id;
-      return { isHere, onServer: believedOnServer(local.db, localQuery.service, [id]).length > 0 };
+      return { isHere, onServer: expectedOnServer(local.db, localQuery.service, [id]).length > 0 };
     });
     if (believed?.isHere && believed.onServer) await session.remote.verifyToken(token);
     // With nothing to contradict, the token is not checked, and so the 404 is not kept for a user.

@@ -3,8 +3,8 @@ import type { HeadStart } from '../../protocol/engine.js';
 import type { Answer } from '../../protocol/reads.js';
 import { ignore } from '../../support/errors.js';
 import { monotonicTime, monotonicTimeOf } from '../../support/time.js';
-import type { RequestOptions } from '../remote/remote.js';
-import { Session, perSession } from '../session/session.js';
+import type { RequestOptions } from '../remote/index.js';
+import { Session, perSession } from '../session/index.js';
 
 /** One read, as the cache and the server would each answer it. */
 export interface Read<T> {

@@ -1,4 +1,4 @@
-/**
+/*
  * The server as the engine sees it. The page makes every request, and tells of the token and the network as they change.
  *
  * Always: a request goes under its session's token or not at all, and `failureOf` explains every error. A record is

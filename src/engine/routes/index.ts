@@ -1,4 +1,4 @@
-/**
+/*
  * Custom routes: GETs whose replies are cached by address, watchers of those, and writes that wait in the outbox.
  *
  * Always: an address holds no token, and a reply that was asked for before an invalidation is not cached after it. Every

@@ -5,15 +5,16 @@ import { isReadable, unreadable } from '../../support/blobs.js';
 import { asResponseError, ignore } from '../../support/errors.js';
 import { PRIORITIES } from '../../support/policy.js';
 import { randomKey } from '../../support/values.js';
-import { addRequest } from '../local/mutations/enqueue.js';
-import type { KeyedUpload } from '../local/mutations/prepared-mutation.js';
-import { type QueuedRequest, publicId } from '../local/tables/outbox.js';
-import { NeedsServer } from '../local/tables/secrets.js';
-import { newBytesKey } from '../session/file-bytes.js';
-import { invalidateTags } from '../session/invalidation.js';
-import { AlreadyStored, restoreUploads } from '../session/receipt.js';
-import { routePayload, withIdempotencyKey } from '../sync/push/push-request.js';
-import { type CallContext, NotStored, WriteCall } from '../sync/push/write-call.js';
+import {
+  type KeyedUpload,
+  NeedsServer,
+  type QueuedRequest,
+  addRequest,
+  hasEntries,
+  publicId,
+} from '../local/index.js';
+import { AlreadyStored, invalidateTags, newBytesKey, restoreUploads } from '../session/index.js';
+import { type CallContext, NotStored, WriteCall, routePayload, withIdempotencyKey } from '../sync/index.js';
 
 /** A call to a route, in the form in which it is stored. */
 interface RouteCall {
@@ -100,5 +101,5 @@ export async function queueRequest(context: CallContext, given: RouteWriteReques
 async function checkMayBypass({ session }: CallContext, cause: ClientResponseError): Promise<void> {
   const isStorageFault = !cause.status && !cause.isAbort;
   if (!isStorageFault || (await session.remote.offlineReason())) throw cause;
-  if (await session.read(({ db }) => db.has('SELECT 1 FROM outbox')).catch(ignore)) throw cause;
+  if (await session.read(({ db }) => hasEntries(db)).catch(ignore)) throw cause;
 }

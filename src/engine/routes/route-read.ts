@@ -12,10 +12,10 @@ import {
   lastInvalidation,
   readResponse,
   writeResponse,
-} from '../local/tables/responses.js';
-import { type Read, patienceFor } from '../reads/read.js';
-import { SharedRequests } from '../remote/shared-requests.js';
-import { type Session, perSession } from '../session/session.js';
+} from '../local/index.js';
+import { type Read, patienceFor } from '../reads/index.js';
+import { SharedRequests } from '../remote/index.js';
+import { type Session, perSession } from '../session/index.js';
 import { addressOf } from './address.js';
 
 interface Keeping {

@@ -7,9 +7,8 @@ import { Debouncer } from '../../support/debouncer.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
 import { type Cancel, later, monotonicTime } from '../../support/time.js';
-import { onTopics } from '../live/derive.js';
-import { Refresher } from '../live/refresher.js';
-import type { Session } from '../session/session.js';
+import { Refresher, onTopics } from '../live/index.js';
+import type { Session } from '../session/index.js';
 import type { RouteRead } from './route-read.js';
 
 type Cached = Awaited<ReturnType<RouteRead['cached']>>;

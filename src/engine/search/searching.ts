@@ -6,17 +6,15 @@ import {
 } from '../../protocol/search.js';
 import { nextTask } from '../../support/time.js';
 import type { Dictionary } from '../../support/values.js';
-import { LocalQuery } from '../local/queries/local-query.js';
-import { type Local, collectionOf } from '../local/tables/local.js';
-import { readRecords } from '../local/tables/records.js';
-import type { Session } from '../session/session.js';
+import { type Local, LocalQuery, collectionOf, readRecords, servicesWithRecords } from '../local/index.js';
+import type { Session } from '../session/index.js';
 import { analyzerFor } from './analyzer.js';
 import { Content } from './content.js';
 import { type Hit, type Indexed, enrol, findHits, indexStale } from './postings.js';
 import { parseTerms, rangesOf } from './terms.js';
 
 /** Raise it when analysis changes, so that stored indexes are built again. */
-const ANALYSIS_VERSION = 1;
+const ANALYSIS_VERSION = 2;
 const INDEXED_AT_ONCE = 200;
 const WORTH_A_SNAPSHOT = 2000;
 
@@ -26,7 +24,7 @@ async function indexedCollections(
   asked: readonly string[] | undefined,
 ): Promise<Indexed[]> {
   const collections = await session.read((local) => {
-    const names = asked ?? local.db.column('SELECT DISTINCT service FROM services');
+    const names = asked ?? servicesWithRecords(local.db);
     return [...new Set(names.map((name) => collectionOf(local, name)))];
   });
   return Promise.all(
@@ -69,6 +67,7 @@ function bestRecords(
   return best.map(({ service, id }) => results.get(`${service}/${id}`) as Dictionary);
 }
 
+/** Brings the index up to date, a few records in each transaction, and gives the best matches first. */
 export async function search(
   session: Session,
   settings: SearchSettings,

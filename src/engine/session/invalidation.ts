@@ -1,8 +1,6 @@
 import type { Invalidation } from '../../protocol/cache.js';
 import { stringsOf } from '../../support/values.js';
-import { clearCache, clearCollection } from '../local/cache/clearing.js';
-import { collectionOf } from '../local/tables/local.js';
-import { deleteByPath, deleteTagged } from '../local/tables/responses.js';
+import { clearCache, clearCollection, collectionOf, deleteByPath, deleteTagged } from '../local/index.js';
 import { emptyTrash } from './file-bytes.js';
 import { Session } from './session.js';
 

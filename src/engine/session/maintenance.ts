@@ -1,8 +1,8 @@
 import type { MaintenanceResult } from '../../protocol/cache.js';
 import { responseError } from '../../support/errors.js';
 import { every, later } from '../../support/time.js';
-import { type Retention, expire } from '../local/upkeep/expiry.js';
-import { readMeta, writeMeta } from '../store/meta.js';
+import { type Retention, expire } from '../local/index.js';
+import { readMeta, writeMeta } from '../store/index.js';
 import { emptyTrash, removeStrayBytes } from './file-bytes.js';
 import { dropOldReceipts } from './receipt.js';
 import type { Session } from './session.js';

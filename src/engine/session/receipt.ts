@@ -1,7 +1,6 @@
 import type { ReceiptKeys } from '../../protocol/writes.js';
-import { sizeOfFile } from '../local/tables/files.js';
-import type { Local } from '../local/tables/local.js';
-import { deleteMeta, metaUnder, readMeta, writeMeta } from '../store/meta.js';
+import { type Local, sizeOfFile } from '../local/index.js';
+import { deleteMeta, metaUnder, readMeta, writeMeta } from '../store/index.js';
 import { storeBytes, storedBytes } from './file-bytes.js';
 import { Session } from './session.js';
 

@@ -8,16 +8,17 @@ import { Holds } from '../../support/holds.js';
 import type { Log } from '../../support/logger.js';
 import { type Cancel, later, monotonicTime } from '../../support/time.js';
 import { copyPlain } from '../../support/values.js';
-import { clearCache } from '../local/cache/clearing.js';
-import { parkingNotice } from '../local/mutations/parking-notice.js';
-import { Confirmations } from '../local/tables/confirmations.js';
-import { type Local, latestMonotonicTime } from '../local/tables/local.js';
-import type { Mutation } from '../local/tables/outbox.js';
-import { adoptSchema } from '../local/upkeep/schema-changes.js';
-import type { Remote } from '../remote/remote.js';
-import type { Capture } from '../store/capture.js';
-import type { Connection } from '../store/connection.js';
-import { Store } from '../store/store.js';
+import {
+  Confirmations,
+  type Local,
+  type Mutation,
+  adoptSchema,
+  clearCache,
+  latestMonotonicTime,
+  parkingNotice,
+} from '../local/index.js';
+import type { Remote } from '../remote/index.js';
+import { type Capture, type Connection, Store } from '../store/index.js';
 import type { Schemas } from './schemas.js';
 
 /** How long it may go unrecorded that the server confirmed unchanged records. */

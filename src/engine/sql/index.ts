@@ -1,4 +1,4 @@
-/**
+/*
  * The app's own SQL, over the store of whoever is signed in.
  *
  * Always: a script runs whole or not at all, is as durable as any other write, and is never sent. It cannot change how

@@ -5,9 +5,8 @@ import {
   transactionOver,
 } from '../../protocol/sql.js';
 import { type Cancel, later } from '../../support/time.js';
-import type { Local } from '../local/tables/local.js';
-import type { Capture } from '../store/capture.js';
-import { readMeta, writeMeta } from '../store/meta.js';
+import type { Local } from '../local/index.js';
+import { type Capture, readMeta, writeMeta } from '../store/index.js';
 import { type Execution, execute } from './execute.js';
 import { select } from './select.js';
 import { toObjects } from './statements.js';

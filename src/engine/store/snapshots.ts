@@ -1,7 +1,7 @@
+import { type OfflineStorage, nullIfUnreadable } from '../../storage/storage.js';
 import { randomKey, tryParseJson } from '../../support/values.js';
 import { allocateFile } from './database-file.js';
 import { refuseNewer } from './replica.js';
-import { type OfflineStorage, nullIfUnreadable } from '../../storage/storage.js';
 
 /** Small enough that storing one does not hold up the page. */
 export const PART_SIZE = 1024 * 1024;
@@ -89,6 +89,7 @@ export async function readSnapshot(
   return sound.every(Boolean) ? bytes : undefined;
 }
 
+/** A snapshot's second copy of what exists nowhere else, for when its parts are damaged. */
 export function readOwnData(storage: OfflineStorage, { prefix }: Snapshot): Promise<unknown> {
   return storage.getItem(`${prefix}/own`);
 }

@@ -1,9 +1,8 @@
 import { type RecordData, generateValues, newId, readBody, toText } from '../../collections/index.js';
 import type { MutationInput } from '../../protocol/writes.js';
 import { omit, textOf } from '../../support/values.js';
-import type { PreparedMutation } from '../local/mutations/prepared-mutation.js';
-import { newBytesKey } from '../session/file-bytes.js';
-import type { Session } from '../session/session.js';
+import type { PreparedMutation } from '../local/index.js';
+import { type Session, newBytesKey } from '../session/index.js';
 
 /** Reads the body as the server would, and makes the id and the values that the server would generate. */
 export function prepare(

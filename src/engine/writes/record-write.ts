@@ -8,27 +8,42 @@ import { asResponseError, ignore, responseError, rethrowAsResponseError } from '
 import { KeyedQueue } from '../../support/keyed-queue.js';
 import { PRIORITIES } from '../../support/policy.js';
 import { type Dictionary, omit, sameValue, textOf } from '../../support/values.js';
-import { addBatch, addStep } from '../local/mutations/enqueue.js';
-import { writeLocalOnly } from '../local/mutations/local-only.js';
 import {
   type KeyedUpload,
+  type Local,
+  LocalQuery,
+  type Mutation,
+  NeedsServer,
   type PreparedMutation,
+  addBatch,
+  addMutation,
+  collectionOf,
+  currentId,
   isLocalOnly,
+  readRow,
   refuseLocalReferences,
+  stepsOf,
   withCurrentNames,
-} from '../local/mutations/prepared-mutation.js';
-import { LocalQuery } from '../local/queries/local-query.js';
-import { type Local, collectionOf, currentId } from '../local/tables/local.js';
-import { type Mutation, stepsOf } from '../local/tables/outbox.js';
-import { readRow } from '../local/tables/records.js';
-import { NeedsServer } from '../local/tables/secrets.js';
-import { removeBytes, storeBytes } from '../session/file-bytes.js';
-import { AlreadyStored, type Stored, restoreUploads } from '../session/receipt.js';
-import { type Session, perSession } from '../session/session.js';
-import { waitUntil } from '../sync/push/call-order.js';
-import type { Applied } from '../sync/push/outcome.js';
-import type { Payload } from '../sync/push/push-request.js';
-import { type CallContext, NotStored, type Writable, WriteCall } from '../sync/push/write-call.js';
+  writeLocalOnly,
+} from '../local/index.js';
+import {
+  AlreadyStored,
+  type Session,
+  type Stored,
+  perSession,
+  removeBytes,
+  restoreUploads,
+  storeBytes,
+} from '../session/index.js';
+import {
+  type Applied,
+  type CallContext,
+  NotStored,
+  type Payload,
+  type Writable,
+  WriteCall,
+  waitUntil,
+} from '../sync/index.js';
 import { prepare } from './prepare.js';
 import { clearTheWay, findEntriesAhead, sendUnstored } from './unstored-write.js';
 
@@ -107,7 +122,7 @@ export class RecordWrite implements Writable {
       : undefined;
     let entry = batch;
     this.#previews = this.#eachStep(local, (mutation) => {
-      const { write, record } = addStep(
+      const { write, record } = addMutation(
         local,
         { ...mutation, followsUnstored },
         batch ? { parent: batch.seq } : envelope,

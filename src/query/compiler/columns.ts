@@ -1,5 +1,5 @@
 import { type Collection, type Field, holdsText } from '../../collections/index.js';
-import { quoted, raw, sql, type Sql } from '../sql.js';
+import { type Sql, quoted, raw, sql } from '../sql.js';
 
 /** Where a field is in a record's JSON. Only a name from the schema is spelled out; the rest are bound. */
 export function jsonPath(field: Field, inside = ''): Sql {

@@ -1,6 +1,6 @@
 import { fieldOf } from '../../collections/index.js';
 import type { ComparisonNode, Operator } from '../parser/nodes.js';
-import { joinSql, raw, sql, type Sql } from '../sql.js';
+import { type Sql, joinSql, raw, sql } from '../sql.js';
 import { column } from './columns.js';
 import { Joins } from './joins.js';
 import type { Operand } from './operand.js';

@@ -1,5 +1,5 @@
-import { checksum, type Collection, type Field, type Index, type Schema } from '../../collections/index.js';
-import { quoted, sql, type Sql } from '../sql.js';
+import { type Collection, type Field, type Index, type Schema, checksum } from '../../collections/index.js';
+import { type Sql, quoted, sql } from '../sql.js';
 import { column } from './columns.js';
 
 /** An index for each single relation and each index of the schema. A name changes with its definition. */

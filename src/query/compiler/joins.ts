@@ -1,7 +1,7 @@
 import type { Field } from '../../collections/index.js';
 import { refusal } from '../errors.js';
 import type { RelationStep } from '../relations.js';
-import { joinSql, raw, sql, type Sql } from '../sql.js';
+import { type Sql, joinSql, raw, sql } from '../sql.js';
 import { belongsTo, column, jsonPath } from './columns.js';
 
 /** The alias of the rows that a query selects. */

@@ -1,7 +1,7 @@
 import { fieldOf, toText } from '../../collections/index.js';
 import type { QueryContext } from '../context.js';
 import type { OperandNode, ValueNode } from '../parser/nodes.js';
-import { raw, sql, type Sql } from '../sql.js';
+import { type Sql, raw, sql } from '../sql.js';
 import { resolvePath } from './field-path.js';
 import { callFunction } from './functions.js';
 import { likePattern } from './like-pattern.js';

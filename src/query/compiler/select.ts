@@ -1,8 +1,8 @@
 import type { Collection } from '../../collections/index.js';
-import { joinSql, raw, sql, type Sql } from '../sql.js';
+import { type Sql, joinSql, raw, sql } from '../sql.js';
 import { belongsTo } from './columns.js';
 import { belongsToUnindexed } from './indexes.js';
-import { ROOT, type Joins } from './joins.js';
+import { type Joins, ROOT } from './joins.js';
 
 export interface SelectOptions {
   columns: 'id' | 'rowid' | 'data' | 'count';

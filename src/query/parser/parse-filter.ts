@@ -1,7 +1,7 @@
 import { byteLength } from '../../support/values.js';
 import { invalidFilter } from '../errors.js';
 import type { FilterNode, OperandNode, Operator, ValueNode } from './nodes.js';
-import { tokenize, type Token } from './tokenizer.js';
+import { type Token, tokenize } from './tokenizer.js';
 
 const MAX_BYTES = 3500;
 const MAX_COMPARISONS = 200;

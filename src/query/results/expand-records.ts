@@ -1,8 +1,8 @@
-import { toList, type RecordData } from '../../collections/index.js';
+import { type RecordData, toList } from '../../collections/index.js';
 import { getOwn, isObject } from '../../support/values.js';
 import { belongsTo, column, jsonPath } from '../compiler/columns.js';
 import type { RelationStep } from '../relations.js';
-import { sql, type Sql } from '../sql.js';
+import { type Sql, sql } from '../sql.js';
 import type { ExpandNode } from './parse-expand.js';
 
 const MAX_BACK_RELATED = 1000;

@@ -1,6 +1,6 @@
 import type { Collection } from '../../collections/index.js';
 import type { QueryContext } from '../context.js';
-import { findStep, isSingle, MAX_HOPS, type RelationStep } from '../relations.js';
+import { MAX_HOPS, type RelationStep, findStep, isSingle } from '../relations.js';
 
 export interface ExpandNode {
   /** The key under `expand`, as the query spelled it. */

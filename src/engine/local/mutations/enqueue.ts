@@ -8,22 +8,27 @@ import {
 } from '../../../collections/index.js';
 import { isCredential } from '../../../support/secrets.js';
 import { omit, sameValue, tryParseJson } from '../../../support/values.js';
-import { applyRemoteRecords } from '../cache/apply-remote.js';
-import { cascade } from '../queries/cascade.js';
-import { type Preview, preview } from './check.js';
-import { insertUploads } from '../tables/files.js';
-import type { KeyedUpload, PreparedMutation } from './prepared-mutation.js';
-import { type Local, collectionOf } from '../tables/local.js';
+import { applyRemoteRecords } from '../cache/index.js';
 import {
+  type Local,
   type Mutation,
+  NeedsServer,
   type NewMutation,
   type QueuedRequest,
   type StoredUpload,
+  collectionOf,
+  holdsSecret,
   insertMutation,
-} from '../tables/outbox.js';
-import { readRow } from '../tables/records.js';
-import { NeedsServer, holdsSecret } from '../tables/secrets.js';
-import { keepCopy, overlayLast, readCopy, serverVersion } from '../tables/server-copies.js';
+  insertUploads,
+  keepCopy,
+  overlayLast,
+  readCopy,
+  readRow,
+  serverVersion,
+} from '../tables/index.js';
+import { cascade } from './cascade.js';
+import type { KeyedUpload, PreparedMutation } from './prepared-mutation.js';
+import { type Preview, preview } from './preview.js';
 
 /** What belongs to an entry as a whole: its priority, its tags, and its lease if its call keeps it. */
 export type Envelope = Partial<Mutation>;
@@ -155,7 +160,7 @@ function fieldsLeftAlone(
 }
 
 /** Checks one write, puts it in the outbox and shows it in reads. `given.parent` makes it a step of a batch. */
-export function addStep(
+export function addMutation(
   local: Local,
   mutation: PreparedMutation,
   given: Envelope,
@@ -165,7 +170,7 @@ export function addStep(
   const { action, recordId, patch, ownId, headers, known } = mutation;
   const collection = collectionOf(local, mutation.asked);
   const common = { ...given, headers, query: omit(mutation.query, ['expand', 'fields']) };
-  // Before the schema can object to it: this write is the server's to judge.
+  // Before the schema can object to it: only the server may refuse this write.
   refuseSecrets(local, { ...common, service: collection.name, patch });
   // Deleting the signed-in record signs its user out, and then no token is left to send the delete with.
   if (known && action === 'delete') throw new NeedsServer();

@@ -1,11 +1,20 @@
 import type { RecordData } from '../../../collections/index.js';
 import type { EntryError } from '../../../protocol/sync.js';
 import { randomKey } from '../../../support/values.js';
-import { applyRemoteRecords } from '../cache/apply-remote.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { LEASE, type Mutation, isLeased, readMutation, stepsOf, updateMutation } from '../tables/outbox.js';
-import { patchFor } from '../tables/overlay.js';
-import { placeInOrder, reschedule } from './outbox-order.js';
+import { applyRemoteRecords } from '../cache/index.js';
+import {
+  LEASE,
+  type Local,
+  type Mutation,
+  collectionOf,
+  isLeased,
+  patchFor,
+  placeInOrder,
+  readMutation,
+  reschedule,
+  stepsOf,
+  updateMutation,
+} from '../tables/index.js';
 import { rebaseRecordOf } from './roll-back.js';
 
 // The states of an outbox entry, and the only functions that move it between them. docs/sync.md has the diagram.
@@ -36,6 +45,7 @@ function phaseOf(row: Mutation, isHeld: boolean): Phase {
 const withPhase = (row: Mutation, isHeld: boolean): Entry =>
   ({ ...row, phase: phaseOf(row, isHeld) }) as Entry;
 
+/** A row with the state that it is in at a time. */
 export function asEntry(row: Mutation, now: number): Entry {
   return withPhase(row, isLeased(row, now));
 }
@@ -91,6 +101,7 @@ export interface Preflight {
   of(step: Mutation): RecordData | null | undefined;
 }
 
+/** For an entry that is sent without a look at the server. */
 export const NO_PREFLIGHT: Preflight = { askedAt: 0, of: () => undefined };
 
 /** Stores that an entry is about to go out, and on top of what, so that any tab can work out a lost reply. */

@@ -7,18 +7,27 @@ import {
 import { notFound, responseError } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
 import { stringsOf } from '../../../support/values.js';
-import { cascade } from '../queries/cascade.js';
-import { preview } from './check.js';
-import { insertUploads, trashFilesOf } from '../tables/files.js';
-import { logChange } from '../tables/history.js';
+import {
+  type Local,
+  NeedsServer,
+  collectionOf,
+  deleteResultsMentioning,
+  deleteRow,
+  insertUploads,
+  keepSpelling,
+  logChange,
+  markIncomplete,
+  nextPosition,
+  readCopy,
+  readRow,
+  trashFilesOf,
+  writeRow,
+} from '../tables/index.js';
+import { cascade } from './cascade.js';
 import type { PreparedMutation } from './prepared-mutation.js';
-import { type Local, collectionOf, keepSpelling } from '../tables/local.js';
-import { markIncomplete } from '../tables/mirrors.js';
-import { deleteRow, nextPosition, readRow, writeRow } from '../tables/records.js';
-import { NeedsServer } from '../tables/secrets.js';
-import { readCopy } from '../tables/server-copies.js';
+import { preview } from './preview.js';
 
-/** Forgets a server's record, with the answers that hold it. */
+/** Forgets a server's record, with the query results that hold it. */
 export function evict({ db }: Local, service: string, id: string): void {
   if (readCopy(db, service, id)) {
     throw responseError(
@@ -29,10 +38,7 @@ export function evict({ db }: Local, service: string, id: string): void {
   deleteRow(db, service, id);
   trashFilesOf(db, service, id, 'cached');
   markIncomplete(db, service);
-  db.run('DELETE FROM remembered_queries WHERE service = ? AND instr(items, ?)', [
-    service,
-    JSON.stringify(id),
-  ]);
+  deleteResultsMentioning(db, service, id);
 }
 
 function remove({ db }: Local, { name }: Collection, id: string): void {

@@ -1,7 +1,7 @@
 import { type Collection, fieldOf } from '../../../collections/index.js';
-import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../../../query/index.js';
 import { claimsOf } from '../../../protocol/identity.js';
-import { EACH } from '../../store/connection.js';
+import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../../../query/index.js';
+import { sharesIdsWith, writtenIds } from '../tables/index.js';
 import type { LaterChanges } from './later-changes.js';
 import { Matcher, type Version } from './matcher.js';
 import { affectedThrough } from './related-changes.js';
@@ -15,11 +15,10 @@ function mayBeBehind(changes: LaterChanges, view: Collection, passed: readonly C
   if (!others.length || passed.includes(view)) return false;
   if (!view.known && !changes.written.includes(view) && !shapes.mayBeView(view)) {
     // A view that has the usual stamps gives itself away by sharing its ids.
-    return local.db.has(
-      `SELECT 1 FROM services AS own CROSS JOIN services AS other ON other.id = own.id
-       WHERE own.service = ? AND other.service IN ${EACH} UNION ALL
-       SELECT 1 FROM server_copies AS copy CROSS JOIN services AS own ON own.id = copy.id AND own.service = ?1`,
-      [view.name, JSON.stringify(others.map(({ name }) => name))],
+    return sharesIdsWith(
+      local.db,
+      view.name,
+      others.map(({ name }) => name),
     );
   }
   if (!shapes.mayBeView(view)) return false;
@@ -40,11 +39,7 @@ function allWrittenMatch(
   context: QueryContext,
   filter: string,
 ): boolean {
-  const ids = localQuery.local.db.column(
-    `SELECT id FROM server_copies WHERE service = ?1
-     UNION SELECT id FROM record_history WHERE service = ?1 AND at > ?2 AND sent_at IS NOT NULL AND NOT gone`,
-    [context.collection.name, askedAt],
-  );
+  const ids = writtenIds(localQuery.local.db, context.collection.name, askedAt);
   return (
     localQuery.run<number>(compileQuery(context, { filter }).select({ columns: 'count', ids }))[0] ===
     ids.length
@@ -89,9 +84,9 @@ function mayChangeAccess(
     else touched.push({ record: after, change }, ...(before && !id ? [{ record: before }] : []));
   }
   return (
-    matcher.judge(touched).some(({ matches, sure }) => !matches || !sure) ||
+    matcher.matches(touched).some(({ matches, sure }) => !matches || !sure) ||
     // The reply to a write may bring in a record that no read would.
-    matcher.judge(untouched).some(({ matches, sure }) => !matches && sure)
+    matcher.matches(untouched).some(({ matches, sure }) => !matches && sure)
   );
 }
 

@@ -10,8 +10,8 @@ import {
   readsOfSort,
   termsOf,
 } from '../../../query/index.js';
-import { SCRATCH } from '../../store/replica.js';
 import { filterKeys } from '../../../support/values.js';
+import { selectAmong } from '../tables/index.js';
 import type { LaterChanges } from './later-changes.js';
 import type { RecordChange } from './record-change.js';
 
@@ -24,6 +24,7 @@ export interface Version {
   change?: RecordChange | undefined;
 }
 
+/** Whether a filter selects a version. */
 export interface Verdict {
   matches: boolean;
   /** False if that is only the best guess. */
@@ -87,16 +88,13 @@ abstract class Clause {
     const { db } = localQuery.local;
     const isNeeded = (key: string): boolean =>
       key === 'id' || key === 'emailVisibility' || this.readsField(key);
-    try {
-      records.forEach((record, index) => {
-        const data = JSON.stringify(filterKeys(record, isNeeded));
-        const row = [String(index), this.context.collection.name, data, positions[index] ?? 0];
-        db.run(`INSERT INTO ${SCRATCH} (id, service, data, position) VALUES (?, ?, ?, ?)`, row);
-      });
-      return localQuery.run(query.select({ columns: 'id', table: SCRATCH })).map(Number);
-    } finally {
-      db.run(`DELETE FROM ${SCRATCH}`);
-    }
+    const rows = records.map((record, index) => ({
+      data: JSON.stringify(filterKeys(record, isNeeded)),
+      position: positions[index] ?? 0,
+    }));
+    return selectAmong(db, this.context.collection.name, rows, (table) =>
+      query.select({ columns: 'id', table }),
+    );
   }
 
   #holdsPath(records: readonly RecordData[], steps: readonly RelationStep[]): boolean {
@@ -138,10 +136,10 @@ export class Matcher extends Clause {
   }
 
   /**
-   * A filter has no negation, so taking the terms that we cannot judge as false, and then as true, brackets the
+   * A filter has no negation, so taking the terms that we cannot evaluate as false, and then as true, brackets the
    * answer. Where the two differ, the guess takes a term that cannot be tried as `presumed`.
    */
-  judge(versions: readonly (Version & { presumed?: boolean })[]): Verdict[] {
+  matches(versions: readonly (Version & { presumed?: boolean })[]): Verdict[] {
     if (this.isOpaque) return versions.map(({ presumed = false }) => ({ matches: presumed, sure: false }));
     if (!this.#filter) return versions.map(() => ({ matches: true, sure: true }));
     const groups = new Map<

@@ -1,5 +1,4 @@
-import { type Connection, EACH } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
+import { type Connection, EACH, readMeta, writeMeta } from '../../store/index.js';
 
 const MOST_CHANGES = 2000;
 const MOST_BYTES = 4_000_000;
@@ -7,6 +6,7 @@ const MOST_BYTES = 4_000_000;
 const TRIM_AFTER = { changes: 200, bytes: 500_000 };
 const START = 'history-start';
 
+/** A row of `record_history`: the server's version of a record was replaced, or went. */
 export interface Change {
   at: number;
   gone: boolean;
@@ -18,6 +18,7 @@ export interface Change {
   seenUnder?: string | undefined;
 }
 
+/** Adds to the history, and trims it now and then. */
 export function logChange(db: Connection, service: string, id: string, change: Change): void {
   const { at, gone, previous, sentAt = null, seenUnder = null } = change;
   const seq = db.value<number>(
@@ -54,14 +55,14 @@ function forget(db: Connection, column: 'seq' | 'at', last: number): void {
   if (dropped.length) writeMeta(db, START, Math.max(historyStart(db), ...dropped));
 }
 
-/** Changes before this moment may have been forgotten. */
+/** Changes before this monotonic time may have been forgotten. */
 export function historyStart(db: Connection): number {
   return readMeta<number>(db, START) ?? 0;
 }
 
-/** What happened to one record after a moment. */
+/** What happened to one record after some time. */
 export interface Past {
-  /** What it was at that moment. */
+  /** What it was at that time. */
   previous: string | null;
   isGone: boolean;
   /** When this device sent its first write, if it sent one. */
@@ -75,7 +76,7 @@ export type Heeded = boolean | string;
 export function historyAfter(
   db: Connection,
   service: string,
-  monotonicTime: number,
+  since: number,
   heeded: Heeded,
   only?: readonly string[],
 ): Map<string, Past> {
@@ -85,7 +86,7 @@ export function historyAfter(
      ORDER BY seq`,
     [
       service,
-      monotonicTime,
+      since,
       +(heeded === true),
       typeof heeded === 'string' ? heeded : null,
       ...(only ? [JSON.stringify(only)] : []),
@@ -118,7 +119,7 @@ export function clearVariant(db: Connection, service: string, id: string): void 
   );
 }
 
-/** Whether two answers from these moments may disagree about a collection. */
+/** Whether two query results from these times may disagree about a collection. */
 export function hasChangedBetween(db: Connection, service: string, from: number, to: number): boolean {
   return db.has(
     'SELECT 1 FROM record_history WHERE at > ? AND at <= ? AND (service = ? OR sent_at IS NOT NULL)',
@@ -126,14 +127,13 @@ export function hasChangedBetween(db: Connection, service: string, from: number,
   );
 }
 
-export function changedAfter(db: Connection, service: string, monotonicTime: number): Set<string> {
-  return new Set(
-    db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, monotonicTime]),
-  );
+/** The ids of the records that have changed since a monotonic time. */
+export function changedAfter(db: Connection, service: string, since: number): Set<string> {
+  return new Set(db.column('SELECT id FROM record_history WHERE service = ? AND at > ?', [service, since]));
 }
 
-export function hasChangedAfter(db: Connection, service: string, monotonicTime: number): boolean {
-  return db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [service, monotonicTime]);
+export function hasChangedAfter(db: Connection, service: string, since: number): boolean {
+  return db.has('SELECT 1 FROM record_history WHERE service = ? AND at > ?', [service, since]);
 }
 
 export function lastChange(
@@ -148,6 +148,67 @@ export function lastChange(
   return row && { at: row[0], gone: row[1] === 1, seenUnder: row[2] ?? undefined };
 }
 
-export function forgetHistoryBefore(db: Connection, monotonicTime: number): void {
-  forget(db, 'at', monotonicTime);
+export function forgetHistoryBefore(db: Connection, cutoff: number): void {
+  forget(db, 'at', cutoff);
+}
+
+/** A row of the history. Its `at` tells it from a later row that reuses its `seq`. */
+export interface HistoryCursor {
+  seq: number;
+  at: number;
+}
+
+/** The newest row, or zeros if there is none. */
+export function historyCursor(db: Connection): HistoryCursor {
+  const [[seq, at] = [0, 0]] = db.rows<[number, number]>(
+    'SELECT seq, at FROM record_history ORDER BY seq DESC LIMIT 1',
+  );
+  return { seq, at };
+}
+
+/** Whether no row after a cursor has been trimmed or cleared. */
+export function isHistoryUnbroken(db: Connection, { seq, at }: HistoryCursor): boolean {
+  if (seq) return db.has('SELECT 1 FROM record_history WHERE seq = ? AND at = ?', [seq, at]);
+  return (db.value<number>('SELECT min(seq) FROM record_history') ?? 1) === 1;
+}
+
+/** `isOwn` is 1 if this device sent the change, and `isFound` if only a read came across it. */
+export type LoggedChange = [id: string, previous: string | null, isOwn: number, isFound: number];
+
+/** Oldest first, for one record or all. After a break `seq` may have started over, so `orAfter` adds a time. */
+export function changesAfterCursor(
+  db: Connection,
+  service: string,
+  only: string | null,
+  { seq }: HistoryCursor,
+  orAfter?: number,
+): LoggedChange[] {
+  // What a read found under headers of its own may hold for those headers alone.
+  return db.rows(
+    `SELECT id, previous, sent_at IS NOT NULL, seen_under IS NOT NULL FROM record_history
+     WHERE ${orAfter === undefined ? 'seq > ?1' : '(seq > ?1 OR at > ?4)'} AND +service = ?2 AND coalesce(?3, id) = id
+     AND coalesce(seen_under, '') = '' ORDER BY seq`,
+    [seq, service, only, ...(orAfter === undefined ? [] : [orAfter])],
+  );
+}
+
+/** When any of the collections last changed, if that was after `since`. */
+export function lastChangeAfter(
+  db: Connection,
+  services: readonly string[],
+  since: number,
+): number | undefined {
+  const sql = `SELECT max(at) FROM record_history WHERE service IN ${EACH} AND at > ?`;
+  return db.value<number>(sql, [JSON.stringify(services), since]) ?? undefined;
+}
+
+/** How many new records have come from reads and events, and not from this device's writes. */
+export function countAddedByOthers(db: Connection, service: string, since: number): number {
+  const sql =
+    'SELECT count(*) FROM record_history WHERE service = ? AND at > ? AND previous IS NULL AND NOT gone AND sent_at IS NULL';
+  return db.value<number>(sql, [service, since]) as number;
+}
+
+export function deleteHistoryOf(db: Connection, service: string): void {
+  db.run('DELETE FROM record_history WHERE service = ?', [service]);
 }

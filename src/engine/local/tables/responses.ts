@@ -1,7 +1,6 @@
-import { type Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
 import { isCredential } from '../../../support/secrets.js';
 import { monotonicTime } from '../../../support/time.js';
+import { type Connection, readMeta, writeMeta } from '../../store/index.js';
 import type { Local } from './local.js';
 import { holdsSecret } from './secrets.js';
 
@@ -63,7 +62,7 @@ const SELECTED = `(path GLOB ?1 OR (SELECT count(DISTINCT tag.value) FROM json_e
 const recentInvalidations = (db: Connection): { at: number; selection: Selection }[] =>
   readMeta(db, RECENT_INVALIDATIONS) ?? [];
 
-/** The moment when the app last declared such a response stale. A reply asked for before then is not kept. */
+/** The monotonic time when the app last declared such a response stale. A reply asked for before then is not kept. */
 export function lastInvalidation(db: Connection, { key, path, tags }: Labels): number {
   const recent = recentInvalidations(db);
   const known = db.value('SELECT tags FROM cached_responses WHERE key = ?', [key]) ?? '[]';
@@ -100,4 +99,9 @@ export function deleteTagged(
 /** In the pattern, `*` is any run of characters and `?` is any one. */
 export function deleteByPath(db: Connection, pattern: string): number {
   return invalidate(db, [pattern.replaceAll('[', '[[]'), '[]', 1]);
+}
+
+/** Deletes those past their own expiry, and those not confirmed since `cutoff`. Returns how many. */
+export function deleteExpiredResponses(db: Connection, now: number, cutoff: number): number {
+  return db.run('DELETE FROM cached_responses WHERE expires_at <= ? OR confirmed_at <= ?', [now, cutoff]);
 }

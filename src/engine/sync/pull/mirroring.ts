@@ -2,12 +2,17 @@ import type { Policies } from '../../../protocol/policies.js';
 import type { MirrorSettings } from '../../../protocol/pull.js';
 import type { Query } from '../../../protocol/reads.js';
 import { messageOf } from '../../../support/errors.js';
-import { localQueryOf } from '../../local/queries/local-query.js';
-import { type Local, collectionOf, keepSpelling } from '../../local/tables/local.js';
-import { allMirrors, readMirror, updateMirror } from '../../local/tables/mirrors.js';
-import { Pacer } from '../../remote/rate-limit.js';
-import { savesData } from '../../remote/save-data.js';
-import type { Session } from '../../session/session.js';
+import {
+  type Local,
+  allMirrors,
+  collectionOf,
+  keepSpelling,
+  localQueryOf,
+  readMirror,
+  updateMirror,
+} from '../../local/index.js';
+import { Pacer, savesData } from '../../remote/index.js';
+import type { Session } from '../../session/index.js';
 import type { Target } from './pull-targets.js';
 import { TooLarge } from './pull.js';
 
@@ -64,7 +69,7 @@ export class Mirroring {
     return this.#automatic(local, added);
   }
 
-  /** A collection's complete mirrors that were last asked for before a moment. */
+  /** A collection's complete mirrors that were last asked for before `since`. */
   olderThan(local: Local, asked: string, since: number): Target[] {
     const { name } = collectionOf(local, asked);
     return allMirrors(local.db)

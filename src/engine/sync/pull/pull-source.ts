@@ -2,15 +2,23 @@ import { type Collection, type RecordData, stampField } from '../../../collectio
 import { isRefusal } from '../../../protocol/failure.js';
 import { ignore } from '../../../support/errors.js';
 import type { Dictionary } from '../../../support/values.js';
-import { type Asking, type FetchedByIds, fetchByIds } from '../../remote/fetch-by-ids.js';
-import { type ListPage, narrowed, requestPage } from '../../remote/list-page.js';
-import { type Pacer, patiently } from '../../remote/rate-limit.js';
-import type { Remote } from '../../remote/remote.js';
+import {
+  type Asking,
+  type FetchedByIds,
+  type ListPage,
+  type Pacer,
+  type Remote,
+  fetchByIds,
+  narrowed,
+  patiently,
+  requestPage,
+} from '../../remote/index.js';
 
 export const PAGE = 1000;
 /** The newest records are compared on every pull, since a write may be committed after a later stamp was. */
 const OVERLAP = 50;
 
+/** What one small request tells of the server's collection. */
 export interface Head {
   total: number;
   /** The ids and stamps of the newest records. */

@@ -1,8 +1,8 @@
 import { aborted, ignore } from '../../../support/errors.js';
 import { onAbort } from '../../../support/signals.js';
 import { later, waitAtMost } from '../../../support/time.js';
-import type { Local } from '../../local/tables/local.js';
-import { type Session, perSession } from '../../session/session.js';
+import type { Local } from '../../local/index.js';
+import { type Session, perSession } from '../../session/index.js';
 
 /** How long a call waits for the queued writes that it depends on. */
 export const QUEUE_PATIENCE = 2000;

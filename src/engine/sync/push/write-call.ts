@@ -4,16 +4,25 @@ import type { BeforeUnstored } from '../../../protocol/engine.js';
 import { aborted, ignore } from '../../../support/errors.js';
 import { withLinkedAbort } from '../../../support/signals.js';
 import { sameValue } from '../../../support/values.js';
-import { coalesce } from '../../local/mutations/coalesce.js';
-import { type Entry, asEntry, ifStillHeld, reserve, unreserve } from '../../local/mutations/entry-state.js';
-import { blockerOf, isStuck, placeInOrder } from '../../local/mutations/outbox-order.js';
-import type { KeyedUpload } from '../../local/mutations/prepared-mutation.js';
-import { rollBack } from '../../local/mutations/roll-back.js';
-import type { Local } from '../../local/tables/local.js';
-import { type Mutation, isUntouched, mutationBefore, readMutation } from '../../local/tables/outbox.js';
-import { removeBytes, storeBytes } from '../../session/file-bytes.js';
-import { Receipt } from '../../session/receipt.js';
-import type { Session } from '../../session/session.js';
+import {
+  type Entry,
+  type KeyedUpload,
+  type Local,
+  type Mutation,
+  asEntry,
+  blockerOf,
+  coalesce,
+  ifStillHeld,
+  isStuck,
+  isUntouched,
+  mutationBefore,
+  placeInOrder,
+  readMutation,
+  reserve,
+  rollBack,
+  unreserve,
+} from '../../local/index.js';
+import { Receipt, type Session, removeBytes, storeBytes } from '../../session/index.js';
 import { type LiveCall, QUEUE_PATIENCE, type Turn, callsOf, waitForQueue, waitUntil } from './call-order.js';
 import { type DirectClaim, claimDirect, isFinal, pushDirect } from './direct-push.js';
 import { type Lease, leasesOf } from './leases.js';
