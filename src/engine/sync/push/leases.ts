@@ -20,7 +20,7 @@ class Leases {
   readonly #session: Session;
   readonly #held = new Map<Lease, Held>();
   #stopTimer: Cancel | undefined;
-  #renewing: Promise<unknown> | undefined;
+  #isRenewing = false;
 
   constructor(session: Session) {
     this.#session = session;
@@ -43,9 +43,11 @@ class Leases {
     };
     this.#held.set(lease, entry);
     this.#stopTimer ??= every(LEASE / 3, () => {
-      this.#renewing ??= this.#renew()
+      if (this.#isRenewing) return;
+      this.#isRenewing = true;
+      void this.#renew()
         .catch(ignore)
-        .then(() => (this.#renewing = undefined));
+        .then(() => (this.#isRenewing = false));
     });
     return lease;
   }
