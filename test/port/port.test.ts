@@ -27,7 +27,7 @@ describe('values', () => {
       ),
     );
     await fc.assert(
-      fc.asyncProperty(value, async (given) => expect(await engine.echo(given)).toEqual(given)),
+      fc.asyncProperty(value, async (given) => void expect(await engine.echo(given)).toEqual(given)),
       { seed: 1, numRuns: 200 },
     );
   });
