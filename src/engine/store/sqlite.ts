@@ -1,6 +1,7 @@
 import type { SqlJsStatic } from 'sql.js';
 import { messageOf } from '../../support/errors.js';
 import { waitAtMost } from '../../support/time.js';
+import { libraries } from '../libraries.js';
 
 // The old extension functions would shadow SQLite's own math functions.
 const CONFIG = { useOldExtensionFunctions: false };
@@ -11,11 +12,11 @@ const PATIENCE = 20_000;
 let loading: Promise<SqlJsStatic> | undefined;
 
 async function loadInline(): Promise<SqlJsStatic> {
-  const { default: init } = await import('sql.js/dist/sql-wasm-inline.js');
+  const { default: init } = await libraries.sqliteInline();
   return init(CONFIG as object);
 }
 
-async function loadFrom(url: string): Promise<SqlJsStatic> {
+async function fetchWasm(url: string): Promise<ArrayBuffer> {
   const response = await fetch(url);
   if (!response.ok) throw new Error(`the server answered ${response.status}`);
   const wasmBinary = await response.arrayBuffer();
@@ -23,7 +24,11 @@ async function loadFrom(url: string): Promise<SqlJsStatic> {
   if (!WebAssembly.validate(wasmBinary)) throw new Error('the file is not WebAssembly');
   if (!new TextDecoder().decode(wasmBinary).includes('SQLite format 3'))
     throw new Error('the file is not SQLite');
-  const { default: init } = await import('sql.js/dist/sql-wasm-browser.js');
+  return wasmBinary;
+}
+
+async function loadFrom(url: string): Promise<SqlJsStatic> {
+  const [wasmBinary, { default: init }] = await Promise.all([fetchWasm(url), libraries.sqliteBare()]);
   const starting = init({ ...CONFIG, wasmBinary });
   await waitAtMost(PATIENCE, starting);
   return Promise.race([starting, Promise.reject<never>(new Error('it did not start'))]);
@@ -38,7 +43,7 @@ function adviceOn(message: string, wasmUrl: string | undefined): string {
     : '';
 }
 
-/** Loads SQLite once for the page or process. */
+/** Loads SQLite once for the page, worker or process. */
 export function loadSqlite(wasmUrl: string | undefined): Promise<SqlJsStatic> {
   loading ??= (wasmUrl ? loadFrom(wasmUrl) : loadInline()).catch((cause: unknown) => {
     loading = undefined;
