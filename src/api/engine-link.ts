@@ -8,6 +8,7 @@ import { Log } from '../support/logger.js';
 import { waitAtMost } from '../support/time.js';
 import { defaultWorker } from './default-worker.js';
 import { EngineWorker } from './engine-worker.js';
+import { connectInThread } from './in-thread.js';
 import type { OfflineOptions } from './options.js';
 
 /** After this many deaths within a minute, the engine runs on the page. */
@@ -184,9 +185,4 @@ export class EngineLink {
     void this.#connect();
     this.restarted.emit();
   }
-}
-
-async function connectInThread(host: Host, start: EngineStart): Promise<Port> {
-  const { createEngine } = await import('../engine/index.js');
-  return { invoke: invokerOf(createEngine(proxyOf<Host>(invokerOf(host)), start)), close: ignore };
 }

@@ -1,0 +1,19 @@
+import type { EngineStart } from '../protocol/engine.js';
+import type { Host } from '../protocol/host.js';
+import { type Endpoint, type Invoke, invokerOf, openPort, proxyOf } from '../protocol/port.js';
+import { createEngine } from './index.js';
+
+/** Runs an engine for the client at the other end. */
+export function serve(endpoint: Endpoint): void {
+  let engine: Invoke | undefined;
+  const port = openPort(
+    endpoint,
+    async (method, args) => {
+      if (engine) return engine(method, args);
+      // The first call is always `start`.
+      engine = invokerOf(createEngine(proxyOf<Host>(port.invoke), args[0] as EngineStart));
+      return undefined;
+    },
+    false,
+  );
+}
