@@ -1,6 +1,6 @@
 import lunr from 'lunr';
 import type { SearchLanguage } from '../../protocol/search.js';
-import { libraries } from '../libraries.js';
+import { libraries } from '../libraries/index.js';
 
 export async function loadStemmer(language: SearchLanguage): Promise<lunr.PipelineFunction | undefined> {
   if (language === 'none') return undefined;

@@ -1,7 +1,7 @@
 import type { SqlJsStatic } from 'sql.js';
 import { messageOf } from '../../support/errors.js';
 import { waitAtMost } from '../../support/time.js';
-import { libraries } from '../libraries.js';
+import { libraries } from '../libraries/index.js';
 
 // The old extension functions would shadow SQLite's own math functions.
 const CONFIG = { useOldExtensionFunctions: false };

@@ -7,5 +7,5 @@ export const libraries = {
   sqliteInline: () => import('sql.js/dist/sql-wasm-inline.js'),
   /** sql.js without it, for `wasmUrl`. */
   sqliteBare: () => import('sql.js/dist/sql-wasm-browser.js'),
-  languages: () => import('./search/languages.js'),
+  languages: () => import('./languages.js'),
 };
