@@ -1,5 +1,4 @@
-import type Client from 'pocketbase';
-import type { SendOptions } from 'pocketbase';
+import Client, { type SendOptions } from 'pocketbase';
 import type { TopicEvent } from '../protocol/live.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';

@@ -1,8 +1,9 @@
-import { parseSchema } from '../../src/collections/index.js';
+import { applyCreate, parseSchema } from '../../src/collections/index.js';
+import { applyRemoteRecords } from '../../src/engine/local/cache/apply-remote.js';
 import { Confirmations } from '../../src/engine/local/tables/confirmations.js';
-import { addStep } from '../../src/engine/local/mutations/enqueue.js';
+import { addMutation } from '../../src/engine/local/mutations/enqueue.js';
 import { asEntry } from '../../src/engine/local/mutations/entry-state.js';
-import { placeInOrder } from '../../src/engine/local/mutations/outbox-order.js';
+import { placeInOrder } from '../../src/engine/local/tables/outbox-order.js';
 import { readMutation } from '../../src/engine/local/tables/outbox.js';
 import { Log } from '../../src/support/logger.js';
 import { schema as exported } from '../server/index.js';
@@ -28,11 +29,19 @@ export const inStore = (work) =>
 
 export const entryAt = (local, seq, now = NOW) => asEntry(readMutation(local.db, seq), now);
 
-/** Queues a write to a post, unmerged. */
-export function queue(local, action, recordId, patch = {}) {
-  const mutation = { action, asked: 'posts', recordId, patch, uploads: [], query: {} };
+/** Caches posts as the server's. */
+export function cachePosts(local, posts) {
+  applyRemoteRecords(local, schema.resolve('posts'), posts.map(post), { askedAt: 1 });
+}
+
+/** A whole post, with the given values. */
+export const post = (values) => applyCreate(schema.resolve('posts'), values, 0);
+
+/** Queues a write to a post, unmerged. `more` overrides the rest of the mutation. */
+export function queue(local, action, recordId, patch = {}, more = {}) {
+  const mutation = { action, asked: 'posts', recordId, patch, uploads: [], query: {}, ...more };
   if (action === 'create') mutation.patch = { ...patch, id: recordId };
-  const { write } = addStep(local, mutation, {}, false);
+  const { write } = addMutation(local, mutation, {}, false);
   placeInOrder(local, write);
   return entryAt(local, write.seq);
 }

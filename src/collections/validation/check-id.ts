@@ -1,7 +1,7 @@
 import { DEFAULT_ID_PATTERN } from '../schema/system-fields.js';
 import type { Field } from '../types.js';
 import { checkValue } from './check-value.js';
-import { invalid, type FieldError } from './field-error.js';
+import { type FieldError, invalid } from './field-error.js';
 
 /** Checks a new record's id. An id names a folder on the server, so a custom pattern cannot allow everything. */
 export function checkNewId(field: Field, id: string, isTaken: boolean): FieldError | undefined {

@@ -6,7 +6,7 @@ import { checkFiles } from './check-files.js';
 import { checkNewId } from './check-id.js';
 import { duplicatedFields } from './check-unique.js';
 import { checkValue } from './check-value.js';
-import { invalid, notUnique, type FieldError } from './field-error.js';
+import { type FieldError, invalid, notUnique } from './field-error.js';
 
 export interface Write {
   /** The result of `applyCreate` or `applyUpdate`. */

@@ -2,7 +2,7 @@ import { fieldOf, isListType, looseField } from '../fields.js';
 import type { Collection, Field, Patch } from '../types.js';
 import { coerce, coerceWithoutLoss, toList } from '../values/coerce.js';
 import { toNumber } from '../values/scalars.js';
-import { parseKey, type Modifier } from './keys.js';
+import { type Modifier, parseKey } from './keys.js';
 
 /** One key of a patch. */
 export interface Change {

@@ -2,7 +2,7 @@ import { fieldOf, isListType } from '../fields.js';
 import type { Collection, Field, Patch } from '../types.js';
 import { toList } from '../values/coerce.js';
 import { toNumber, toText } from '../values/scalars.js';
-import { applyChanges, changesByField, type Change } from './changes.js';
+import { type Change, applyChanges, changesByField } from './changes.js';
 
 type Entry = [key: string, value: unknown];
 

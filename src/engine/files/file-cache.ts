@@ -2,9 +2,16 @@ import type { FileAddress } from '../../protocol/files.js';
 import { Debouncer } from '../../support/debouncer.js';
 import { ignore } from '../../support/errors.js';
 import { monotonicTime } from '../../support/time.js';
-import { cachedBytes, evictFiles, findFile, insertFile, trashFiles } from '../local/tables/files.js';
-import { emptyTrash, loadBytes, removeBytes, storeBytes } from '../session/file-bytes.js';
-import type { Session } from '../session/session.js';
+import {
+  cachedBytes,
+  evictFiles,
+  findFile,
+  insertFile,
+  markFileUsed,
+  trashCachedFile,
+  trashFiles,
+} from '../local/index.js';
+import { type Session, emptyTrash, loadBytes, removeBytes, storeBytes } from '../session/index.js';
 
 export interface Held {
   blob: Blob;
@@ -40,9 +47,7 @@ export class FileCache {
     const blob = row && (await loadBytes(session, row.blob));
     if (!row || !blob) return undefined;
     const usedAt = monotonicTime();
-    void session.cache(({ db }) =>
-      db.run('UPDATE blob_files SET used_at = ? WHERE blob = ?', [usedAt, row.blob]),
-    );
+    void session.cache(({ db }) => markFileUsed(db, row.blob, usedAt));
     return { blob, isOwn: row.state !== 'cached', cachedAt: row.confirmedAt };
   }
 
@@ -60,7 +65,7 @@ export class FileCache {
       if (old && old.state !== 'cached') return false;
       if (old) trashFiles(db, [old.blob]);
       insertFile(db, { ...address, blob: key, size: blob.size, type: blob.type, state: 'cached' }, now);
-      db.run('UPDATE blob_files SET used_at = ? WHERE blob = ?', [usedAt, key]);
+      markFileUsed(db, key, usedAt);
       evictFiles(db, this.limit);
       return true;
     });
@@ -68,13 +73,8 @@ export class FileCache {
   }
 
   /** For a file that the server no longer gives. Its thumbnails go too. */
-  async forget({ service, recordId, name }: FileAddress): Promise<void> {
-    await this.#session.cache(({ db }) =>
-      db.run(
-        "UPDATE blob_files SET state = 'trash' WHERE record_id = ? AND name = ? AND service = ? AND +state = 'cached'",
-        [recordId, name, service],
-      ),
-    );
+  async forget(address: FileAddress): Promise<void> {
+    await this.#session.cache(({ db }) => trashCachedFile(db, address));
   }
 
   async #trim(): Promise<void> {

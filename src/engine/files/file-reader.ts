@@ -6,10 +6,9 @@ import { fromCache, fromNetwork, withMeta } from '../../protocol/meta.js';
 import { Emitter, callSafely } from '../../support/emitter.js';
 import { aborted, notFound } from '../../support/errors.js';
 import { canonicalJson } from '../../support/values.js';
-import { currentFileName, serviceOfFile } from '../local/tables/files.js';
-import { type Local, collectionOf, currentId } from '../local/tables/local.js';
-import { SharedRequests } from '../remote/shared-requests.js';
-import type { Session } from '../session/session.js';
+import { type Local, collectionOf, currentFileName, currentId, serviceOfFile } from '../local/index.js';
+import { SharedRequests } from '../remote/index.js';
+import type { Session } from '../session/index.js';
 import { download } from './download.js';
 import type { FileCache, Held } from './file-cache.js';
 

@@ -1,8 +1,8 @@
 import type { Call } from '../../protocol/call-options.js';
 import { headerOf } from '../../protocol/headers.js';
-import { SharedRequests } from '../remote/shared-requests.js';
-import { type Session, perSession } from '../session/session.js';
 import { canonicalJson } from '../../support/values.js';
+import { SharedRequests } from '../remote/index.js';
+import { type Session, perSession } from '../session/index.js';
 
 /** A file token lasts three minutes by default. One that the server makes shorter is replaced when it is refused. */
 const REUSED_FOR = 60_000;

@@ -1,4 +1,4 @@
-/**
+/*
  * Downloads, the file cache, and the files that only this device has.
  *
  * Always: the bytes are in the storage, and a row of `blob_files` describes them. Only downloaded files count towards the

@@ -4,12 +4,9 @@ import type { DownloadProgress } from '../../protocol/http.js';
 import { aborted } from '../../support/errors.js';
 import { withLinkedAbort } from '../../support/signals.js';
 import { chunks, stringsOf } from '../../support/values.js';
-import { LocalQuery } from '../local/queries/local-query.js';
-import { findFile } from '../local/tables/files.js';
-import type { Local } from '../local/tables/local.js';
-import { readRecords } from '../local/tables/records.js';
-import { patiently } from '../remote/rate-limit.js';
-import type { Session } from '../session/session.js';
+import { type Local, LocalQuery, findFile, readRecords } from '../local/index.js';
+import { patiently } from '../remote/index.js';
+import type { Session } from '../session/index.js';
 import { download } from './download.js';
 import type { FileCache } from './file-cache.js';
 

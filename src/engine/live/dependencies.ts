@@ -1,5 +1,5 @@
-import type { LocalQuery } from '../local/queries/local-query.js';
 import { isObject, textOf } from '../../support/values.js';
+import type { LocalQuery } from '../local/index.js';
 
 const TABLES = ['services', 'server_copies', 'remembered_queries', 'record_history', 'mirrors'];
 

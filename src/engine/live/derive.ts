@@ -1,7 +1,7 @@
 import type { Sink } from '../../protocol/live.js';
 import { Debouncer } from '../../support/debouncer.js';
-import type { Session } from '../session/session.js';
-import { EVERYTHING } from '../store/store.js';
+import type { Session } from '../session/index.js';
+import { EVERYTHING } from '../store/index.js';
 
 export function onTopics(
   session: Session,

@@ -1,4 +1,4 @@
-/**
+/*
  * Values and events that follow the store: watchers, and the app's subscriptions under `events: 'all'`.
  *
  * Always: a realtime event goes into the cache, never to a watcher directly, so a change takes one path whatever its

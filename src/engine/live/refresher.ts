@@ -3,7 +3,7 @@ import { Debouncer } from '../../support/debouncer.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import type { RequestPolicy } from '../../support/policy.js';
 import { type Cancel, backOff, every, later } from '../../support/time.js';
-import type { Session } from '../session/session.js';
+import type { Session } from '../session/index.js';
 
 /** Events come in runs, and one fetch should cover a run. */
 const QUIET = 40;

@@ -6,23 +6,25 @@ import { fromNetwork, metaOf, withMeta } from '../../protocol/meta.js';
 import { type Answer, type List, type Query, batchPaging, withIdFields } from '../../protocol/reads.js';
 import { readPaging } from '../../query/index.js';
 import { type Dictionary, textOf } from '../../support/values.js';
-import { type ListPaging, type ListValue, answerList } from '../local/queries/answers.js';
-import { withoutAddedFields } from '../local/queries/kept-items.js';
-import { identityOf, localQueryOf } from '../local/queries/local-query.js';
 import {
+  ALL,
   LARGEST_PAGE,
+  type ListPaging,
+  type ListValue,
   type Page,
-  type Stretch,
+  type ResultWindow,
+  answerList,
+  identityOf,
   largestPage,
+  localQueryOf,
   mergePage,
-  pageFromStretch,
+  pageFromWindow,
   surroundingPage,
-  toStretch,
-} from '../local/queries/result-window.js';
-import { ALL } from '../local/tables/query-results.js';
-import { type ListPage, requestPage } from '../remote/list-page.js';
-import type { RequestOptions } from '../remote/remote.js';
-import type { Session } from '../session/session.js';
+  toResultWindow,
+  withoutAddedFields,
+} from '../local/index.js';
+import { type ListPage, type RequestOptions, requestPage } from '../remote/index.js';
+import type { Session } from '../session/index.js';
 import { cacheReply, withLaterChanges } from './caching.js';
 import { type Read, askedAtOf, patienceFor } from './read.js';
 
@@ -40,7 +42,7 @@ function toList({ items, total }: ListValue, { page, perPage, skipTotal }: ListP
 interface Fetched {
   list: List;
   paging: ListPaging;
-  stretch?: Stretch;
+  resultWindow?: ResultWindow;
 }
 
 /** A page of a list or, given a batch size, all of it. */
@@ -73,12 +75,12 @@ export class ListRead implements Read<List> {
   }
 
   async fetch(session: Session, options: Call['options'], headStart?: HeadStart): Promise<List> {
-    const { list, paging, stretch } = await this.#fetchAndCache(session, options, headStart);
-    const page = stretch && (await this.#merge(session, options, stretch, paging));
+    const { list, paging, resultWindow } = await this.#fetchAndCache(session, options, headStart);
+    const page = resultWindow && (await this.#merge(session, options, resultWindow, paging));
     if (page)
       return withMeta({ ...list, ...toList(page, paging) }, { ...fromNetwork(), complete: page.exact });
     const fields = textOf(this.#query.query.fields);
-    return fields && stretch
+    return fields && resultWindow
       ? { ...list, items: list.items.map((item) => withoutAddedFields(item, fields)) }
       : list;
   }
@@ -87,17 +89,17 @@ export class ListRead implements Read<List> {
   async #merge(
     session: Session,
     options: Call['options'],
-    stretch: Stretch,
+    resultWindow: ResultWindow,
     paging: ListPaging,
   ): Promise<Page | undefined> {
-    const merged = await withLaterChanges(session, this.#query, stretch.askedAt, (changes) => {
-      const page = pageFromStretch(changes, stretch, paging);
+    const merged = await withLaterChanges(session, this.#query, resultWindow.askedAt, (changes) => {
+      const page = pageFromWindow(changes, resultWindow, paging);
       return { page, around: page.isShort && surroundingPage(changes, paging) };
     });
     if (!merged?.around || merged.around.perPage <= paging.perPage) return merged?.page;
     // Unsent writes have moved records in from the pages on either side.
     const query = { ...this.#query, query: { ...this.#query.query, ...merged.around } };
-    const { stretch: wider } = await new ListRead(query).#fetchAndCache(session, options);
+    const { resultWindow: wider } = await new ListRead(query).#fetchAndCache(session, options);
     const page =
       wider &&
       (await withLaterChanges(session, query, wider.askedAt, (changes) => mergePage(changes, wider, paging)));
@@ -126,7 +128,7 @@ export class ListRead implements Read<List> {
 
     const records = list.items as RecordData[];
     const reply = { records, total: paging.skipTotal ? -1 : (list.totalItems ?? served.total), askedAt };
-    const stretch = toStretch({ ...reply, items: records, confirmedAt: Date.now() }, paging);
+    const resultWindow = toResultWindow({ ...reply, items: records, confirmedAt: Date.now() }, paging);
     await cacheReply(session, {
       ...this.#query,
       reply,
@@ -136,7 +138,7 @@ export class ListRead implements Read<List> {
       pageSize: { asked: Math.min(this.#batch ?? asked.perPage, LARGEST_PAGE), served: perPage },
       signal: options.signal,
     });
-    return { list, paging, stretch };
+    return { list, paging, resultWindow };
   }
 
   get #paging(): ListPaging {

@@ -1,5 +1,5 @@
-import { backOff, sleep } from '../../support/time.js';
 import { failureOf } from '../../protocol/failure.js';
+import { backOff, sleep } from '../../support/time.js';
 
 /** Their pauses add up to more than the 10 seconds of the server's default limit, however the jitter falls. */
 const TRIES = 9;

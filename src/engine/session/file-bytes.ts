@@ -1,10 +1,9 @@
-import { sizeOfFile } from '../local/tables/files.js';
-import { EACH } from '../store/connection.js';
-import { FileParts, fileKeyOf } from '../store/file-parts.js';
 import { memoryStorage } from '../../storage/memory-storage.js';
 import type { OfflineStorage } from '../../storage/storage.js';
 import { ignore } from '../../support/errors.js';
 import { randomKey } from '../../support/values.js';
+import { allBlobs, deleteFiles, sizeOfFile, trashedBlobs } from '../local/index.js';
+import { FileParts, fileKeyOf } from '../store/index.js';
 import { type Session, perSession } from './session.js';
 
 const PREFIX = 'file/';
@@ -58,12 +57,10 @@ export async function removeBytes(session: Session, keys: readonly string[]): Pr
 
 /** A transaction cannot remove bytes, because it may be rolled back. It marks their rows for this. */
 export async function emptyTrash(session: Session): Promise<void> {
-  const keys = await session.read(({ db }) => db.column("SELECT blob FROM blob_files WHERE state = 'trash'"));
+  const keys = await session.read(({ db }) => trashedBlobs(db));
   if (!keys.length) return;
   await removeBytes(session, keys);
-  await session.write(({ db }) =>
-    db.run(`DELETE FROM blob_files WHERE blob IN ${EACH}`, [JSON.stringify(keys)]),
-  );
+  await session.write(({ db }) => deleteFiles(db, keys));
 }
 
 /** Removes bytes whose row was never written, or was lost with a damaged snapshot. */
@@ -72,6 +69,6 @@ export async function removeStrayBytes(session: Session): Promise<void> {
     (key) => key.startsWith(PREFIX) && parseInt(key.slice(PREFIX.length)) < Date.now() - STRAY_AGE,
   );
   await session.store.refresh();
-  const described = new Set(await session.read(({ db }) => db.column('SELECT blob FROM blob_files')));
+  const described = new Set(await session.read(({ db }) => allBlobs(db)));
   for (const key of stored) if (!described.has(fileKeyOf(key))) await storageOf(session).removeItem(key);
 }

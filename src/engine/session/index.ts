@@ -1,4 +1,4 @@
-/**
+/*
  * A session is one identity's store and its line to the server. Every call is made for one, and keeps it to its end.
  *
  * Always: two sessions share nothing but the schema. A session stays open while calls are under way, and once its user

@@ -1,9 +1,7 @@
 import type { Engine, SessionId } from '../../protocol/engine.js';
-import { selectRecords } from '../local/queries/answers.js';
-import { LocalQuery } from '../local/queries/local-query.js';
-import type { Local } from '../local/tables/local.js';
-import { Sessions } from '../session/sessions.js';
-import { Capture } from '../store/capture.js';
+import { type Local, LocalQuery, selectRecords } from '../local/index.js';
+import { Sessions } from '../session/index.js';
+import { Capture } from '../store/index.js';
 import { execute } from './execute.js';
 import { select } from './select.js';
 import { toObjects } from './statements.js';

@@ -1,9 +1,15 @@
 import type { SqlParams } from '../../protocol/sql.js';
-import type { Local } from '../local/tables/local.js';
-import { markIncomplete } from '../local/tables/mirrors.js';
-import { type Capture, changedRowids, servicesThatLostRows } from '../store/capture.js';
-import { type SchemaObject, allObjects, appObjects, setAppObjects } from '../store/catalog.js';
-import type { Connection } from '../store/connection.js';
+import { type Local, markIncomplete } from '../local/index.js';
+import {
+  type Capture,
+  type Connection,
+  type SchemaObject,
+  allObjects,
+  appObjects,
+  changedRowids,
+  servicesThatLostRows,
+  setAppObjects,
+} from '../store/index.js';
 import { type Result, eachStatement, keywordOf, runStatement } from './statements.js';
 
 /** The library's tables that raw SQL may write. */

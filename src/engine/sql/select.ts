@@ -1,5 +1,5 @@
 import type { SqlParams } from '../../protocol/sql.js';
-import { type Connection, EACH } from '../store/connection.js';
+import { type Connection, EACH } from '../store/index.js';
 import { type Result, eachStatement, keywordOf, runStatement } from './statements.js';
 
 type Instruction = [address: number, opcode: string, p1: number, p2: number, p3: number];

@@ -1,6 +1,6 @@
 import type { SqlValue, Statement } from 'sql.js';
 import type { SqlParams, SqlRow } from '../../protocol/sql.js';
-import type { Connection } from '../store/connection.js';
+import type { Connection } from '../store/index.js';
 import { toBindings } from './parameters.js';
 
 export interface Result {

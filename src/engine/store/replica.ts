@@ -1,10 +1,10 @@
 import type { SqlJsStatic } from 'sql.js';
+import { StoreError, damaged } from '../../storage/store-error.js';
 import { messageOf } from '../../support/errors.js';
 import { Capture } from './capture.js';
 import { Connection } from './connection.js';
 import { DatabaseFile } from './database-file.js';
 import { type Item, applyItem, decodeItem, formatOf } from './item.js';
-import { StoreError, damaged } from '../../storage/store-error.js';
 
 // The file is in memory and the journal makes it durable, so SQLite's own safeguards only cost time.
 // Deleted content is overwritten so that it does not linger in snapshots.
@@ -12,9 +12,10 @@ const PRAGMAS = `
   PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;
   PRAGMA temp_store = MEMORY; PRAGMA secure_delete = ON; PRAGMA cache_size = -8000`;
 
-/** A temporary table like `services`, for running a query over records that are not in it. */
-export const SCRATCH = 'offline_scratch';
+/** A temporary table like `services`, in which the matcher runs a query over records that are not in that. */
+export const MATCHER_TABLE = 'offline_scratch';
 
+/** Throws for a store that a later release has written. */
 export function refuseNewer(format: number, supported: number): void {
   if (format <= supported) return;
   throw new StoreError(
@@ -49,7 +50,7 @@ export class Replica {
     this.seq = seq;
     this.#migrations = migrations;
     this.db.script(PRAGMAS);
-    this.db.script(`CREATE TEMP TABLE ${SCRATCH} (id TEXT, service TEXT, data TEXT, position REAL)`);
+    this.db.script(`CREATE TEMP TABLE ${MATCHER_TABLE} (id TEXT, service TEXT, data TEXT, position REAL)`);
   }
 
   get format(): number {

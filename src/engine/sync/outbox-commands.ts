@@ -2,37 +2,39 @@ import type { Resolution } from '../../protocol/strategies.js';
 import type { EntryState, OutboxEntry, SyncStatus } from '../../protocol/sync.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { sleep, waitAtMost } from '../../support/time.js';
-import { lastSyncTime, noteSync } from '../local/mutations/acknowledge.js';
-import { asEntry, revive } from '../local/mutations/entry-state.js';
-import { mend } from '../local/mutations/merge-edits.js';
-import { endBackoffs } from '../local/mutations/outbox-order.js';
-import { discard } from '../local/mutations/roll-back.js';
-import { type Local, collectionOf, currentId } from '../local/tables/local.js';
 import {
+  type Local,
   type Mutation,
+  allEntries,
+  asEntry,
+  collectionOf,
+  countEntries,
+  currentId,
+  discard,
+  endBackoffs,
   entryOf,
   findEntry,
+  lastSyncTime,
   leasedEntries,
+  mend,
   mutationsOf,
+  noteSync,
   readMutation,
-  selectMutations,
+  readRow,
+  revive,
   updateMutation,
-} from '../local/tables/outbox.js';
-import { readRow } from '../local/tables/records.js';
-import { Session } from '../session/session.js';
-import { Sessions } from '../session/sessions.js';
-import { settle } from './conflicts/conflicts.js';
-import { laterSide } from './conflicts/last-write.js';
-import { describeEntry, stateOfEntry } from './push/entries.js';
+} from '../local/index.js';
+import { Session, Sessions } from '../session/index.js';
+import { laterSide, settle } from './conflicts/index.js';
+import { describeEntry, stateOfEntry } from './push/index.js';
 import { Scheduler } from './scheduler.js';
 
 const STATES: readonly EntryState[] = ['pending', 'syncing', 'failed', 'conflict'];
 const LEASE_POLL = 50;
 
-const allEntries = ({ db }: Local): Mutation[] => selectMutations(db, 'parent IS NULL');
 /** The entries as the app sees them. */
 export const listEntries = (local: Local): OutboxEntry[] =>
-  allEntries(local).map((entry) => describeEntry(local, entry));
+  allEntries(local.db).map((entry) => describeEntry(local, entry));
 
 function requireEntry({ db }: Local, id: string): Mutation {
   const entry = findEntry(db, String(id));
@@ -43,13 +45,13 @@ function requireEntry({ db }: Local, id: string): Mutation {
 function readCounts(
   local: Local,
 ): Pick<SyncStatus, 'pendingCount' | 'failedCount' | 'conflictCount' | 'lastSyncTime'> {
-  // This runs after every change. SQLite counts a whole table quickly, and the rest are mostly few.
-  const count = (where: string): number =>
-    local.db.value<number>(`SELECT count(*) FROM outbox ${where}`) as number;
-  const failedCount = count("WHERE parent IS NULL AND state = 'failed'");
-  const conflictCount = count("WHERE parent IS NULL AND state = 'conflict'");
-  const pendingCount = count('') - count('WHERE parent > 0') - failedCount - conflictCount;
-  return { pendingCount, failedCount, conflictCount, lastSyncTime: lastSyncTime(local) };
+  const { pending, failed, conflict } = countEntries(local.db);
+  return {
+    pendingCount: pending,
+    failedCount: failed,
+    conflictCount: conflict,
+    lastSyncTime: lastSyncTime(local),
+  };
 }
 
 /** What an app can ask of, and do to, a session's outbox. */
@@ -90,7 +92,7 @@ export class OutboxCommands {
   /** Makes one failed entry, or all of them, pending again. Edits made since are folded in. */
   async retry(session: Session, id: string | undefined): Promise<void> {
     await session.write((local) => {
-      for (const { seq } of id === undefined ? allEntries(local) : [requireEntry(local, id)]) {
+      for (const { seq } of id === undefined ? allEntries(local.db) : [requireEntry(local, id)]) {
         // Mending an earlier entry may have merged this one away.
         const row = readMutation(local.db, seq);
         const entry = row && asEntry(row, local.now);
@@ -113,7 +115,7 @@ export class OutboxCommands {
       }
       const entries =
         typeof which === 'object'
-          ? allEntries(local).filter((entry) => stateOfEntry(entry, now) === which.state)
+          ? allEntries(local.db).filter((entry) => stateOfEntry(entry, now) === which.state)
           : [requireEntry(local, which)];
       if (entries.some((entry) => asEntry(entry, now).phase === 'in-flight'))
         throw responseError(409, 'The entry is being sent, and cannot be discarded now.');

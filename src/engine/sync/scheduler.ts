@@ -5,16 +5,10 @@ import type { Emit } from '../../protocol/sync.js';
 import { ignore } from '../../support/errors.js';
 import { type Cancel, every } from '../../support/time.js';
 import { textOf } from '../../support/values.js';
-import { hasOwnChanges } from '../local/queries/later-changes.js';
-import { collectionOf } from '../local/tables/local.js';
-import { readRow } from '../local/tables/records.js';
-import { emptyTrash } from '../session/file-bytes.js';
-import { type Session, perSession } from '../session/session.js';
-import type { Sessions } from '../session/sessions.js';
-import { Mirroring } from './pull/mirroring.js';
-import { type Prefetch, Puller } from './pull/puller.js';
-import type { PushContext } from './push/push-entry.js';
-import { Pusher } from './push/pusher.js';
+import { collectionOf, hasOwnChanges, readRow } from '../local/index.js';
+import { type Session, type Sessions, emptyTrash, perSession } from '../session/index.js';
+import { Mirroring, type Prefetch, Puller } from './pull/index.js';
+import { type PushContext, Pusher } from './push/index.js';
 
 /** What the scheduler needs of the rest of the engine. */
 export interface SchedulerParts {

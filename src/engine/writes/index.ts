@@ -1,4 +1,4 @@
-/**
+/*
  * Calls that write records, from their arrival until they return. A call is local-only, stored in the outbox, or, if it
  * holds a secret or its policy says so, sent with no entry.
  *

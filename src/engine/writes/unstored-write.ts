@@ -1,28 +1,41 @@
 import type { RecordData } from '../../collections/index.js';
-import { applyRemoteDeletions, applyRemoteRecords, changeBy } from '../local/cache/apply-remote.js';
-import { acknowledge } from '../local/mutations/acknowledge.js';
-import { holdersOf, referencesIn } from '../local/mutations/dependencies.js';
-import { addDelete } from '../local/mutations/enqueue.js';
-import { applyRemoteExpanded, withoutExpand } from '../local/cache/apply-response.js';
-import { learnCollection } from '../local/cache/collection-names.js';
-import { type Local, collectionOf } from '../local/tables/local.js';
-import { withDependencies } from '../local/mutations/outbox-order.js';
-import { entryOf, mutationsOf } from '../local/tables/outbox.js';
-import { fieldsOf } from '../local/tables/overlay.js';
-import type { PreparedMutation } from '../local/mutations/prepared-mutation.js';
-import { deleteTagged } from '../local/tables/responses.js';
-import { updateLaterBases } from '../local/mutations/roll-back.js';
-import { readCopy, serverVersion } from '../local/tables/server-copies.js';
 import { uploadTime } from '../../protocol/uplink.js';
-import type { Session } from '../session/session.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { monotonicTime } from '../../support/time.js';
 import { sameValue } from '../../support/values.js';
-import { Attempt } from '../sync/push/attempt.js';
-import { QUEUE_PATIENCE, callsOf, waitForQueue } from '../sync/push/call-order.js';
-import type { Applied } from '../sync/push/outcome.js';
-import type { Payload } from '../sync/push/push-request.js';
-import type { CallContext } from '../sync/push/write-call.js';
+import {
+  type Local,
+  type PreparedMutation,
+  acknowledge,
+  addDelete,
+  applyRemoteDeletions,
+  applyRemoteExpanded,
+  applyRemoteRecords,
+  changeBy,
+  collectionOf,
+  deleteTagged,
+  entryOf,
+  fieldsOf,
+  holdersOf,
+  learnCollection,
+  mutationsOf,
+  readCopy,
+  referencesIn,
+  serverVersion,
+  updateLaterBases,
+  withDependencies,
+  withoutExpand,
+} from '../local/index.js';
+import type { Session } from '../session/index.js';
+import {
+  type Applied,
+  Attempt,
+  type CallContext,
+  type Payload,
+  QUEUE_PATIENCE,
+  callsOf,
+  waitForQueue,
+} from '../sync/index.js';
 
 // A write with no entry: one under `networkFirst`, one that holds a secret, and one that the store could not take.
 

@@ -7,12 +7,8 @@ import {
   type WriteTarget,
   targetsOf,
 } from '../../protocol/writes.js';
-import { invalidateTags } from '../session/invalidation.js';
-import { Receipt } from '../session/receipt.js';
-import { Session } from '../session/session.js';
-import { Turn, waitUntil } from '../sync/push/call-order.js';
-import type { CallContext } from '../sync/push/write-call.js';
-import { Scheduler } from '../sync/scheduler.js';
+import { Receipt, Session, invalidateTags } from '../session/index.js';
+import { type CallContext, Scheduler, Turn, waitUntil } from '../sync/index.js';
 import { RecordWrite } from './record-write.js';
 
 const keysOf = ({ schema }: Session, targets: readonly WriteTarget[]): string[] =>

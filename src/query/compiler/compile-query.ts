@@ -1,18 +1,18 @@
 import { fieldOf } from '../../collections/index.js';
 import type { QueryContext } from '../context.js';
-import { invalidAt, type Place } from '../errors.js';
+import { type Place, invalidAt } from '../errors.js';
 import type { ComparisonNode, FilterNode, SortNode } from '../parser/nodes.js';
 import { parseFilter } from '../parser/parse-filter.js';
 import { parseSort } from '../parser/parse-sort.js';
 import type { RelationStep } from '../relations.js';
-import { joinSql, raw, sql, type Sql } from '../sql.js';
+import { type Sql, joinSql, raw, sql } from '../sql.js';
 import { compileComparison, emailGuards } from './comparison.js';
-import { resolvePath, type FieldPath } from './field-path.js';
+import { type FieldPath, resolvePath } from './field-path.js';
 import { leadsAnIndex } from './indexes.js';
 import { Joins, ROOT } from './joins.js';
 import { pathValue } from './path-value.js';
 import { resolveOperand } from './resolve-operand.js';
-import { buildSelect, type SelectOptions } from './select.js';
+import { type SelectOptions, buildSelect } from './select.js';
 
 export interface CompiledQuery {
   /** Every relation path in the filter or the sort. */

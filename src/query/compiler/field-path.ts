@@ -1,7 +1,7 @@
-import { fieldOf, isListType, looseField, type Collection, type Field } from '../../collections/index.js';
+import { type Collection, type Field, fieldOf, isListType, looseField } from '../../collections/index.js';
 import type { QueryContext } from '../context.js';
-import { invalidAt, type Place } from '../errors.js';
-import { findStep, MAX_HOPS, type RelationStep } from '../relations.js';
+import { type Place, invalidAt } from '../errors.js';
+import { MAX_HOPS, type RelationStep, findStep } from '../relations.js';
 
 /** A name such as `shop.owner.settings.theme`, checked against the schema. */
 export interface FieldPath {

@@ -1,7 +1,7 @@
 import { formatDate } from '../../collections/index.js';
 import { invalidFilter } from '../errors.js';
 import type { CallNode } from '../parser/nodes.js';
-import { joinSql, sql, type Sql } from '../sql.js';
+import { type Sql, joinSql, sql } from '../sql.js';
 import type { Operand } from './operand.js';
 
 const MAX_STRFTIME_ARGUMENTS = 10;

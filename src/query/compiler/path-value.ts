@@ -1,5 +1,5 @@
 import { isSingle } from '../relations.js';
-import { raw, sql, type Sql } from '../sql.js';
+import { type Sql, raw, sql } from '../sql.js';
 import { column, jsonPath } from './columns.js';
 import type { FieldPath } from './field-path.js';
 import type { Joins } from './joins.js';

@@ -1,33 +1,50 @@
 import { type Collection, type RecordData, applyUpdate, isWritable } from '../../../collections/index.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
 import { monotonicTime } from '../../../support/time.js';
 import { filterKeys, mapStrings, omit, sameValue } from '../../../support/values.js';
-import { applyRemoteDeletions, applyRemoteRecords, changeBy } from '../cache/apply-remote.js';
-import { holdersOf } from './dependencies.js';
-import { asEntry, revive } from './entry-state.js';
-import { markUploaded, trashFiles } from '../tables/files.js';
-import { logChange } from '../tables/history.js';
-import { applyRemoteExpanded, withoutExpand } from '../cache/apply-response.js';
-import { type Local, collectionOf, currentId } from '../tables/local.js';
-import { isStuck, placeInOrder, removeEntry } from './outbox-order.js';
+import { readMeta, writeMeta } from '../../store/index.js';
 import {
+  applyRemoteDeletions,
+  applyRemoteExpanded,
+  applyRemoteRecords,
+  changeBy,
+  withoutExpand,
+} from '../cache/index.js';
+import {
+  type Local,
   type Mutation,
+  collectionOf,
+  currentId,
+  deleteTagged,
   entryOf,
+  fieldsOf,
   hasMoreMutationsThan,
+  holdersOf,
+  isStuck,
+  keepCopy,
+  logChange,
+  markUploaded,
   mutationBefore,
-  readMutation,
-  rowsOf,
-  updateMutation,
   mutationsOf,
-} from '../tables/outbox.js';
-import { fieldsOf, overlay, uploadedNames } from '../tables/overlay.js';
-import { deleteTagged } from '../tables/responses.js';
-import { readRow, writeRow } from '../tables/records.js';
-import { keepCopy, rebase, serverVersion } from '../tables/server-copies.js';
+  overlay,
+  placeInOrder,
+  readMutation,
+  readRow,
+  rebase,
+  removeEntry,
+  replaceRecordId,
+  rowsOf,
+  serverVersion,
+  trashFiles,
+  updateMutation,
+  uploadedNames,
+  writeRow,
+} from '../tables/index.js';
+import { asEntry, revive } from './entry-state.js';
 import { passOnHookChanges, rebaseRecordsOf, trashUploads, updateLaterBases } from './roll-back.js';
 
 const LAST_SYNC = 'last-sync';
 
+/** When a queued entry was last acknowledged, or a pull last finished. */
 export const lastSyncTime = ({ db }: Local): number | null => readMeta<number>(db, LAST_SYNC) ?? null;
 export const noteSync = ({ db, now }: Local): void => writeMeta(db, LAST_SYNC, now);
 
@@ -67,12 +84,7 @@ function followId(local: Local, collection: Collection, from: string, to: string
   writeMeta(db, `id:${from}`, to);
   keepCopy(local, service, to);
   const entries = [...holdersOf(db, `refer:${from}`), ...holdersOf(db, `write:${service}/${from}`)];
-  db.run('UPDATE outbox SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
-  db.run('UPDATE blob_files SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
-  db.run('UPDATE services SET data = replace(data, ?1, ?2) WHERE local = 1 AND instr(data, ?1)', [
-    JSON.stringify(from),
-    JSON.stringify(to),
-  ]);
+  replaceRecordId(db, service, from, to);
   rebase(local, collection, from);
   const renamed: Mutation[] = [];
   for (const seq of new Set(entries.map((entry) => entry.seq))) {
@@ -106,15 +118,16 @@ function unseenResult({ db }: Local, collection: Collection, write: Mutation): R
 }
 
 /** Behind this many edits of one record, working it out anew after each reply would cost more than sending them. */
-const LONG_RUN = 20;
+const MANY_EDITS = 20;
 
 /**
  * Brings what a hook changed into the record as read, where the later edits leave it alone, and tells whether that
- * will do. What they make of a changed value shows once the run is short.
+ * will do. What they make of a changed value shows once few are left.
  */
 function patchOverlay({ db }: Local, collection: Collection, write: Mutation, result: RecordData): boolean {
   const { action, service, recordId } = write;
-  if (action !== 'update' || write.uploads.length || !hasMoreMutationsThan(db, write, LONG_RUN)) return false;
+  if (action !== 'update' || write.uploads.length || !hasMoreMutationsThan(db, write, MANY_EDITS))
+    return false;
   const server = serverVersion(db, service, recordId);
   const predicted = server && overlay(collection, server, [write]);
   const shown = readRow(db, service, recordId);
@@ -152,7 +165,7 @@ function settleRow(
   if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
   followUploads(local, write, result ?? { id: recordId }, takenNames);
   if (!result) {
-    // Remembered answers may hold parts of it, which are out of date now.
+    // Query results may hold parts of it, which are out of date now.
     const previous = JSON.stringify({ id: recordId });
     logChange(local.db, write.service, recordId, {
       at: monotonicTime(),

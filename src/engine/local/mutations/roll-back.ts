@@ -1,22 +1,25 @@
 import { type Patch, type RecordData, isWritable } from '../../../collections/index.js';
 import { filterKeys, sameValue } from '../../../support/values.js';
-import { trashFiles } from '../tables/files.js';
-import { type Local, collectionOf } from '../tables/local.js';
-import { placeInOrder, removeEntry } from './outbox-order.js';
 import {
+  type Local,
   type Mutation,
-  type Place,
+  type MutationPlace,
+  collectionOf,
   deleteMutation,
   entryOf,
+  fieldsOf,
+  keepCopy,
   lastSeqOf,
   mutationsAfter,
+  placeInOrder,
   readMutation,
+  rebase,
+  removeEntry,
   restoreMutation,
   rowsOf,
+  trashFiles,
   updateMutation,
-} from '../tables/outbox.js';
-import { fieldsOf } from '../tables/overlay.js';
-import { keepCopy, rebase } from '../tables/server-copies.js';
+} from '../tables/index.js';
 
 export function rebaseRecordOf(local: Local, { service, recordId }: Mutation): void {
   rebase(local, collectionOf(local, service), recordId);
@@ -29,13 +32,13 @@ export function rebaseRecordsOf(local: Local, rows: readonly Mutation[]): void {
 }
 
 /**
- * Later writes were made on top of this one. Once it is settled, their base takes the outcome for the fields
- * in question, or they would be in conflict with the user's own edit. A field goes no further than the next write
+ * Later writes were made on top of this one. Once it is settled, their base takes the outcome for the given
+ * fields, or they would be in conflict with the user's own edit. A field goes no further than the next write
  * that sets it, which passes on its own outcome in turn.
  */
 export function updateLaterBases(
   local: Local,
-  write: Place,
+  write: MutationPlace,
   outcome: RecordData,
   fields: readonly string[],
 ): void {
@@ -110,7 +113,7 @@ export function rollBack(local: Local, writes: readonly Mutation[], { keepsFiles
 
 /**
  * Like `rollBack`, newest first. A create takes its record's later edits along, and a delete gives back the
- * earlier ones that `restores` accepts.
+ * earlier ones that `restores` picks.
  */
 export function discard(
   local: Local,

@@ -2,18 +2,27 @@ import type { RecordData } from '../../../collections/index.js';
 import type { Answer } from '../../../protocol/reads.js';
 import { firstFieldOf } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
-import { lastChange } from '../tables/history.js';
-import { type Local, currentId } from '../tables/local.js';
-import { type Mirror, isMirrored, readMirror } from '../tables/mirrors.js';
-import { mutationBefore } from '../tables/outbox.js';
-import { ALL, recall } from '../tables/query-results.js';
-import { parseRecord, recordsAt } from '../tables/records.js';
+import {
+  ALL,
+  type Local,
+  type Mirror,
+  currentId,
+  hasRowsIn,
+  isMirrored,
+  lastChange,
+  mutationBefore,
+  parseRecord,
+  readConfirmedRow,
+  readMirror,
+  readResult,
+  recordsSelectedBy,
+} from '../tables/index.js';
 import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
 import { LaterChanges } from './later-changes.js';
 import type { LocalQuery } from './local-query.js';
 import { Presenter } from './presenter.js';
 import { affectedThrough } from './related-changes.js';
-import { type Paging, offsetOf, pageFromStretch, presentItems, recallStretch } from './result-window.js';
+import { type Paging, offsetOf, pageFromWindow, presentItems, readResultWindow } from './result-window.js';
 
 export interface ListPaging extends Paging {
   skipTotal: boolean;
@@ -31,24 +40,18 @@ function coveringMirror(localQuery: LocalQuery): Mirror | undefined {
   const root = whole?.complete || !filter ? whole : readMirror(local.db, service, filter);
   const compiled = root?.complete && !localQuery.isVariant ? localQuery.compiledIfPossible : undefined;
   // With no record, nothing shows what kind a field is, and nothing hangs on it.
-  if (
-    !compiled ||
-    (!localQuery.canRun && local.db.has('SELECT 1 FROM services WHERE service = +?', [service]))
-  )
-    return undefined;
+  if (!compiled || (!localQuery.canRun && hasRowsIn(local.db, service))) return undefined;
   const mirrors = [root, ...compiled.paths.flat().map(({ to }) => readMirror(local.db, to.name))];
   if (!mirrors.every((mirror) => mirror?.complete && !mirror.mayHoldUnlisted)) return undefined;
   return (mirrors as Mirror[]).sort((a, b) => (a.askedAt ?? 0) - (b.askedAt ?? 0))[0];
 }
 
+/** The cached records that match, in order, without `expand` or `fields`. */
 export function selectRecords(
   localQuery: LocalQuery,
   window: { limit?: number; offset?: number },
 ): RecordData[] {
-  const { db } = localQuery.local;
-  const { sql, params } = localQuery.compiled.select({ columns: 'rowid', ...window });
-  const rowids = db.value(`SELECT json_group_array(rowid) FROM (${sql})`, params) as string;
-  return recordsAt(db, JSON.parse(rowids) as number[]);
+  return recordsSelectedBy(localQuery.local.db, localQuery.compiled.select({ columns: 'rowid', ...window }));
 }
 
 /** Whether this device's writes may have made the server's answer another than the mirrors give. */
@@ -101,14 +104,15 @@ function answerFromRecords(
   };
 }
 
+/** Answers a list from the newer of its stored result and a mirror, or else from whatever records are cached. */
 export function answerList(localQuery: LocalQuery, paging: ListPaging): Answer<ListValue> {
-  const stretch = recallStretch(localQuery, paging);
+  const window = readResultWindow(localQuery, paging);
   const mirror = coveringMirror(localQuery);
   const fromRecords = (): Answer<ListValue> => answerFromRecords(localQuery, paging, mirror);
-  const mirrored = mirror && (mirror.askedAt ?? 0) > (stretch?.askedAt ?? 0) ? fromRecords() : undefined;
-  if (!stretch || mirrored?.complete) return mirrored ?? fromRecords();
+  const mirrored = mirror && (mirror.askedAt ?? 0) > (window?.askedAt ?? 0) ? fromRecords() : undefined;
+  if (!window || mirrored?.complete) return mirrored ?? fromRecords();
 
-  const page = pageFromStretch(new LaterChanges(localQuery, stretch.askedAt), stretch, paging);
+  const page = pageFromWindow(new LaterChanges(localQuery, window.askedAt), window, paging);
   const complete = page.exact && (page.total >= 0 || paging.skipTotal);
   let { items, total } = page;
   if (!complete) {
@@ -118,7 +122,7 @@ export function answerList(localQuery: LocalQuery, paging: ListPaging): Answer<L
     if (other && !items.length) items = other.value.items;
     total = Math.max(total, items.length && offsetOf(paging) + items.length);
   }
-  return { value: { items, total }, complete, known: true, cachedAt: stretch.confirmedAt };
+  return { value: { items, total }, complete, known: true, cachedAt: window.confirmedAt };
 }
 
 /** Whether we know that a record was deleted, here or on the server. It is not in `services`. */
@@ -146,23 +150,20 @@ export function bringUpToDate(
 /** The value is `null` if there is no such record here; `known` then tells whether the server has none. */
 export function answerOne(localQuery: LocalQuery, askedId: string): Answer<Dictionary | null> {
   const { local, service, collection, expand } = localQuery;
-  const [row] = local.db.rows<[string, number | null]>(
-    `SELECT data, max(confirmed_at, coalesce(
-       (SELECT detail ->> 'confirmedAt' FROM mirrors WHERE service = ?2 AND filter = '' AND detail ->> 'complete'), 0))
-     FROM services WHERE id = ?1 AND service = ?2`,
-    [askedId, service],
-  );
+  const row = readConfirmedRow(local.db, service, askedId);
   const id = row ? askedId : currentId(local, askedId);
   if (id !== askedId) return answerOne(localQuery, id);
   const deleted = !row && isKnownDeleted(local, service, id, localQuery.variant);
-  const cachedAt = row?.[1] ? Math.max(row[1], local.confirmations.ofRecord(service, id)) : null;
-  const remembered = deleted ? undefined : recall(local, [localQuery.family(id), 1, ALL]);
-  const item = remembered?.items[0];
+  const cachedAt = row?.confirmedAt
+    ? Math.max(row.confirmedAt, local.confirmations.ofRecord(service, id))
+    : null;
+  const result = deleted ? undefined : readResult(local, [localQuery.queryKey(id), 1, ALL]);
+  const item = result?.items[0];
   // Of `fields` alone, the cached record may be the newer.
-  if (item && (expand || remembered.confirmedAt >= (cachedAt ?? 0) || localQuery.isVariant)) {
-    const answer = bringUpToDate(new LaterChanges(localQuery, remembered.askedAt), item);
+  if (item && (expand || result.confirmedAt >= (cachedAt ?? 0) || localQuery.isVariant)) {
+    const answer = bringUpToDate(new LaterChanges(localQuery, result.askedAt), item);
     if (answer.complete || expand || !row || localQuery.isVariant)
-      return { ...answer, known: true, cachedAt: remembered.confirmedAt };
+      return { ...answer, known: true, cachedAt: result.confirmedAt };
   }
   if (!row) {
     const known = deleted || (isMirrored(local.db, service) && !localQuery.isVariant);
@@ -171,7 +172,7 @@ export function answerOne(localQuery: LocalQuery, askedId: string): Answer<Dicti
 
   const changes = new LaterChanges(localQuery, cachedAt ?? 0);
   const presenter = new Presenter(changes);
-  const [value = null] = presenter.added([parseRecord(row[0])]);
+  const [value = null] = presenter.added([parseRecord(row.data)]);
   const isCovered = cachedAt === null || !localQuery.isVariant;
   return {
     value,

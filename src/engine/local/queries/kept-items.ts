@@ -2,17 +2,18 @@ import type { Collection, RecordData } from '../../../collections/index.js';
 import { type ExpandNode, type Selection, keepsIntact, pick, selectionOf } from '../../../query/index.js';
 import { nestsTooDeep } from '../../../support/depth.js';
 import { type Dictionary, filterKeys, isObject } from '../../../support/values.js';
-import { type Items, idsOf } from '../tables/query-results.js';
+import { type Items, idsOf } from '../tables/index.js';
 import type { LocalQuery } from './local-query.js';
 
 /*
- * The three forms in which an answer's items are kept:
+ * The three forms in which a query result's items are kept:
  *
  * - ids, where the cache holds the records whole;
  * - outlines, `{ id, expand }` with more outlines inside, which also tell what the server expanded, and in which order;
- * - verbatim, where the cached records could not give the answer again.
+ * - projected items, as the server gave them, where the cached records could not give the result again.
  */
 
+/** Undoes `withIdFields` in an item, given the app's own `fields`. */
 export function withoutAddedFields(item: Dictionary, fields: string): Dictionary {
   return pick(item, selectionOf(fields), false) as Dictionary;
 }
@@ -53,6 +54,7 @@ export function toItems(localQuery: LocalQuery, records: RecordData[], areCached
   return outlines.includes(undefined) ? records : (outlines as RecordData[]);
 }
 
+/** Whether an item holds only ids, so that its values come from the cache. */
 export function isOutline({ fields }: LocalQuery, item: RecordData): boolean {
   return !fields && Object.keys(item).every((key) => key === 'id' || key === 'expand');
 }
@@ -74,7 +76,7 @@ export function collectIds(
     );
 }
 
-/** The fields of a verbatim item that are the record's own values, and that SQLite can read. */
+/** The fields of a projected item that are the record's own values, and that SQLite can read. */
 export function knownPart(item: RecordData, selection: Selection): RecordData {
   const isKnown = (key: string): boolean =>
     key !== 'expand' &&

@@ -1,7 +1,6 @@
 import { type Collection, type RecordData, type Schema, stampField } from '../../../collections/index.js';
-import type { Connection } from '../../store/connection.js';
-import { readMeta, writeMeta } from '../../store/meta.js';
 import type { Log } from '../../../support/logger.js';
+import { type Connection, readMeta, writeMeta } from '../../store/index.js';
 import type { Confirmations } from './confirmations.js';
 
 /** One identity's data, for the length of a read or a transaction. */
@@ -49,7 +48,7 @@ export function currentId({ db }: Pick<Local, 'db'>, id: string): string {
   return readMeta<string>(db, `id:${id}`) ?? id;
 }
 
-/** Moments must go on rising after a restart, even if the clock was set back. */
+/** Monotonic time must go on rising after a restart, even if the clock was set back. */
 export function latestMonotonicTime(db: Connection): number {
   return (
     db.value<number>(

@@ -1,8 +1,9 @@
 import type { Patch, RecordData } from '../../../collections/index.js';
 import type { Action, Conflict, EntryError } from '../../../protocol/sync.js';
 import { type Dictionary, randomKey } from '../../../support/values.js';
-import type { Connection, Params } from '../../store/connection.js';
+import { type Connection, EACH, type Params } from '../../store/index.js';
 
+/** A file that a mutation sends. */
 export interface StoredUpload {
   field: string;
   /** Provisional, until the server names the file. */
@@ -143,6 +144,7 @@ function toColumns(
   ];
 }
 
+/** For the other tables' own conditions. Callers outside them use a named function. */
 export function selectMutations(
   db: Connection,
   where: string,
@@ -212,37 +214,60 @@ export function readMutation(db: Connection, seq: number): Mutation | undefined 
   return selectMutations(db, 'seq = ?', [seq])[0];
 }
 
+/** The entry that a mutation belongs to, which may be itself. */
 export function entryOf(db: Connection, write: Mutation): Mutation {
   return write.parent === null ? write : (readMutation(db, write.parent) as Mutation);
 }
 
+/** Every entry, oldest first. */
+export function allEntries(db: Connection): Mutation[] {
+  return selectMutations(db, 'parent IS NULL');
+}
+
+/** The mutations of a collection, or of some of its records. */
+export function mutationsIn(db: Connection, service: string, only?: readonly string[]): Mutation[] {
+  if (!only) return selectMutations(db, 'service = +?', [service]);
+  return selectMutations(db, `service = +? AND record_id IN ${EACH}`, [service, JSON.stringify(only)]);
+}
+
+/** All of one record's mutations, oldest first. */
 export function mutationsOf(db: Connection, service: string, id: string): Mutation[] {
   return selectMutations(db, OF_RECORD, [id, service]);
 }
 
 /** A place among one record's mutations. */
-export type Place = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
+export type MutationPlace = Pick<Mutation, 'service' | 'recordId' | 'seq'>;
 
 /** The same record's next mutation. A record may have thousands, so few callers can afford to read them all. */
-export function mutationAfter(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
+export function mutationAfter(
+  db: Connection,
+  { service, recordId, seq }: MutationPlace,
+): Mutation | undefined {
   return selectMutations(db, `${OF_RECORD} AND seq > +?`, [recordId, service, seq], 'seq LIMIT 1')[0];
 }
 
-export function mutationBefore(db: Connection, { service, recordId, seq }: Place): Mutation | undefined {
+export function mutationBefore(
+  db: Connection,
+  { service, recordId, seq }: MutationPlace,
+): Mutation | undefined {
   return selectMutations(db, `${OF_RECORD} AND seq < +?`, [recordId, service, seq], 'seq DESC LIMIT 1')[0];
 }
 
 /** The `seq` of the record's last mutation, or 0. */
-export function lastSeqOf(db: Connection, { service, recordId }: Place): number {
+export function lastSeqOf(db: Connection, { service, recordId }: MutationPlace): number {
   return db.value<number>(`SELECT max(seq) FROM outbox WHERE ${OF_RECORD}`, [recordId, service]) ?? 0;
 }
 
-export function hasMoreMutationsThan(db: Connection, { service, recordId }: Place, count: number): boolean {
+export function hasMoreMutationsThan(
+  db: Connection,
+  { service, recordId }: MutationPlace,
+  count: number,
+): boolean {
   return db.has(`SELECT 1 FROM outbox WHERE ${OF_RECORD} LIMIT 1 OFFSET ${count}`, [recordId, service]);
 }
 
 /** The same record's later mutations, each read when it is reached. */
-export function* mutationsAfter(db: Connection, place: Place): Generator<Mutation> {
+export function* mutationsAfter(db: Connection, place: MutationPlace): Generator<Mutation> {
   for (let next = mutationAfter(db, place); next; next = mutationAfter(db, next)) yield next;
 }
 
@@ -282,9 +307,38 @@ export function isUntouched(entry: Mutation, now: number): boolean {
 export const withoutLapsedLease = (entry: Mutation, now: number): Partial<Mutation> =>
   isLeased(entry, now) ? {} : { lease: undefined };
 
+/** What the app knows an entry by. The key tells it from a later one with the same `seq`. */
 export const publicId = ({ seq, key }: Mutation): string => `${seq}-${key}`;
 
+/** By its `publicId`. */
 export function findEntry(db: Connection, id: string): Mutation | undefined {
   const entry = readMutation(db, parseInt(id) || 0);
   return entry && entry.parent === null && publicId(entry) === id ? entry : undefined;
+}
+
+export function hasEntries(db: Connection): boolean {
+  return db.has('SELECT 1 FROM outbox');
+}
+
+/** Whether a record with this id, in any collection, has a mutation. */
+export function hasMutationsOfId(db: Connection, id: string): boolean {
+  return db.has('SELECT 1 FROM outbox WHERE record_id = ?', [id]);
+}
+
+/** Whether some tab is sending, or has reserved, an entry that writes to a collection. */
+export function hasLeasedMutations(db: Connection, service: string, now: number): boolean {
+  return db.has(
+    `SELECT 1 FROM outbox WHERE service = ?1
+     AND (lease_until > ?2 OR parent IN (SELECT seq FROM outbox WHERE lease_until > ?2))`,
+    [service, now],
+  );
+}
+
+/** How many entries are in each stored state. */
+export function countEntries(db: Connection): Record<Mutation['state'], number> {
+  // This runs after every change. SQLite counts a whole table quickly, and the rest are mostly few.
+  const count = (where: string): number => db.value<number>(`SELECT count(*) FROM outbox ${where}`) as number;
+  const failed = count("WHERE parent IS NULL AND state = 'failed'");
+  const conflict = count("WHERE parent IS NULL AND state = 'conflict'");
+  return { pending: count('') - count('WHERE parent > 0') - failed - conflict, failed, conflict };
 }

@@ -18,6 +18,7 @@ type Sent = Pick<Mutation, 'action' | 'patch' | 'editedAt' | 'ownId' | 'base' | 
   uploads: readonly { field: string; name: string }[];
 };
 
+/** The fields that a patch names, without their modifiers. */
 export function fieldsOf(patch: Patch): string[] {
   return [...new Set(Object.keys(patch).map((key) => parseKey(key).field))];
 }
@@ -140,7 +141,7 @@ export function overlay(
       record = applyCreate(collection, patch, editedAt);
       if (write.touchedAt) record = applyUpdate(collection, record, {}, write.touchedAt);
     } else {
-      // An edit stays in sight when the server has deleted the record, until the conflict is settled.
+      // An edit stays visible when the server has deleted the record, until the conflict is settled.
       const edited = record ?? write.base;
       record = edited ? applyUpdate(collection, edited, patchFor(collection, write, record), editedAt) : null;
     }

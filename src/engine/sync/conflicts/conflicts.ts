@@ -14,31 +14,36 @@ import type { Resolution } from '../../../protocol/strategies.js';
 import type { Conflict } from '../../../protocol/sync.js';
 import { responseError } from '../../../support/errors.js';
 import { type Dictionary, filterKeys, omit, sameValue, stringsOf } from '../../../support/values.js';
-import { applyRemoteDeletions, applyRemoteRecords } from '../../local/cache/apply-remote.js';
-import { supersede } from '../../local/mutations/coalesce.js';
-import { refuseSecrets } from '../../local/mutations/enqueue.js';
-import { asEntry, leaveConflict } from '../../local/mutations/entry-state.js';
-import { placeInOrder } from '../../local/mutations/outbox-order.js';
 import {
-  passOnHookChanges,
-  rebaseRecordOf,
-  rollBack,
-  updateLaterBases,
-} from '../../local/mutations/roll-back.js';
-import { type Local, collectionOf } from '../../local/tables/local.js';
-import {
+  type Local,
   type Mutation,
+  applyRemoteDeletions,
+  applyRemoteRecords,
+  asEntry,
+  collectionOf,
   entryOf,
+  fieldsOf,
+  incrementedFields,
+  keepCopy,
+  leaveConflict,
+  moveFileToRecord,
   mutationsAfter,
   mutationsOf,
+  passOnHookChanges,
+  patchFor,
+  placeInOrder,
   readMutation,
+  readRow,
+  rebaseRecordOf,
+  refuseSecrets,
+  rollBack,
   rowsOf,
   stepsOf,
+  supersede,
+  unchangedFields,
+  updateLaterBases,
   updateMutation,
-} from '../../local/tables/outbox.js';
-import { fieldsOf, incrementedFields, patchFor, unchangedFields } from '../../local/tables/overlay.js';
-import { readRow } from '../../local/tables/records.js';
-import { keepCopy } from '../../local/tables/server-copies.js';
+} from '../../local/index.js';
 
 /** The record as the user saw it after the write. */
 function localVersion(collection: Collection, write: Mutation): RecordData | null {
@@ -65,6 +70,7 @@ export function describeConflict(
   };
 }
 
+/** For increments or uploads that may or may not have arrived. */
 export function uncertainConflict(
   collection: Collection,
   write: Mutation,
@@ -200,8 +206,7 @@ function handOverToCopy(local: Local, write: Mutation, copyId: string): void {
     gone.unshift(later);
   }
   for (const edit of gone) {
-    for (const { blob } of edit.uploads)
-      db.run('UPDATE blob_files SET record_id = ? WHERE blob = ?', [copyId, blob]);
+    for (const { blob } of edit.uploads) moveFileToRecord(db, blob, copyId);
     if (edit.base) updateLaterBases(local, edit, edit.base, fieldsOf(edit.patch));
   }
   rebaseRecordOf(local, write);

@@ -7,8 +7,8 @@ import {
 } from '../../../protocol/strategies.js';
 import type { Conflict } from '../../../protocol/sync.js';
 import { aborted, ignore } from '../../../support/errors.js';
-import type { Mutation } from '../../local/tables/outbox.js';
-import type { Session } from '../../session/session.js';
+import type { Mutation } from '../../local/index.js';
+import type { Session } from '../../session/index.js';
 import { laterSide } from './last-write.js';
 
 /** The app may show a dialog. It must not to the next user, and closing does not wait for it. */

@@ -4,32 +4,34 @@ import { MOST_DEPTH, nestsTooDeep } from '../../../support/depth.js';
 import { aborted, responseError } from '../../../support/errors.js';
 import { monotonicTime, nextTask } from '../../../support/time.js';
 import { chunks } from '../../../support/values.js';
-import { applyRemoteDeletions, applyRemoteRecords } from '../../local/cache/apply-remote.js';
-import { learnCollection } from '../../local/cache/collection-names.js';
-import { noteSync } from '../../local/mutations/acknowledge.js';
-import { repeatsIds } from '../../local/queries/kept-items.js';
-import { LocalQuery } from '../../local/queries/local-query.js';
-import { notePageSize } from '../../local/queries/result-window.js';
-import { hasChangedAfter, overwrittenByVariants } from '../../local/tables/history.js';
-import type { Local } from '../../local/tables/local.js';
 import {
+  type Local,
+  LocalQuery,
   type Mirror,
-  hidesFromLists,
-  markIncomplete,
-  noteRepeatedIds,
-  readMirror,
-  updateMirror,
-} from '../../local/tables/mirrors.js';
-import {
-  type Place,
+  type RowCursor,
   STORED_AT_ONCE,
-  believedOnServer,
+  applyRemoteDeletions,
+  applyRemoteRecords,
+  countServerRecords,
+  expectedOnServer,
+  hasChangedAfter,
+  hidesFromLists,
   idsInOrder,
+  learnCollection,
+  markIncomplete,
+  newestStamped,
+  notePageSize,
+  noteRepeatedIds,
+  noteSync,
+  overwrittenByVariants,
+  readMirror,
   reorder,
-} from '../../local/tables/records.js';
-import { countServerRecords, newestStamped, serverStamps } from '../../local/tables/server-copies.js';
-import type { Pacer } from '../../remote/rate-limit.js';
-import type { Session } from '../../session/session.js';
+  repeatsIds,
+  serverStamps,
+  updateMirror,
+} from '../../local/index.js';
+import type { Pacer } from '../../remote/index.js';
+import type { Session } from '../../session/index.js';
 import { type Head, PAGE, PullSource } from './pull-source.js';
 
 /** Up to this size, comparing every id is one cheap request. */
@@ -258,7 +260,7 @@ export class Pull {
       const expected = [...this.#members, ...(cached ?? localQuery.matchingIds())].filter(
         (id) => !listed.has(id),
       );
-      return believedOnServer(local.db, localQuery.service, [...new Set(expected)]);
+      return expectedOnServer(local.db, localQuery.service, [...new Set(expected)]);
     });
     const mayHide = missingRecords.length > 0 && (await this.#session.read((local) => this.#mayHide(local)));
     const unlisted = await this.#verify(missingRecords, mayHide);
@@ -318,7 +320,7 @@ export class Pull {
   async #cachedIds(): Promise<string[]> {
     const all: string[] = [];
     const { name } = this.#collection;
-    let after: Place | undefined;
+    let after: RowCursor | undefined;
     do {
       const from = after;
       const { ids, next } = await this.#session.read(({ db }) => idsInOrder(db, name, IDS_AT_ONCE, from));

@@ -1,23 +1,28 @@
 import type { SendOptions } from 'pocketbase';
-import { acknowledge } from '../../local/mutations/acknowledge.js';
-import {
-  type Entry,
-  NO_PREFLIGHT,
-  claim,
-  ifStillHeld,
-  markSent,
-  release,
-} from '../../local/mutations/entry-state.js';
-import { type Local, collectionOf } from '../../local/tables/local.js';
-import { type Mutation, readMutation, rowsOf, stepsOf, updateMutation } from '../../local/tables/outbox.js';
-import { isUnrepeatable } from '../../local/tables/overlay.js';
 import { failureOf, isRefusal, isRetryable } from '../../../protocol/failure.js';
-import type { Session } from '../../session/session.js';
 import { ignore } from '../../../support/errors.js';
 import { backOff, monotonicTime } from '../../../support/time.js';
+import {
+  type Entry,
+  type Local,
+  type Mutation,
+  NO_PREFLIGHT,
+  acknowledge,
+  claim,
+  collectionOf,
+  ifStillHeld,
+  isUnrepeatable,
+  markSent,
+  readMutation,
+  release,
+  rowsOf,
+  stepsOf,
+  updateMutation,
+} from '../../local/index.js';
+import type { Session } from '../../session/index.js';
 import { Attempt } from './attempt.js';
 import type { Lease } from './leases.js';
-import { judgeLostTry } from './lost-reply.js';
+import { judgeLostReply } from './lost-reply.js';
 import type { Applied, Outcome } from './outcome.js';
 import { preflight } from './preflight.js';
 import type { Payload } from './push-request.js';
@@ -68,7 +73,7 @@ async function findApplied(
   const server = await preflight(session.remote, steps, { signal });
   // A direct call has no preflight of its own, so what the user saw stands in for it.
   const seen = rows.map((row) => (row.action === 'delete' ? { ...row, sentOn: row.base } : row));
-  if (judgeLostTry(session.schema, seen, server).outcome !== 'applied') return undefined;
+  if (judgeLostReply(session.schema, seen, server).outcome !== 'applied') return undefined;
   return { kind: 'applied', records: steps.map((step) => server.of(step) ?? undefined), error };
 }
 

@@ -1,7 +1,7 @@
 import { type RecordData, type Schema, fieldOf, isRecord } from '../../../collections/index.js';
 import { type StepError, failureOf, stepErrorOf } from '../../../protocol/failure.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
-import { fieldsOf } from '../../local/tables/overlay.js';
+import { fieldsOf } from '../../local/index.js';
 import type { Payload } from './push-request.js';
 
 /** The server has the write. */

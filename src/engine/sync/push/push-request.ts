@@ -5,14 +5,11 @@ import { type Expected, recordsPath } from '../../../protocol/http.js';
 import { METHODS, copyForm } from '../../../protocol/writes.js';
 import { responseError } from '../../../support/errors.js';
 import { omit } from '../../../support/values.js';
-import type { Local } from '../../local/tables/local.js';
-import { type Mutation, stepsOf } from '../../local/tables/outbox.js';
-import { loadBytes } from '../../session/file-bytes.js';
-import type { Session } from '../../session/session.js';
-import { EACH } from '../../store/connection.js';
+import { type Local, type Mutation, stepsOf, totalSizeOf } from '../../local/index.js';
+import { type Session, loadBytes } from '../../session/index.js';
 
 /** One record write, ready to go out. */
-export interface Step extends Pick<
+export interface OutgoingMutation extends Pick<
   Mutation,
   'action' | 'service' | 'recordId' | 'patch' | 'ownId' | 'headers' | 'query'
 > {
@@ -30,17 +27,17 @@ export interface PushRequest {
 
 /** What an attempt is to deliver: one record write, a batch of them, or a call to a custom route. */
 export interface Payload {
-  steps: readonly Step[];
+  steps: readonly OutgoingMutation[];
   isBatch: boolean;
   route?: PushRequest;
 }
 
-function pathOf({ action, service, recordId }: Step): string {
+function pathOf({ action, service, recordId }: OutgoingMutation): string {
   return recordsPath(service, action === 'create' || action === 'upsert' ? undefined : recordId);
 }
 
 function bodyOf(
-  { action, patch, uploads, original, ownId, recordId }: Step,
+  { action, patch, uploads, original, ownId, recordId }: OutgoingMutation,
   withoutId: boolean,
 ): object | undefined {
   if (action === 'delete') return undefined;
@@ -53,13 +50,13 @@ function bodyOf(
   return form;
 }
 
-function recordRequest(step: Step, withoutId: boolean): PushRequest {
+function recordRequest(step: OutgoingMutation, withoutId: boolean): PushRequest {
   const { action, headers, query } = step;
   const options = { method: METHODS[action], body: bodyOf(step, withoutId), headers, query };
   return { path: pathOf(step), options, expects: action === 'delete' ? 'nothing' : 'record' };
 }
 
-function batchRequest(steps: readonly Step[], withoutId: boolean): PushRequest {
+function batchRequest(steps: readonly OutgoingMutation[], withoutId: boolean): PushRequest {
   const form = new FormData();
   const requests = steps.map((step, index) => {
     let body = bodyOf({ ...step, original: undefined }, withoutId) ?? {};
@@ -83,7 +80,10 @@ function batchRequest(steps: readonly Step[], withoutId: boolean): PushRequest {
 
 /** `withoutIds` leaves it to the server to choose the ids that we made. */
 export function toRequest({ steps, isBatch, route }: Payload, withoutIds: boolean): PushRequest {
-  return route ?? (isBatch ? batchRequest(steps, withoutIds) : recordRequest(steps[0] as Step, withoutIds));
+  return (
+    route ??
+    (isBatch ? batchRequest(steps, withoutIds) : recordRequest(steps[0] as OutgoingMutation, withoutIds))
+  );
 }
 
 function loadUploads(session: Session, { uploads }: Mutation): Promise<Upload[]> {
@@ -134,7 +134,7 @@ export async function loadPayload(
   steps: readonly Mutation[],
 ): Promise<Payload> {
   if (entry.request) return routePayload(entry, await loadUploads(session, entry));
-  const load = async (step: Mutation): Promise<Step> => ({
+  const load = async (step: Mutation): Promise<OutgoingMutation> => ({
     ...step,
     uploads: await loadUploads(session, step),
   });
@@ -145,7 +145,5 @@ export async function loadPayload(
 export function payloadSize({ db }: Local, entry: Mutation): number {
   const parts = entry.request ? [entry] : stepsOf(db, entry);
   const blobs = parts.flatMap(({ uploads }) => uploads.map(({ blob }) => blob));
-  const sql = `SELECT total(size) FROM blob_files WHERE blob IN ${EACH}`;
-  const files = blobs.length ? (db.value<number>(sql, [JSON.stringify(blobs)]) as number) : 0;
-  return files + JSON.stringify(parts.map(({ patch, request }) => request ?? patch)).length;
+  return totalSizeOf(db, blobs) + JSON.stringify(parts.map(({ patch, request }) => request ?? patch)).length;
 }
