@@ -30,7 +30,8 @@ const BELOW = {
   'engine/local/queries': ['engine/local/tables'],
   'engine/local/tables': ['engine/remote'],
   'engine/remote': ['engine/store'],
-  'engine/store': ['protocol'],
+  'engine/store': ['engine/libraries'],
+  'engine/libraries': ['protocol'],
 
   protocol: ['storage', 'query'],
   storage: ['support'],
@@ -40,7 +41,7 @@ const BELOW = {
 };
 
 /** These and the files directly in src/ are the `entries`, which may import each other. */
-const ENTRY_FOLDERS = ['ui', 'vite', 'cli', 'service-worker'];
+const ENTRY_FOLDERS = ['ui', 'vite', 'cli', 'service-worker', 'prebuilt'];
 
 const isWithin = (folder, parent) => folder === parent || folder.startsWith(`${parent}/`);
 
