@@ -6,7 +6,7 @@ import { clientClosed, ignore, messageOf } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
 import { Log } from '../support/logger.js';
 import { waitAtMost } from '../support/time.js';
-import { defaultWorker } from './default-worker.js';
+import { defaultWorker, hasDefaultWorker } from './default-worker.js';
 import { EngineWorker } from './engine-worker.js';
 import { connectInThread } from './in-thread.js';
 import type { OfflineOptions } from './options.js';
@@ -67,7 +67,7 @@ export class EngineLink {
     this.#options = options;
     const { worker = true } = options;
     const isBrowser = typeof Worker === 'function' && typeof document !== 'undefined';
-    this.#usesWorker = worker === true ? isBrowser : worker !== false;
+    this.#usesWorker = worker === true ? isBrowser && hasDefaultWorker : worker !== false;
   }
 
   /** The engine can die while the page lives. */
