@@ -1,15 +1,20 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
-import { build } from 'vite';
+import { dirname, join, posix, relative } from 'node:path';
+import { build, normalizePath } from 'vite';
 
 const SQLITE = 'sql.js/dist/sql-wasm-inline.js';
-const SQLITE_COPY = 'sql-wasm-inline.cjs';
+const SQLITE_COPY = 'dist/engine/store/sql-wasm-inline.cjs';
 // sql.js sets `module` to undefined to skip this line, but webpack has by then decided that `typeof module` is "object".
 const INNER_EXPORT = /typeof module!=="undefined"&&\(module\.exports=\w+\);/;
+const DEFAULT_WORKER = 'dist/api/default-worker.js';
+const LIBRARIES = 'dist/engine/libraries/index.js';
+const SCRIPTS = 'dist/prebuilt/scripts';
 
 const { resolve } = createRequire(import.meta.url);
+
+const specifier = (from, to) => `./${posix.relative(posix.dirname(from), to)}`;
 
 function compile() {
   rmSync('dist', { recursive: true, force: true });
@@ -29,52 +34,77 @@ function embedSqlite() {
     .replace(INNER_EXPORT, '')
     .replaceAll('require("node:', 'process.getBuiltinModule("node:');
 
-  const importers = readdirSync('dist', { recursive: true })
-    .map((file) => join('dist', file))
-    .filter((file) => file.endsWith('.js') && readFileSync(file, 'utf8').includes(`'${SQLITE}'`));
-  if (importers.length !== 1)
-    throw new Error(`Expected one module to import ${SQLITE}, found [${importers}].`);
-
-  const [importer] = importers;
-  writeFileSync(join(dirname(importer), SQLITE_COPY), `/* sql.js\n\n${licence}*/\n${code}`);
-  writeFileSync(importer, readFileSync(importer, 'utf8').replace(`'${SQLITE}'`, `'./${SQLITE_COPY}'`));
+  writeFileSync(SQLITE_COPY, `/* sql.js\n\n${licence}*/\n${code}`);
+  for (const importer of [LIBRARIES, `${SCRIPTS}/sqlite-inline.js`]) {
+    const compiled = readFileSync(importer, 'utf8');
+    if (!compiled.includes(`'${SQLITE}'`)) throw new Error(`Expected ${importer} to import ${SQLITE}.`);
+    writeFileSync(importer, compiled.replace(`'${SQLITE}'`, `'${specifier(importer, SQLITE_COPY)}'`));
+  }
 }
 
-/** The licences of the packages that a bundle has code from, as a comment. */
+/** The name and the licence of each package that a bundle has code from. */
 function licencesOf(moduleIds) {
   const folders = new Set(
     moduleIds.flatMap((id) => id.match(/^[^\0].*\/node_modules\/(@[^/]+\/)?[^/]+/)?.[0] ?? []),
   );
   if (moduleIds.some((id) => id.endsWith(SQLITE_COPY))) folders.add(join(dirname(resolve(SQLITE)), '..'));
-  const notices = [...folders].sort().map((folder) => {
+  return [...folders].sort().map((folder) => {
     const { name, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
     const file = readdirSync(folder).find((file) => /^licen[cs]e/i.test(file));
-    return `${name} (${license})\n\n${file ? readFileSync(join(folder, file), 'utf8') : ''}`;
+    return { title: `${name} (${license})`, text: file ? readFileSync(join(folder, file), 'utf8') : '' };
   });
-  return notices.length ? `/*! ${notices.join('\n').replaceAll('*/', '* /')}*/\n` : '';
 }
 
-/** Replaces a compiled module with one file that holds all that it imports. */
-async function bundle(entry, format) {
+const inFull = (licences) => licences.map(({ title, text }) => `${title}\n\n${text}`).join('\n');
+const comment = (text) => (text ? `/*! ${text.replaceAll('*/', '* /')}*/\n` : '');
+
+/** A module of dist that passes on the exports of another. */
+const forward = (from, to) => `export * from '${specifier(from, to)}';\n`;
+
+/** One script of a compiled module and all that it imports. `sources` has other code for some of those. */
+async function bundle(entry, format, sources = {}) {
   const [{ output }] = await build({
     configFile: false,
     logLevel: 'error',
     define: { 'process.env.NODE_ENV': '"production"' },
+    plugins: [{ name: 'sources', enforce: 'pre', load: (id) => sources[normalizePath(relative('.', id))] }],
     build: {
       write: false,
       target: ['chrome98', 'firefox115', 'safari15.4'],
       lib: { entry, formats: [format], name: 'worker' },
-      rolldownOptions: { output: { codeSplitting: false, minify: true } },
+      rolldownOptions: { output: { codeSplitting: false, minify: true, comments: false } },
     },
   });
   if (output.length !== 1) throw new Error(`Expected one file from ${entry}, got ${output.length}.`);
-  writeFileSync(entry, licencesOf(output[0].moduleIds) + output[0].code);
+  return { code: output[0].code, licences: licencesOf(output[0].moduleIds) };
+}
+
+async function bundleInPlace(entry, format, sources) {
+  const { code, licences } = await bundle(entry, format, sources);
+  writeFileSync(entry, comment(inFull(licences)) + code);
+}
+
+/** See src/prebuilt/index.ts. */
+async function prebuildEngine() {
+  const sources = { [LIBRARIES]: forward(LIBRARIES, 'dist/prebuilt/libraries.js') };
+  for (const name of readdirSync(SCRIPTS).filter((name) => name.endsWith('.js'))) {
+    const entry = `${SCRIPTS}/${name}`;
+    const { code, licences } = await bundle(entry, 'es', sources);
+    // Visitors download these files as they are, so the long texts go beside them.
+    const titles = licences.map(({ title }) => title).join(', ');
+    writeFileSync(entry, comment(`${titles}. See ${entry}.LICENSE.txt in pocketbase-offline. `) + code);
+    writeFileSync(`${entry}.LICENSE.txt`, inFull(licences));
+  }
+  writeFileSync(DEFAULT_WORKER, forward(DEFAULT_WORKER, 'dist/prebuilt/default-worker.js'));
 }
 
 compile();
 embedSqlite();
-await bundle('dist/standalone.js', 'es');
+await bundleInPlace('dist/standalone.js', 'es', {
+  [DEFAULT_WORKER]: 'export const hasDefaultWorker = false, defaultWorker = undefined;',
+});
+await prebuildEngine();
 // The plugin pastes these into the app's service worker, so that an app need not install Workbox.
-await bundle('dist/vite/worker/api.js', 'iife');
-await bundle('dist/vite/worker/app.js', 'iife');
+await bundleInPlace('dist/vite/worker/api.js', 'iife');
+await bundleInPlace('dist/vite/worker/app.js', 'iife');
 chmodSync('dist/cli/main.js', 0o755);

@@ -5,8 +5,8 @@ import { problemsInScripts, problemsInWasm } from './problems.js';
 
 const FOLDER = '.cache/oldest-browsers';
 const { exports, peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'));
-// The standalone file is the main entry again, already bundled.
-const LEFT_OUT = ['./node', './vite', './standalone', './package.json'];
+// The standalone file is the main entry again, already bundled. The main entry brings the prebuilt engine with it.
+const LEFT_OUT = ['./node', './vite', './standalone', './internal/engine', './package.json'];
 const forBrowsers = Object.keys(exports).filter((path) => !LEFT_OUT.includes(path));
 
 await build({
