@@ -12,6 +12,8 @@ export default defineConfig({
       'pocketbase-offline': source('index.ts'),
     },
   },
+  // The demo runs on the source, whose worker loads SQLite and search on demand only in this format.
+  worker: { format: 'es' },
   plugins: [
     VitePWA({
       registerType: 'autoUpdate',

@@ -144,6 +144,7 @@ describeBrowser('an app with only the plugin', () => {
     await user.expectShown('Prime [100]', 'Water [100]');
     expect((await user.cachedUrls()).filter((url) => url.includes('/api/'))).toEqual([]);
     expect(user.errors).toEqual([]);
+    expect((await user.engine()).thread).toBe('worker');
   }
 
   describe('in React, on TanStack Query and SDK 0.26,', () => {
@@ -164,6 +165,7 @@ describeBrowser('an app with only the plugin', () => {
       await user.add('Plant');
       await user.expectShown('Paint [100]', 'Sweep', 'Plant [100]');
       expect(user.errors).toEqual([]);
+      expect((await user.engine()).thread).toBe('worker');
     });
 
     it('works in airplane mode, and still renders on the server', async () => {

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { createServer, preview } from 'vite';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { describeBrowser, launchBrowser } from '../browser/harness.js';
-import { startServer } from '../server/index.js';
+import { startProxy, startServer } from '../server/index.js';
+import { copiesSentBy, IN_A_WORKER, watchEngine } from './engine-watch.js';
 import { installApp, SOURCES } from './installed-app.js';
 
 describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
@@ -73,17 +74,29 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
   describeBrowser('in a browser', () => {
     const local = { host: '127.0.0.1', port: 0 };
 
-    async function runJobAt(site, path) {
-      onTestFinished(() => site.close());
+    /** Gives where the engine ran, and how often it was downloaded. `ownWorker` is the URL of the app's own. */
+    async function runJobAt(host, path, ownWorker?) {
+      onTestFinished(() => host.close());
+      const site = await startProxy(new URL(host.resolvedUrls.local[0]).origin);
+      onTestFinished(() => site.stop());
       const browser = await launchBrowser();
       onTestFinished(() => browser.close());
       const page = await browser.newPage();
-      await page.goto(new URL(path, site.resolvedUrls.local[0]).href);
-      await expectJobDone(
-        path,
-        await page.evaluate((options) => window.run(options), { url: server.url, title: path }),
+      const engine = await watchEngine(page);
+      await page.goto(site.url + path);
+      const title = path + (ownWorker ?? '');
+      const outcome = await page.evaluate(
+        ([options, script]) => {
+          const worker = () => new Worker(script, { type: 'module', name: 'pocketbase-offline' });
+          return window.run({ ...options, ...(script && { worker }) });
+        },
+        [{ url: server.url, title }, ownWorker],
       );
+      await expectJobDone(title, outcome);
+      return { ...(await engine()), copies: await copiesSentBy(site) };
     }
+
+    const copies = { engine: 1, sqlite: 1 };
 
     const serveBuilds = () =>
       preview({ root: app.dir, appType: 'mpa', build: { outDir: 'site' }, preview: local });
@@ -97,7 +110,7 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
         '--outDir=site/some/path',
       );
       expect(stderr).not.toContain('externalized');
-      await runJobAt(await serveBuilds(), '/some/path/');
+      expect(await runJobAt(await serveBuilds(), '/some/path/')).toEqual({ ...IN_A_WORKER, copies });
     });
 
     it("runs under Vite's development server", async () => {
@@ -106,7 +119,7 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
         server: local,
         optimizeDeps: { entries: 'index.html' },
       });
-      await runJobAt(await site.listen(), '/');
+      expect(await runJobAt(await site.listen(), '/')).toEqual({ ...IN_A_WORKER, copies });
     });
 
     it('runs from one file, with no bundler', async () => {
@@ -116,12 +129,27 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
         join(folder, 'standalone.js'),
       );
       for (const name of ['no-bundler.html', 'job.js']) await cp(join(app.dir, name), join(folder, name));
-      await runJobAt(await serveBuilds(), '/plain/no-bundler.html');
+      const run = async (ownWorker?) => runJobAt(await serveBuilds(), '/plain/no-bundler.html', ownWorker);
+      expect(await run()).toEqual({ thread: 'page', warnings: [], copies });
+      expect(await run('standalone.js')).toMatchObject(IN_A_WORKER);
     });
 
     it('runs in a webpack build', async () => {
       await app.run('node', 'webpack-build.js');
-      await runJobAt(await serveBuilds(), '/webpack/');
+      expect(await runJobAt(await serveBuilds(), '/webpack/')).toEqual({ ...IN_A_WORKER, copies });
+    });
+
+    it("runs on the page in an esbuild bundle and says why, or in the app's own worker", async () => {
+      const flags = '--bundle --splitting --format=esm --outdir=site/esbuild';
+      await app.run('npx', 'esbuild', 'browser.js', 'own-worker.js', ...flags.split(' '));
+      await cp(join(app.dir, 'index.html'), join(app.dir, 'site/esbuild/index.html'));
+      const run = async (ownWorker?) => runJobAt(await serveBuilds(), '/esbuild/', ownWorker);
+      expect(await run()).toEqual({
+        thread: 'page',
+        warnings: expect.arrayContaining([expect.stringContaining('its script could not be loaded')]),
+        copies,
+      });
+      expect(await run('own-worker.js')).toEqual({ ...IN_A_WORKER, copies });
     });
   });
 });

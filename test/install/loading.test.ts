@@ -5,11 +5,14 @@ import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { describeBrowser, launchBrowser, serveLibrary } from '../browser/harness.js';
 import { startServer } from '../server/index.js';
 import { mainJob } from './app/job.js';
+import { IN_A_WORKER, watchEngine } from './engine-watch.js';
+import { checkout } from './run.js';
 
+const BUILT_PACKAGE = { find: /^.*\/src\/index\.js$/, replacement: join(checkout, 'dist/index.js') };
 const EMPTY_MODULE = new Uint8Array([0, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
 
 describeBrowser('loading SQLite', () => {
-  let browser, site, server, policy;
+  let browser, site, server, policy, engine;
 
   beforeAll(async () => {
     const sendPolicy = (_request, response, next) => {
@@ -22,7 +25,7 @@ describeBrowser('loading SQLite', () => {
     [browser, server, site] = await Promise.all([
       launchBrowser(),
       startServer(),
-      serveLibrary({ appType: 'mpa', plugins }),
+      serveLibrary({ appType: 'mpa', plugins, resolve: { alias: [BUILT_PACKAGE] } }),
     ]);
 
     const wasm = await readFile(createRequire(import.meta.url).resolve('sql.js/dist/sql-wasm-browser.wasm'));
@@ -43,6 +46,7 @@ describeBrowser('loading SQLite', () => {
       window.violations = [];
       addEventListener('securitypolicyviolation', (event) => violations.push(event.violatedDirective));
     });
+    engine = await watchEngine(page);
     await page.goto(site.url);
     return page;
   }
@@ -71,7 +75,17 @@ describeBrowser('loading SQLite', () => {
 
     expect(outcome).toEqual({ queried: 1, found: 1, queued: 2, left: 0 });
     expect(await page.evaluate('violations')).toEqual([]);
-    expect(scripts.some((url) => url.includes('sql-wasm-inline'))).toBe(!options.wasmUrl);
+    expect(scripts.some((url) => url.includes('-inline'))).toBe(!options.wasmUrl);
+    expect(await engine()).toEqual(IN_A_WORKER);
+  });
+
+  it('runs on the page where workers are forbidden, and says so', async () => {
+    const page = await openPage("worker-src 'none'");
+    expect(await openingError(page)).toBe('opened');
+    expect(await engine()).toEqual({
+      thread: 'page',
+      warnings: [expect.stringContaining('the engine runs on the page')],
+    });
   });
 
   it('fails to open where WebAssembly is forbidden, and still reads online', async () => {

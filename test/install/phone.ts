@@ -1,6 +1,7 @@
 import { crc32, deflateSync } from 'node:zlib';
 import { expect, onTestFinished } from 'vitest';
 import { launchBrowser } from '../browser/harness.js';
+import { watchEngine } from './engine-watch.js';
 
 /** A page in a new browser. `links` are the proxies through which it reaches the app and PocketBase. */
 export async function openPhone(links) {
@@ -14,6 +15,7 @@ export async function openPhone(links) {
   const devtools = await context.newCDPSession(page);
   return {
     page,
+    engine: await watchEngine(page),
     /** The browser's own switch does not reach a service worker, and its HTTP cache would stand in for one. */
     async setAirplaneMode(isOn) {
       for (const link of links) link.mode = isOn ? 'offline' : 'online';

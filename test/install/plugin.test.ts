@@ -5,6 +5,7 @@ import { VitePWA } from 'vite-plugin-pwa';
 import { afterAll, afterEach, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { describeBrowser } from '../browser/harness.js';
 import { schema, startProxy, startServer } from '../server/index.js';
+import { copiesIn, IN_A_WORKER } from './engine-watch.js';
 import { installApp } from './installed-app.js';
 import { openPhone, photo } from './phone.js';
 
@@ -75,13 +76,14 @@ describeBrowser('the Vite plugin', () => {
       [api.url, post.id],
     );
 
-  async function expectToWorkOffline(phone, path = 'never/visited') {
+  async function expectToWorkOffline(phone, path = 'never/visited', thread = 'worker') {
     await phone.untilControlled();
     expect(await showPost(phone.page)).toEqual(['Harbour', 100]);
     await phone.page.evaluate(() => pb.close());
     await phone.setAirplaneMode(true);
     await phone.page.goto(phone.home + path);
     expect(await showPost(phone.page)).toEqual(['Harbour', 100]);
+    expect((await phone.engine()).thread).toBe(thread);
     expect((await phone.cachedUrls()).filter((url) => url.includes('/api/'))).toEqual([]);
   }
 
@@ -89,7 +91,7 @@ describeBrowser('the Vite plugin', () => {
     const dev = await (await vite.createServer(configWith({ requestPolicy: 'cacheOnly' }))).listen();
     onTestFinished(() => dev.close());
     onTestFinished(() => put('pb_schema.json', JSON.stringify(schema)));
-    const { page } = await openPhone([]);
+    const { page, engine } = await openPhone([]);
     await page.goto(dev.resolvedUrls.local[0]);
 
     const seen = await page.evaluate(async (url) => {
@@ -117,6 +119,7 @@ describeBrowser('the Vite plugin', () => {
       workers: 0,
       names: expect.arrayContaining(Object.keys(await import('pocketbase-0.22'))),
     });
+    expect(await engine()).toEqual(IN_A_WORKER);
 
     const reloaded = page.waitForEvent('load');
     await put(
@@ -135,7 +138,7 @@ describeBrowser('the Vite plugin', () => {
     await put('public/gallery/one.png', photo());
     await put('public/huge.png', Buffer.alloc(3_000_000));
     const config = configWith(
-      { serviceWorker: { exclude: [/^gallery\//], timeout: 3000 } },
+      { serviceWorker: { exclude: [/^gallery\//], timeout: 3000 }, search: { '*': { language: 'de' } } },
       { base: '/a/b/' },
     );
     const phone = await openBuild(config, (site) =>
@@ -148,9 +151,10 @@ describeBrowser('the Vite plugin', () => {
     const logo = `${home}logo é@2x.svg`;
     expect(await textAt(page, logo)).toBe('<svg>1</svg>');
     expect((await phone.cachedUrls()).join()).not.toMatch(/gallery|huge|host-settings/);
-    // Search is a chunk that no page has loaded yet.
+    // The stemmers are a script that no page has loaded yet.
     expect(await page.evaluate(() => pb.search('harbour'))).toHaveLength(1);
     const scripts = await Promise.all((await phone.cachedUrls()).map((url) => textAt(page, url)));
+    expect(copiesIn(scripts)).toEqual({ engine: 1, sqlite: 1 });
     expect(scripts.join()).toContain('idx_posts_views');
     expect(scripts.join()).not.toContain('verificationTemplate');
 
@@ -176,11 +180,17 @@ describeBrowser('the Vite plugin', () => {
     await expect(page.goto(`${home}api/health`)).rejects.toThrow('net::');
   });
 
-  it('works with a relative base', async () => {
-    await expectToWorkOffline(
-      await openBuild(configWith({ serviceWorker: true }, { base: './' })),
-      '?from=home#/route',
+  it('works with a relative base, and with the engine on the page', async () => {
+    const phone = await openBuild(configWith({ serviceWorker: true, worker: false }, { base: './' }));
+    await expectToWorkOffline(phone, '?from=home#/route', 'page');
+    // The worker's script has a copy of the SDK's error class.
+    const isTheApps = await phone.page.evaluate(() =>
+      pb
+        .collection('posts')
+        .create({})
+        .catch((error) => error instanceof sdk.ClientResponseError),
     );
+    expect(isTheApps).toBe(true);
   });
 
   it("adds to vite-plugin-pwa's worker", async () => {

@@ -1,17 +1,18 @@
-// Prints what each entry point adds to a minified Vite build, beyond the SDK and the frameworks.
-import { fileURLToPath } from 'node:url';
+// Prints what each entry point of dist adds to a minified Vite build, beyond the SDK and the frameworks. Fails if the
+// script that a page needs before the app can start is over its budget.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { build } from 'vite';
 
-const ENTRIES = {
-  'pocketbase-offline': 'index.ts',
-  'pocketbase-offline/elements': 'ui/elements/index.ts',
-  'pocketbase-offline/react': 'ui/react.ts',
-  'pocketbase-offline/vue': 'ui/vue.ts',
-};
+const PAGE_BUDGET = 35_000;
+const ROOT = join(import.meta.dirname, '..', '..');
+const SCRIPTS = join(ROOT, 'dist/prebuilt/scripts');
+const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
-async function chunksOf(entry) {
-  const input = fileURLToPath(new URL(`../../src/${entry}`, import.meta.url));
+/** The chunks that load with an entry point, and those that load later. */
+async function chunksOf(path) {
+  const input = join(ROOT, exports[path].default);
   const { output } = await build({
     configFile: false,
     logLevel: 'error',
@@ -20,21 +21,39 @@ async function chunksOf(entry) {
       rolldownOptions: { input, external: ['pocketbase', 'react', 'vue'], preserveEntrySignatures: 'strict' },
     },
   });
-  return output.filter(({ type }) => type === 'chunk');
-}
-
-function printSize(label, chunks) {
-  const bytes = chunks.reduce((sum, { code }) => sum + gzipSync(code).length, 0);
-  console.log(`${(bytes / 1000).toFixed(1).padStart(7)} kB  ${label}`);
-}
-
-console.log('Minified and gzipped:');
-for (const [name, entry] of Object.entries(ENTRIES)) {
-  const chunks = await chunksOf(entry);
+  const chunks = output.filter(({ type }) => type === 'chunk');
   const eager = new Set(chunks.filter(({ isEntry }) => isEntry));
   for (const { imports } of eager) {
     for (const chunk of chunks) if (imports.includes(chunk.fileName)) eager.add(chunk);
   }
-  printSize(name, [...eager]);
-  for (const chunk of chunks) if (!eager.has(chunk)) printSize(`  on demand: ${chunk.name}`, [chunk]);
+  return { eager: [...eager], lazy: chunks.filter((chunk) => !eager.has(chunk)) };
+}
+
+const sizeOf = (chunks) => chunks.reduce((sum, { code }) => sum + gzipSync(code).length, 0);
+const print = (bytes, label) => console.log(`${(bytes / 1000).toFixed(1).padStart(7)} kB  ${label}`);
+
+/** A dependency counts as one module. */
+function printLargestModules(chunks) {
+  const sizes = new Map();
+  for (const [id, { renderedLength }] of chunks.flatMap(({ modules }) => Object.entries(modules))) {
+    const name = id.match(/.*\/node_modules\/([^/]+)/)?.[1] ?? relative(ROOT, id);
+    sizes.set(name, (sizes.get(name) ?? 0) + renderedLength);
+  }
+  console.log("\nThe largest modules of the page's script, before minifying:");
+  for (const [name, bytes] of [...sizes].sort((a, b) => b[1] - a[1]).slice(0, 15)) print(bytes, name);
+}
+
+const page = await chunksOf('.');
+console.log('Minified and gzipped:');
+print(sizeOf(page.eager), `the page's script, of a budget of ${PAGE_BUDGET / 1000} kB`);
+for (const name of readdirSync(SCRIPTS).filter((name) => name.endsWith('.js')))
+  print(gzipSync(readFileSync(join(SCRIPTS, name))).length, `  in the worker: ${name}`);
+for (const chunk of page.lazy) print(sizeOf([chunk]), `  with no worker: ${chunk.name}`);
+for (const path of ['./elements', './react', './vue']) print(sizeOf((await chunksOf(path)).eager), path);
+print(gzipSync(readFileSync(join(ROOT, exports['./standalone'].default))).length, './standalone');
+printLargestModules(page.eager);
+
+if (sizeOf(page.eager) > PAGE_BUDGET) {
+  console.error("\nThe page's script is over its budget.");
+  process.exitCode = 1;
 }

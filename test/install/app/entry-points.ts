@@ -6,3 +6,4 @@ export * as serviceWorker from 'pocketbase-offline/service-worker';
 export * as standalone from 'pocketbase-offline/standalone';
 export * as tables from 'pocketbase-offline/tables';
 export * as vite from 'pocketbase-offline/vite';
+export * as worker from 'pocketbase-offline/worker';

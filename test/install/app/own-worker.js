@@ -1,0 +1,1 @@
+import 'pocketbase-offline/worker';
