@@ -6,8 +6,9 @@ import { clientClosed, ignore, messageOf } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
 import { Log } from '../support/logger.js';
 import { waitAtMost } from '../support/time.js';
-import { defaultWorker } from './default-worker.js';
+import { defaultWorker, hasDefaultWorker } from './default-worker.js';
 import { EngineWorker } from './engine-worker.js';
+import { connectInThread } from './in-thread.js';
 import type { OfflineOptions } from './options.js';
 
 /** After this many deaths within a minute, the engine runs on the page. */
@@ -66,7 +67,7 @@ export class EngineLink {
     this.#options = options;
     const { worker = true } = options;
     const isBrowser = typeof Worker === 'function' && typeof document !== 'undefined';
-    this.#usesWorker = worker === true ? isBrowser : worker !== false;
+    this.#usesWorker = worker === true ? isBrowser && hasDefaultWorker : worker !== false;
   }
 
   /** The engine can die while the page lives. */
@@ -184,9 +185,4 @@ export class EngineLink {
     void this.#connect();
     this.restarted.emit();
   }
-}
-
-async function connectInThread(host: Host, start: EngineStart): Promise<Port> {
-  const { createEngine } = await import('../engine/index.js');
-  return { invoke: invokerOf(createEngine(proxyOf<Host>(invokerOf(host)), start)), close: ignore };
 }
