@@ -5,12 +5,12 @@ import Client, {
   type RecordModel,
   type SendOptions,
 } from 'pocketbase';
+import { readExport } from '../collections/index.js';
 import { Network } from '../http/network.js';
 import type { MaintenanceResult } from '../protocol/cache.js';
 import type { WithPolicy } from '../protocol/call-options.js';
 import { type ResultMeta, metaOf } from '../protocol/meta.js';
 import { Policies } from '../protocol/policies.js';
-import { readSchemaOption } from '../protocol/schema-option.js';
 import type { GlobalSearchOptions, HighlightRange } from '../protocol/search.js';
 import { Emitter } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
@@ -19,10 +19,11 @@ import type { RequestPolicy } from '../support/policy.js';
 import { keepFromProxies } from '../support/values.js';
 import { sendBatch } from './batch.js';
 import { CacheService } from './cache-service.js';
+import { CollectionNames, sharedCollectionNames } from './collection-names.js';
 import { DbService } from './db-service.js';
 import { EngineLink } from './engine-link.js';
 import { Files, type OfflineFiles } from './file-service.js';
-import { createHost } from './host.js';
+import type { HostParts } from './host.js';
 import type { Live } from './live.js';
 import { type OfflineOptions, resolveOptions } from './options.js';
 import type { Parts } from './parts.js';
@@ -60,8 +61,11 @@ export class PocketBase extends Client {
     const options: OfflineOptions = !second || isAuthStore(second) ? { authStore: second, lang } : second;
     super(baseURL, options.authStore, options.lang ?? lang);
     const settings = resolveOptions(options, baseURL);
-    const { name, storage, schema, timeout, sync } = settings.engine;
+    const { name, storage, timeout, sync } = settings.engine;
     const hasStorage = storage !== 'none';
+    const collections = hasStorage
+      ? new CollectionNames(options.schema)
+      : sharedCollectionNames(options.schema);
     this.requestPolicy = settings.requestPolicy;
 
     const log = new Log(options.logger);
@@ -74,18 +78,20 @@ export class PocketBase extends Client {
     const link: EngineLink = new EngineLink({
       worker: options.worker,
       log,
-      host: () => host,
-      start: () => ({ settings: { ...settings.engine }, network: network.state, sessions: sessions.states }),
+      host: async () => (await import('./host.js')).createHost(parts, hostParts),
+      start: () => ({
+        settings: { ...settings.engine, schema: parts.collections.entries },
+        network: network.state,
+        sessions: sessions.states,
+      }),
     });
     network.changes.on(() => void link.engineIfStarted?.updateNetwork(network.state));
-    const parsed = readSchemaOption(schema, hasStorage);
     const sessions = new Sessions({
       name,
       hasStorage,
       clearOnLogout: settings.clearOnLogout,
       network,
       link,
-      log,
     });
     const parts: Parts = (this.#parts = {
       settings,
@@ -93,19 +99,19 @@ export class PocketBase extends Client {
       engine: link.engine,
       sessions,
       network,
-      schema: parsed,
-      policies: new Policies(settings.engine.policies, () => parts.schema),
+      collections,
+      policies: new Policies(settings.engine.policies, (asked) => parts.collections.find(asked)),
       defaultPolicy: () => this.requestPolicy,
       liveSources: 0,
       log,
     });
     const events = new Emitter<SyncEvent>();
     const realtime = new RealtimeSubscriptions(this, parts);
-    const host = createHost(parts, {
+    const hostParts: HostParts = {
       storage: options.storage,
       emit: (event, value) => events.emit({ name: event, value }),
       untilListening: () => realtime.untilListening(),
-    });
+    };
 
     const writes = (this.#writes = new Writes(parts));
     this.#routes = new Routes(parts, writes);
@@ -165,7 +171,7 @@ export class PocketBase extends Client {
 
   /** Stores the schema, so that later starts need none. */
   async cacheSchema(collectionsExport: unknown): Promise<void> {
-    await this.#parts.engine.replaceSchema(collectionsExport);
+    await this.#parts.engine.replaceSchema(readExport(collectionsExport).map(({ entry }) => entry));
     await this.#open();
   }
 

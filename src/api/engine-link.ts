@@ -1,6 +1,6 @@
+import { type Port, handled, invokerOf, proxyOf } from '../protocol/calls.js';
 import type { Engine, EngineStart } from '../protocol/engine.js';
 import type { Host } from '../protocol/host.js';
-import { type Port, invokerOf, openPort, proxyOf } from '../protocol/port.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { clientClosed, ignore, messageOf } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
@@ -41,7 +41,8 @@ interface PendingCall {
 
 export interface EngineLinkOptions {
   worker: OfflineOptions['worker'];
-  host(): Host;
+  /** Its code is loaded beside the engine's, since the app can start without either. */
+  host(): Promise<Host>;
   /** The page's state now. */
   start(): EngineStart;
   log: Log;
@@ -112,13 +113,14 @@ export class EngineLink {
   }
 
   async #connect(): Promise<void> {
-    const { host, log } = this.#options;
+    const { log } = this.#options;
     this.#isConnecting = true;
     // As it is before the calls that wait, since some of those change it.
     const start = this.#options.start();
     try {
-      const inWorker = this.#usesWorker ? await this.#connectToWorker(start) : undefined;
-      const port = (this.#port = inWorker ?? (await connectInThread(host(), start)));
+      const host = handled(this.#options.host());
+      const inWorker = this.#usesWorker ? await this.#connectToWorker(host, start) : undefined;
+      const port = (this.#port = inWorker ?? (await connectInThread(host, start)));
       // A call that the engine's callbacks make from here on is sent at once.
       for (const call of Array.from(this.#pending)) this.#send(port, call);
     } catch (cause) {
@@ -134,8 +136,8 @@ export class EngineLink {
   }
 
   /** Nothing if the worker cannot be used. */
-  async #connectToWorker(start: EngineStart): Promise<Port | undefined> {
-    const { worker: given, host } = this.#options;
+  async #connectToWorker(host: Promise<Host>, start: EngineStart): Promise<Port | undefined> {
+    const { worker: given } = this.#options;
     const { settings } = start;
     try {
       // A worker would resolve it against its own script.
@@ -145,8 +147,8 @@ export class EngineLink {
           ? EngineWorker.under(given, given)
           : EngineWorker.under(wasmUrl, () => defaultWorker(wasmUrl));
       this.#releaseWorker = worker.use(() => this.#recover());
-      await worker.ready;
-      const port = openPort(worker.connect(), invokerOf(host()), true);
+      const [{ openPort }, methods] = await Promise.all([import('../protocol/port.js'), host, worker.ready]);
+      const port = openPort(worker.connect(), invokerOf(methods), true);
       port.invoke('start', [{ ...start, settings: { ...settings, wasmUrl } }]).catch(ignore);
       return port;
     } catch (error) {

@@ -1,11 +1,10 @@
 import Client, { type FileOptions } from 'pocketbase';
 import { unsharedKey } from '../http/cancellation.js';
 import { type WithPolicy, detached, readCall } from '../protocol/call-options.js';
-import { pathOf } from '../protocol/files.js';
+import { isSvg, pathOf } from '../protocol/files.js';
 import type { DownloadProgress } from '../protocol/http.js';
 import { withMeta } from '../protocol/meta.js';
 import type { Outcome } from '../protocol/reads.js';
-import { isSvg } from '../support/blobs.js';
 import { callSafely } from '../support/emitter.js';
 import { aborted, responseError, rethrowAsResponseError } from '../support/errors.js';
 import { textOf } from '../support/values.js';
@@ -54,7 +53,7 @@ export class Files implements OfflineFiles {
 
   async getFileData(record: FileOwner, filename: string, options: FileDataOptions = {}): Promise<Blob> {
     const { onProgress, ...rest } = options;
-    const { sessions, engine, network, schema, policies, defaultPolicy } = this.#parts;
+    const { sessions, engine, network, collections, policies, defaultPolicy } = this.#parts;
     const session = sessions.current;
     const collection = String(record?.collectionId || record?.collectionName || '');
     if (!collection || !record.id || !filename) {
@@ -63,7 +62,7 @@ export class Files implements OfflineFiles {
         'A file needs a name, and a record with its id and its collectionId or collectionName.',
       );
     }
-    const asked = schema.find(collection) ? collection : String(record.collectionName || collection);
+    const asked = collections.find(collection) ? collection : String(record.collectionName || collection);
     const call = readCall(rest, policies.forReads(asked, defaultPolicy()));
     const given = {
       service: asked,

@@ -1,5 +1,5 @@
-import { parseSchema } from '../collections/index.js';
 import { sendForEngine } from '../http/engine-request.js';
+import { RecordTopics } from '../http/record-topics.js';
 import { GUEST_SESSION, type SessionId } from '../protocol/engine.js';
 import { markFailure } from '../protocol/failure.js';
 import type { Host } from '../protocol/host.js';
@@ -7,9 +7,10 @@ import type { ConflictResolver } from '../protocol/strategies.js';
 import type { SyncEvents } from '../protocol/sync.js';
 import { GuardedStorage } from '../storage/guarded-storage.js';
 import type { OfflineStorage } from '../storage/storage.js';
-import { aborted, ignore } from '../support/errors.js';
+import { aborted } from '../support/errors.js';
 import { runUntil } from '../support/signals.js';
 import { sameValue } from '../support/values.js';
+import { CollectionNames } from './collection-names.js';
 import type { Parts } from './parts.js';
 import { PageSession } from './sessions.js';
 
@@ -55,9 +56,12 @@ export function createHost(parts: Parts, { storage, emit, untilListening }: Host
     isReachable: () => connectivity.isReachable(),
     keepProbing: async () => void (connectivity.isOnline || connectivity.keepProbing()),
 
-    listen: async (id, topic, signal, hear) =>
-      runUntil(signal, () => sessions.find(id)?.topics.listen(topic.service, topic.id, hear) ?? ignore),
-    renewSilentStreams: async (id, ms) => sessions.find(id)?.topics.renewIfSilent(ms),
+    async listen(id, topic, signal, hear) {
+      const session = sessionOf(id);
+      const topics = (session.topics ??= new RecordTopics(session.http, log));
+      return runUntil(signal, () => topics.listen(topic.service, topic.id, hear));
+    },
+    renewSilentStreams: async (id, ms) => sessions.find(id)?.topics?.renewIfSilent(ms),
     untilListening,
 
     whatToClear: async (id) => sessions.whatToClear(sessionOf(id)),
@@ -78,11 +82,7 @@ export function createHost(parts: Parts, { storage, emit, untilListening }: Host
     },
     emit: async (id, name, value) => void (sessions.isCurrent(id) && emit(name, value)),
     log: async ({ level, event, message, data }) => log.write(level, event, message, data),
-    async useSchema(collectionsExport) {
-      parts.schema = parseSchema(collectionsExport);
-      // An engine that takes over must not go back to the option's.
-      settings.engine.schema = collectionsExport;
-    },
+    useSchema: async (collectionsExport) => void (parts.collections = new CollectionNames(collectionsExport)),
     noteUploads: async (id, news) => sessions.find(id)?.uploads.note(news),
     holdUnsentFile: async (id, file) => sessions.find(id)?.uploads.hold(file),
 

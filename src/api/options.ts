@@ -81,7 +81,7 @@ export interface Settings {
   clearOnLogout: ClearOnLogout;
   /** By collection, with `'*'` for the rest. */
   conflicts: ReturnType<typeof readConflictSettings>;
-  engine: EngineSettings;
+  engine: Omit<EngineSettings, 'schema'>;
 }
 
 /** Throws for a bad option. */
@@ -108,7 +108,6 @@ export function resolveOptions(options: OfflineOptions, baseURL = '/'): Settings
     conflicts,
     engine: {
       name: options.name ?? baseURL.replace(/(.)\/+$/, '$1'),
-      schema: options.schema,
       storage: chooseStorage(options.storage),
       wasmUrl: options.wasmUrl,
       isPage: isPage(),

@@ -1,9 +1,9 @@
-import { Schema } from '../collections/index.js';
 import { Network } from '../http/network.js';
 import type { Engine } from '../protocol/engine.js';
 import { Policies } from '../protocol/policies.js';
 import { Log } from '../support/logger.js';
 import { RequestPolicy } from '../support/policy.js';
+import { CollectionNames } from './collection-names.js';
 import { EngineLink } from './engine-link.js';
 import type { Settings } from './options.js';
 import { Sessions } from './sessions.js';
@@ -18,8 +18,7 @@ export interface Parts {
   policies: Policies;
   /** The client's `requestPolicy`, which the app may change. */
   defaultPolicy(): RequestPolicy;
-  /** Tells collections' names from their ids. The engine reads the export for itself. */
-  schema: Schema;
+  collections: CollectionNames;
   /** The live sources that are running, and so wait for the network to return. */
   liveSources: number;
   log: Log;

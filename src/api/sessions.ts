@@ -1,6 +1,6 @@
 import { LocalAuthStore } from 'pocketbase';
 import { Network } from '../http/network.js';
-import { RecordTopics } from '../http/record-topics.js';
+import type { RecordTopics } from '../http/record-topics.js';
 import { SessionHttp } from '../http/session-http.js';
 import { GUEST_SESSION, type SessionId, type SessionState } from '../protocol/engine.js';
 import type { Host } from '../protocol/host.js';
@@ -9,7 +9,6 @@ import { type Channel, openChannel } from '../support/channel.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { clientClosed, ignore } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
-import { Log } from '../support/logger.js';
 import { waitAtMost } from '../support/time.js';
 import { EngineLink } from './engine-link.js';
 import type { ClearOnLogout } from './options.js';
@@ -22,17 +21,17 @@ const TOKEN_PATIENCE = 3000;
 export class PageSession {
   readonly id: SessionId;
   readonly http: SessionHttp;
-  readonly topics: RecordTopics;
   readonly uploads = new UploadURLs();
   /** The calls under way, which the engine lets finish before it closes the store. */
   readonly calls = new Holds();
+  /** The watchers' realtime connections, from the first watcher on. */
+  topics: RecordTopics | undefined;
   /** Set once its user has left. */
   departure: { isSignOutHere: boolean; wasDoubted: boolean } | undefined;
 
-  constructor(id: SessionId, http: SessionHttp, log: Log) {
+  constructor(id: SessionId, http: SessionHttp) {
     this.id = id;
     this.http = http;
-    this.topics = new RecordTopics(http, log);
   }
 
   get state(): SessionState {
@@ -49,7 +48,6 @@ export interface SessionsOptions {
   clearOnLogout: ClearOnLogout;
   network: Network;
   link: EngineLink;
-  log: Log;
 }
 
 /** Follows the auth store, gives each call the session of whoever is signed in at that moment, and tells the engine. */
@@ -170,13 +168,13 @@ export class Sessions {
   }
 
   #create(id: SessionId, identity: Identity): PageSession {
-    const { network, log } = this.#options;
+    const { network } = this.#options;
     const signedIn = (): Identity => {
       const { authStore } = network.client;
       return this.#closing ? identityOfStore(authStore.token, authStore) : this.current.http.identity;
     };
     const http = new SessionHttp(network, identity, signedIn);
-    const session = new PageSession(id, http, log);
+    const session = new PageSession(id, http);
     for (const change of [http.changes, http.confirmed]) change.on(() => this.#tellEngine(session));
     this.#open.set(id, session);
     return session;

@@ -48,7 +48,7 @@ export function createEngine(host: Host, start: EngineStart): Engine {
   const { settings } = start;
   const { interval } = settings.sync;
   const sessions = new Sessions(host, start);
-  const policies = new Policies(settings.policies, () => sessions.schemas.current);
+  const policies = new Policies(settings.policies, (asked) => sessions.schemas.current.find(asked));
   const files = new Files(sessions, settings, policies);
   const scheduler = new Scheduler(sessions, settings, {
     policies,

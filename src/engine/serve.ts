@@ -1,6 +1,7 @@
+import { type Invoke, invokerOf, proxyOf } from '../protocol/calls.js';
 import type { EngineStart } from '../protocol/engine.js';
 import type { Host } from '../protocol/host.js';
-import { type Endpoint, type Invoke, invokerOf, openPort, proxyOf } from '../protocol/port.js';
+import { type Endpoint, openPort } from '../protocol/port.js';
 import { createEngine } from './index.js';
 
 /** Runs an engine for the client at the other end. */

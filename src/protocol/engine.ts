@@ -46,7 +46,8 @@ export interface NetworkState {
 /** The client's options, checked and with their defaults. */
 export interface EngineSettings {
   name: string;
-  schema: unknown;
+  /** The collections of an export that `readExport` has passed. */
+  schema: unknown[] | undefined;
   /** The engine opens IndexedDB itself. The app's own storage stays on the page, and may lack `appendItem`. */
   storage: 'none' | 'indexed-db' | 'page' | 'page-without-append';
   wasmUrl: string | undefined;

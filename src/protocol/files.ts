@@ -28,3 +28,6 @@ export interface UnsentFile {
   /** For an SVG, which an object URL cannot show safely. */
   inlineURL: string | undefined;
 }
+
+/** An SVG can hold scripts, and `<img>` needs its true type. */
+export const isSvg = ({ type }: Blob): boolean => type.startsWith('image/svg');

@@ -1,4 +1,4 @@
-import type { Schema } from '../collections/index.js';
+import type { Collection } from '../collections/index.js';
 import { messageOf, responseError } from '../support/errors.js';
 import { PRIORITIES, type RequestPolicy } from '../support/policy.js';
 import { isObject, omitUndefined } from '../support/values.js';
@@ -62,15 +62,18 @@ function globToRegExp(glob: string): RegExp {
   return new RegExp(`^${escaped.replace(/\*+/g, '.*').replaceAll('?', '.')}$`);
 }
 
+/** Finds a collection by its id, or by its name in any case. */
+type FindCollection = (asked: string) => Pick<Collection, 'id' | 'name'> | undefined;
+
 /** The `policies` option. Where a method takes a `fallback`, that is the client's own `requestPolicy`. */
 export class Policies {
   readonly #byCollection = new Map<string, CallDefaults>();
   /** The most specific first. */
   readonly #byPath: { pattern: RegExp; literals: number; defaults: CallDefaults }[] = [];
-  readonly #schema: () => Schema;
+  readonly #find: FindCollection;
 
-  constructor(entries: ReturnType<typeof readPolicies>, schema: () => Schema) {
-    this.#schema = schema;
+  constructor(entries: ReturnType<typeof readPolicies>, find: FindCollection) {
+    this.#find = find;
     for (const [key, defaults] of entries) {
       if (!key.startsWith('/')) this.#byCollection.set(key.toLowerCase(), defaults);
       else {
@@ -85,7 +88,7 @@ export class Policies {
   /** What the option says of a collection, which may be named in any case or by its id. */
   ofCollection(asked: string): CallDefaults {
     if (!this.#byCollection.size) return {};
-    const { name = asked, id = asked } = this.#schema().find(asked) ?? {};
+    const { name = asked, id = asked } = this.#find(asked) ?? {};
     return this.#byCollection.get(name.toLowerCase()) ?? this.#byCollection.get(id.toLowerCase()) ?? {};
   }
 

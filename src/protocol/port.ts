@@ -1,17 +1,7 @@
 import { createBirpc } from 'birpc';
-import { ignore } from '../support/errors.js';
 import { onAbort } from '../support/signals.js';
+import { type Invoke, type Port, handled } from './calls.js';
 import { Codec, type Encoded, type Slice } from './codec.js';
-
-/** Calls a method of the other side. */
-export type Invoke = (method: string, args: unknown[]) => Promise<unknown>;
-
-/** One side's end of the line between the page and the engine. */
-export interface Port {
-  invoke: Invoke;
-  /** Aborts the calls that this side is serving, and rejects those that it has made. */
-  close(reason: Error): void;
-}
 
 /** What a port needs of a `MessagePort`. */
 export interface Endpoint {
@@ -36,27 +26,6 @@ interface Peer {
   ): Promise<[isError: boolean, Encoded]>;
   abort(call: number): void;
   release(original: number): void;
-}
-
-/** An object whose methods call `invoke`. A caller that has no use for the outcome need not handle a failure. */
-export function proxyOf<T extends object>(invoke: Invoke): T {
-  return new Proxy({} as T, {
-    get:
-      (_target, method: string) =>
-      (...args: unknown[]) =>
-        handled(invoke(method, args)),
-  });
-}
-
-/** The port within one thread, where nothing needs copying. */
-export function invokerOf(methods: object): Invoke {
-  return async (method, args) =>
-    (methods as Record<string, (...args: unknown[]) => unknown>)[method]?.(...args);
-}
-
-function handled<T>(promise: Promise<T>): Promise<T> {
-  promise.catch(ignore);
-  return promise;
 }
 
 function referenceTo(argument: unknown): Reference {

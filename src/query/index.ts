@@ -11,16 +11,10 @@ export {
   readsOfSort,
   termsOf,
 } from './footprint.js';
+export { type Selection, expandPaths, selectionAt, selectionOf } from './parser/parse-selection.js';
 export { type GuessedStep, type RelationStep, findStep, splitBackRelation } from './relations.js';
 export { expandRecords } from './results/expand-records.js';
 export { readPaging } from './results/paging.js';
-export { expandPaths, parseExpand, type ExpandNode } from './results/parse-expand.js';
-export {
-  type Selection,
-  keepsIntact,
-  pick,
-  pickFields,
-  selectionAt,
-  selectionOf,
-} from './results/pick-fields.js';
+export { parseExpand, type ExpandNode } from './results/parse-expand.js';
+export { keepsIntact, pick, pickFields } from './results/pick-fields.js';
 export type { Sql } from './sql.js';

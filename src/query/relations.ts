@@ -1,7 +1,5 @@
 import { type Collection, type Field, type Schema, fieldOf } from '../collections/index.js';
 
-export const MAX_HOPS = 6;
-
 /** One hop between collections. Going `back`, `field` belongs to `to` and points at `from`. */
 export interface RelationStep {
   from: Collection;

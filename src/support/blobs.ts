@@ -25,6 +25,3 @@ export function unreadable(blob: Blob): ClientResponseError {
   const { name = 'blob' } = blob as Partial<File>;
   return responseError(400, `The file "${name}" cannot be read. It may have been moved, changed or deleted.`);
 }
-
-/** An SVG can hold scripts, and `<img>` needs its true type. */
-export const isSvg = ({ type }: Blob): boolean => type.startsWith('image/svg');

@@ -13,6 +13,8 @@ const ARGS = [
   '--disable-background-timer-throttling',
   '--disable-backgrounding-occluded-windows',
   '--disable-renderer-backgrounding',
+  // Otherwise a measurement of memory waits for the next garbage collection.
+  '--enable-blink-features=ForceEagerMeasureMemory',
   '--password-store=basic',
   '--use-mock-keychain',
 ];

@@ -1,10 +1,18 @@
 // Each measurement checks the answers that it times, and gives figures as { row: { contestant: value } }.
 import { deepStrictEqual, strictEqual } from 'node:assert';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startProxy } from '../server/proxy.js';
 import { COLLECTION, PAGE, answersFrom, digestOf, questions, wordOf } from './records.js';
 
-const STORES = ['ours', 'dexie', 'rxdb', 'sqljs'];
+/** This package with its worker, and without. */
+const OURS = ['ours', 'onPage'];
+const PEERS = ['dexie', 'rxdb', 'sqljs'];
+const STORES = [...OURS, ...PEERS];
 const DRAINED = 1000;
 const QUEUED = 10_000;
+const LATENCY = 100;
+/** The SDK takes the same time for each update, so with latency only so many are timed. */
+const SAMPLED = 50;
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const range = (from, count) => Array.from({ length: count }, (_, n) => from + n);
@@ -22,7 +30,7 @@ async function inTurns(names, rounds, turn) {
 async function filled(stage, name) {
   if (stage.tabs.has(name)) return stage.tabs.get(name);
   const tab = await stage.newTab(name, name);
-  if (name === 'ours') {
+  if (OURS.includes(name)) {
     await tab.call('pull');
     await tab.call('untilSnapshot');
   } else tab.storingTime = await tab.bench('store', stage.size);
@@ -31,50 +39,87 @@ async function filled(stage, name) {
   return tab;
 }
 
-async function pull(stage) {
-  const { value: urls } = await (await filled(stage, 'ours')).call('askedUrls');
-  const tab = await stage.newTab('ours', 'replayed');
-  await tab.call('setNetworkAside', urls);
-  const pulled = await tab.call('pull');
-  strictEqual(pulled.value, stage.size);
-  const snapshot = await tab.call('untilSnapshot');
-  await tab.close();
-  const times = { ours: pulled.ms };
-  for (const name of stage.among(...STORES.slice(1))) times[name] = (await filled(stage, name)).storingTime;
-  return { pull: times, pullTask: { ours: pulled.longest }, snapshotTask: { ours: snapshot.longest } };
+/** Measures each of the names in turn, and gives the figures by row and then by name. */
+async function forEach(names, measure) {
+  const rows = {};
+  for (const name of names) {
+    for (const [row, figure] of Object.entries(await measure(name)))
+      rows[row] = { ...rows[row], [name]: figure };
+  }
+  return rows;
 }
+
+const pull = (stage) =>
+  forEach(stage.among(...STORES), async (name) => {
+    if (PEERS.includes(name)) return { pull: (await filled(stage, name)).storingTime };
+    const { value: urls } = await (await filled(stage, name)).call('askedUrls');
+    const tab = await stage.newTab(name, `replayed-${name}`);
+    await tab.call('setNetworkAside', urls);
+    const pulled = await tab.call('pull');
+    strictEqual(pulled.value, stage.size);
+    const snapshot = await tab.call('untilSnapshot');
+    await tab.close();
+    return { pull: pulled.ms, pullTask: pulled.longest, snapshotTask: snapshot.longest };
+  });
 
 async function memory(stage) {
-  const ours = await (await filled(stage, 'ours')).bytesHeld();
-  return { memory: { ours, json: Buffer.byteLength(JSON.stringify(stage.records)) } };
+  const held = await forEach(stage.among(...OURS), async (name) => ({
+    memory: await (await filled(stage, name)).bench('bytesHeld'),
+  }));
+  return { memory: { ...held.memory, json: Buffer.byteLength(JSON.stringify(stage.records)) } };
 }
 
-async function reopen(stage) {
-  const times = await inTurns(stage.among(...STORES), 5, async (name, round) => {
+/** `inTurns` for a `turn` that gives `{ ms, longest }` of each call. Adds the row of this package's longest tasks. */
+async function withTasks(row, names, rounds, turn) {
+  const tasks = {};
+  const times = await inTurns(names, rounds, async (name, round) => {
+    const results = await turn(name, round);
+    if (OURS.includes(name))
+      tasks[name] = Math.max(tasks[name] ?? 0, ...results.map(({ longest }) => longest));
+    return results.map(({ ms }) => ms);
+  });
+  return { [row]: times, [`${row}Task`]: tasks };
+}
+
+function start(stage) {
+  const answer = answersFrom(stage.records).page;
+  return withTasks('start', stage.among(...STORES), 5, async (name, round) => {
     await (await filled(stage, name)).close();
     const tab = await stage.newTab(name);
     stage.tabs.set(name, tab);
-    const record = stage.records[round];
-    const { ms, digest } = await tab.bench('reopen', name, record.id);
-    strictEqual(digest, digestOf([record]), `${name} reopened with another record`);
-    return ms;
+    // Opening a window keeps both cores busy for a moment.
+    await sleep(500);
+    const result = await tab.bench('start', name, round);
+    strictEqual(result.digest, digestOf(answer(questions.page(round))), `${name} started with other rows`);
+    return [result];
   });
-  return { reopen: times };
 }
 
-const read = (work, rounds, calls) => async (stage) => {
-  const answer = answersFrom(stage.records)[work];
-  const expected = range(0, rounds * calls).map((n) =>
-    digestOf(answer(questions[work](n, stage.size)), work === 'all'),
-  );
-  const times = await inTurns(stage.among(...STORES), rounds, async (name, round) => {
-    const results = await (await filled(stage, name)).bench('read', work, stage.size, round * calls, calls);
-    for (const [at, { digest }] of results.entries())
-      strictEqual(digest, expected[round * calls + at], `${name} gave other rows for ${work}`);
-    return results.map(({ ms }) => ms);
-  });
-  return { [work]: times };
-};
+/** `first` is the number of the first question. */
+const read =
+  (work, rounds, calls, { row = work, first = 0, names = STORES } = {}) =>
+  (stage) => {
+    const answer = answersFrom(stage.records)[work];
+    return withTasks(row, stage.among(...names), rounds, async (name, round) => {
+      const from = first + round * calls;
+      const results = await (await filled(stage, name)).bench('read', work, stage.size, from, calls);
+      for (const [at, { digest }] of results.entries()) {
+        const expected = digestOf(answer(questions[work](from + at, stage.size)), work === 'all');
+        strictEqual(digest, expected, `${name} gave other rows for ${work}`);
+      }
+      return results;
+    });
+  };
+
+/** The first two calls come before any automatic index, and the last five after it. */
+async function scan(stage) {
+  const unindexed = await read('scan', 2, 1)(stage);
+  await read('scan', 2, 1, { first: 2, names: OURS })(stage);
+  await sleep(3000);
+  const names = STORES.filter((name) => name !== 'rxdb');
+  const { repeatedScan } = await read('scan', 5, 1, { row: 'repeatedScan', first: 4, names })(stage);
+  return { ...unindexed, repeatedScan };
+}
 
 async function online(stage) {
   const [rounds, calls] = [8, 20];
@@ -96,24 +141,38 @@ async function online(stage) {
   return { onlineRepeated: repeated, online: { ours, sdk }, onlineUncached: { ours: empty, sdk } };
 }
 
+/** The time to send updates to the first `count` records. */
+async function timeToDrain(stage, tab, title, count) {
+  const edits = stage.records.slice(0, count).map(({ id }) => ({ id, title }));
+  await tab.call('queue', edits);
+  const { ms } = await tab.call('drain');
+  const arrived = await stage.server.admin
+    .collection(COLLECTION)
+    .getList(1, 1, { filter: `title="${title}"` });
+  strictEqual(arrived.totalItems, count, `Not every update was sent: ${title}`);
+  return ms;
+}
+
+/** It begins with a store that holds only the edited records, so it runs at one size only. */
 async function drain(stage) {
-  const tabs = { ours: await filled(stage, 'ours') };
-  for (const name of stage.among('sdk')) tabs[name] = await stage.newTab(name, name);
-  const names = Object.keys(tabs);
-  const times = await inTurns(names, 3, async (name, round) => {
-    const title = `drained by ${name} in round ${round}`;
-    const first = names.indexOf(name) * DRAINED;
-    const edits = stage.records.slice(first, first + DRAINED).map(({ id }) => ({ id, title }));
-    await tabs[name].call('queue', edits);
-    const { ms } = await tabs[name].call('drain');
-    const arrived = await stage.server.admin
-      .collection(COLLECTION)
-      .getList(1, 1, { filter: `title="${title}"` });
-    strictEqual(arrived.totalItems, DRAINED, `${name} did not send every update`);
-    return ms;
-  });
-  await tabs.sdk?.close();
-  return { drain: times };
+  if (!stage.isSmallest) return {};
+  const proxy = await startProxy(stage.server.url);
+  const timeOf = async (name, server, count) => {
+    const tab = await stage.newTab(name, `drain-${name}-${server.split(':').at(-1)}`, server);
+    if (name !== 'sdk') await tab.call('cacheFirst', DRAINED);
+    const ms = await timeToDrain(stage, tab, `drained by ${name} through ${server}`, count);
+    await tab.close();
+    return (ms * DRAINED) / count;
+  };
+  proxy.link.latency = LATENCY;
+  try {
+    return await forEach(stage.among(...OURS, 'sdk'), async (name) => ({
+      drain: await timeOf(name, stage.server.url, DRAINED),
+      slowDrain: await timeOf(name, proxy.url, name === 'sdk' ? SAMPLED : DRAINED),
+    }));
+  } finally {
+    await proxy.stop();
+  }
 }
 
 async function writeSome(tab, work, from, count) {
@@ -133,7 +192,7 @@ async function write(stage) {
       writeSome(await filled(stage, name), work, first + round * calls, calls),
     );
   }
-  await stage.tabs.get('ours').call('discard');
+  for (const name of stage.among(...OURS)) await stage.tabs.get(name).call('discard');
   return figures;
 }
 
@@ -147,14 +206,18 @@ async function growth(stage) {
 }
 
 async function search(stage) {
-  const tabs = { ours: await filled(stage, 'ours') };
-  const first = await tabs.ours.call('search', wordOf(5000));
-  await tabs.ours.call('untilSnapshot');
+  const tabs = {};
+  const first = await forEach(stage.among(...OURS), async (name) => {
+    tabs[name] = await filled(stage, name);
+    const { ms, longest } = await tabs[name].call('search', wordOf(5000));
+    await tabs[name].call('untilSnapshot');
+    return { firstSearch: ms, searchTask: longest };
+  });
   for (const name of stage.among('lunr')) {
     tabs[name] = await stage.newTab(name);
     await tabs[name].call('load', stage.size);
   }
-  const calls = { ours: 21, lunr: 1 };
+  const calls = { ours: 21, onPage: 21, lunr: 1 };
   const times = await inTurns(Object.keys(tabs), 1, async (name) => {
     const taken = [];
     for (const n of range(0, calls[name])) {
@@ -175,7 +238,7 @@ async function search(stage) {
     return taken;
   });
   await tabs.lunr?.close();
-  return { search: times, firstSearch: { ours: first.ms }, searchTask: { ours: first.longest } };
+  return { search: times, ...first };
 }
 
 /** The time for each entry to be queued, to be sent, and to be refused and parked, in a queue of some length. */
@@ -210,10 +273,10 @@ async function outbox(stage) {
 export const measurements = {
   pull,
   memory,
-  reopen,
+  start,
   getOne: read('getOne', 5, 200),
   page: read('page', 5, 20),
-  scan: read('scan', 3, 1),
+  scan,
   all: read('all', 3, 1),
   online,
   drain,

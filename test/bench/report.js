@@ -11,50 +11,56 @@ const NAMES = {
   json: 'the JSON',
   hundredth: 'the 100th',
   thousand: 'each of 1,000',
-  smallest: 'ours at the smallest size',
 };
-const COLUMNS = ['ours', 'dexie', 'rxdb', 'sqljs'];
-const LONG_TASK = 50;
+const COLUMNS = ['ours', 'onPage', 'dexie', 'rxdb', 'sqljs'];
 
 const rounded = (value) => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 3 });
 const time = (ms) => `${rounded(ms)} ms`;
 const megabytes = (bytes) => `${rounded(bytes / 1e6)} MB`;
-const task = (ms) => (ms ? time(ms) : `under ${time(LONG_TASK)}`);
 
 // Each compares a row's figures, or gives nothing if one of them was not measured.
-const faster = (rival) => (figures) =>
-  figures[rival] && `${rounded(figures[rival] / figures.ours)}× as fast as ${NAMES[rival]}`;
-const within = (rival) => (figures) =>
-  figures[rival] && `${rounded(figures.ours / figures[rival])}× ${NAMES[rival]}`;
+const ratio = (of, words) => (figures) => {
+  const [withWorker, without] = [figures.ours, figures.onPage].map((own) => own && rounded(of(own, figures)));
+  return Number.isNaN(of(figures.ours, figures))
+    ? ''
+    : `${withWorker}×${without ? ` (${without}×)` : ''} ${words}`;
+};
+const faster = (rival) => ratio((own, figures) => figures[rival] / own, `as fast as ${NAMES[rival]}`);
+const within = (rival) => ratio((own, figures) => own / figures[rival], NAMES[rival]);
 
 const ROWS = {
+  start: ['From loading the code to a first page', time, within('dexie')],
   getOne: ['`getOne` from the cache', time, faster('dexie')],
   page: ['Indexed page of 30', time, faster('dexie'), faster('rxdb')],
   scan: ['Unindexed filter and sort', time, faster('dexie')],
+  repeatedScan: ['The same, once repeated', time, faster('dexie')],
   all: ['`getFullList` from the cache', time, faster('dexie')],
   pull: ['Storing a first pull', time, faster('dexie')],
-  create: ['One queued create', time, within('dexie'), within('smallest')],
-  update: ['One queued update', time, within('dexie'), within('smallest')],
+  create: ['One queued create', time, within('dexie')],
+  update: ['One queued update', time, within('dexie')],
   growth: ['The 10,000th queued write', time, within('hundredth')],
   queuing: ['Queuing each of 10,000 creates', time, within('thousand')],
   draining: ['Draining each of 10,000', time, within('thousand')],
   parking: ['Parking each of 10,000', time, within('thousand')],
-  reopen: ['Reopening', time, within('sqljs')],
   firstSearch: ['A first search', time],
   search: ['An edit, then a search', time, faster('lunr')],
   onlineRepeated: ['Online `getList`, repeated', time, within('sdk')],
   online: ['Online `getList`, new query', time, within('sdk')],
   onlineUncached: ['Online `getList`, new records', time, within('sdk')],
   drain: ['Draining 1,000 updates', time, faster('sdk')],
+  slowDrain: ['The same, with 100 ms of latency', time, faster('sdk')],
   memory: ['Memory after a pull', megabytes, within('json')],
-  pullTask: ['Longest task: pull', task],
-  snapshotTask: ['Longest task: snapshot', task],
-  searchTask: ['Longest task: first search', task],
+  startTask: ['Longest task on the page: the start', time],
+  scanTask: ['Longest task on the page: a scan', time],
+  allTask: ['Longest task on the page: `getFullList`', time],
+  searchTask: ['Longest task on the page: a first search', time],
+  pullTask: ['Longest task on the page: a pull', time],
+  snapshotTask: ['Longest task on the page: a snapshot', time],
 };
 
-function lineOf([label, show, ...comparisons], figures, smallest) {
+function lineOf([label, show, ...comparisons], figures) {
   const others = Object.keys(figures).filter((name) => !COLUMNS.includes(name) && figures[name]);
-  const ratios = comparisons.map((compare) => compare({ ...figures, smallest })).filter(Boolean);
+  const ratios = comparisons.map((compare) => compare(figures)).filter(Boolean);
   return [
     label,
     ...COLUMNS.map((name) => (name in figures ? show(figures[name]) : '')),
@@ -63,26 +69,25 @@ function lineOf([label, show, ...comparisons], figures, smallest) {
   ];
 }
 
-function tableOf(figures, ofSmallest) {
-  const head = ['Work', 'This package', 'Dexie', 'RxDB', 'Bare sql.js', 'Other', 'Ratio'];
+function tableOf(figures) {
+  const head = ['Work', 'With the worker', 'Without', 'Dexie', 'RxDB', 'Bare sql.js', 'Other', 'Ratio'];
   const rule = head.map((_title, at) => (at && at <= COLUMNS.length ? '--:' : '--'));
   const lines = Object.entries(ROWS)
     .filter(([row]) => figures[row])
-    .map(([row, definition]) => lineOf(definition, figures[row], ofSmallest?.[row]?.ours));
+    .map(([row, definition]) => lineOf(definition, figures[row]));
   return [head, rule, ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
 /** Markdown: the machine, then a table for each size, largest first. */
 export function reportOf(results, browserVersion) {
   const sizes = [...results.keys()].sort((a, b) => b - a);
-  const smallest = sizes.at(-1);
   const machine =
     `${cpus()[0].model.trim()}, ${cpus().length} cores, ${Math.round(totalmem() / 2 ** 30)} GB, ${type()}; ` +
     `headless Chromium ${browserVersion}; PocketBase v${serverVersion}. ` +
     `The run took ${Math.ceil(process.uptime() / 60)} min.`;
   const sections = sizes.flatMap((size) => [
     `### ${size.toLocaleString('en')} records`,
-    tableOf(results.get(size), size === smallest ? undefined : results.get(smallest)),
+    tableOf(results.get(size)),
   ]);
   return format([machine, ...sections].join('\n\n'), { parser: 'markdown' });
 }

@@ -3,7 +3,7 @@ import { execSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 
-const RIVALS = ['dexie', 'rxdb', 'sqljs', 'lunr', 'sdk'];
+const RIVALS = ['onPage', 'dexie', 'rxdb', 'sqljs', 'lunr', 'sdk'];
 const SMALLEST = 5000;
 const PAGE_OF_DOCS = new URL('../../docs/performance.md', import.meta.url);
 
@@ -45,6 +45,7 @@ if (!sizes.every((size) => Number.isInteger(size) && size >= SMALLEST))
 const contestants = ['ours', ...chosen('against', flags.against, RIVALS)];
 
 installIfMissing();
+execSync('npm run build', { cwd: new URL('../..', import.meta.url), stdio: ['ignore', 'ignore', 2] });
 const { measurements } = await import('./measurements.js');
 const { reportOf } = await import('./report.js');
 const { Stage, servePage } = await import('./stage.js');

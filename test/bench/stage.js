@@ -13,8 +13,7 @@ const headers = {
   'Cross-Origin-Embedder-Policy': 'require-corp',
 };
 
-export const servePage = () =>
-  serveApp(new URL('page/', import.meta.url), { build: { minify: false }, preview: { headers } });
+export const servePage = () => serveApp(new URL('page/', import.meta.url), { preview: { headers } });
 
 /** One contestant's page. */
 class Tab {
@@ -33,13 +32,6 @@ class Tab {
   /** Calls one of the contestant's own functions, and gives `{ value, ms, longest }`. */
   call(name, ...args) {
     return this.bench('call', name, ...args);
-  }
-
-  /** The JavaScript heap, array buffers and WebAssembly memory, after garbage collection. */
-  async bytesHeld() {
-    for (let pass = 0; pass < 3; pass++) await this.page.send('HeapProfiler.collectGarbage');
-    const { usedSize, backingStorageSize } = await this.page.send('Runtime.getHeapUsage');
-    return usedSize + backingStorageSize + (await this.bench('wasmBytes'));
   }
 
   close() {
@@ -74,8 +66,8 @@ export class Stage {
   }
 
   /** Without a name, no store is opened yet. */
-  async newTab(contestant, storeName) {
-    const query = new URLSearchParams({ contestant, server: this.server.url });
+  async newTab(contestant, storeName, server = this.server.url) {
+    const query = new URLSearchParams({ contestant, server });
     const page = await this.#browser.open(`${this.#site.url}/?${query}`);
     while (!(await page.evaluate('Boolean(window.bench || window.errors?.length)'))) await sleep(50);
     const tab = new Tab(page);

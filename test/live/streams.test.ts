@@ -213,9 +213,11 @@ describe('stopping', () => {
       await tags.shows([]);
       const open = () => opened.filter(({ readyState }) => readyState !== EventSource.CLOSED);
       seen.stop();
+      // The engine has heard of it by the time that it answers a later call.
+      await device.pb.ready;
       expect(open()).toHaveLength(1);
       tags.stop();
-      expect(open()).toEqual([]);
+      await eventually(() => expect(open()).toHaveLength(0));
     });
   });
 });

@@ -1,6 +1,7 @@
 // Puts the port of a worker between the page and an engine in the same thread, so that every message is cloned.
 import { vi } from 'vitest';
-import { invokerOf, openPort, proxyOf } from '../../src/protocol/port.js';
+import { invokerOf, proxyOf } from '../../src/protocol/calls.js';
+import { openPort } from '../../src/protocol/port.js';
 
 /** Node's `structuredClone` takes the name off a `File`, where a browser's keeps it. So blobs go as they are. */
 function clone(message) {

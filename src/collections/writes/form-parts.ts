@@ -1,3 +1,6 @@
+import { isObject, tryParseJson } from '../../support/values.js';
+import type { Patch } from '../types.js';
+
 /** The form key under which the server reads JSON. */
 export const JSON_PAYLOAD = '@jsonPayload';
 
@@ -17,4 +20,21 @@ export function toParts(body: unknown): Part[] | undefined {
 
 export function holdsFile(value: unknown): boolean {
   return value instanceof Blob || (Array.isArray(value) && value.some((item) => item instanceof Blob));
+}
+
+/** A URL-encoded form, as the JSON body that means the same to the server. */
+export function readUrlEncoded(form: URLSearchParams): Patch {
+  const values = new Map<string, unknown>();
+  for (const key of new Set(form.keys())) {
+    const given = form.getAll(key).map(readFormValue);
+    if (key !== JSON_PAYLOAD) values.set(key, given.length > 1 ? given : given[0]);
+  }
+  const payloads = form.getAll(JSON_PAYLOAD).map(tryParseJson).filter(isObject);
+  return Object.fromEntries([...values, ...payloads.flatMap((payload) => Object.entries(payload))]);
+}
+
+/** The server reads a form's booleans and plainly written numbers as such. */
+export function readFormValue(text: string): unknown {
+  if (text === 'true' || text === 'false') return text === 'true';
+  return /^-?[\d.]+$/.test(text) && String(Number(text)) === text ? Number(text) : text;
 }

@@ -3,7 +3,7 @@ import { fieldOf } from '../fields.js';
 import type { Collection, Patch, Upload } from '../types.js';
 import { toList } from '../values/coerce.js';
 import { UNNAMED, provisionalName } from './file-names.js';
-import { JSON_PAYLOAD, type Part, toParts } from './form-parts.js';
+import { JSON_PAYLOAD, type Part, readFormValue, toParts } from './form-parts.js';
 import { resolveAutogenerateKeys } from './generate.js';
 import { parseKey } from './keys.js';
 
@@ -20,17 +20,6 @@ export function readBody(
 function throughJson(body: object | undefined): Patch {
   const value: unknown = JSON.parse(JSON.stringify(body ?? {}) ?? '{}');
   return isObject(value) ? value : {};
-}
-
-/** A URL-encoded form, as the JSON body that means the same to the server. */
-export function readUrlEncoded(form: URLSearchParams): Patch {
-  const values = new Map<string, unknown>();
-  for (const key of new Set(form.keys())) {
-    const given = form.getAll(key).map(readFormValue);
-    if (key !== JSON_PAYLOAD) values.set(key, given.length > 1 ? given : given[0]);
-  }
-  const payloads = form.getAll(JSON_PAYLOAD).map(tryParseJson).filter(isObject);
-  return Object.fromEntries([...values, ...payloads.flatMap((payload) => Object.entries(payload))]);
 }
 
 function readParts(collection: Collection, parts: Part[]): { patch: Patch; uploads: Upload[] } {
@@ -71,12 +60,6 @@ function acceptsFiles(collection: Collection, key: string): boolean {
   const { field, modifier } = parseKey(key);
   // The server may have a field that the schema lacks, or a hook that reads it.
   return modifier !== 'remove' && (fieldOf(collection, field)?.type ?? 'file') === 'file';
-}
-
-/** The server reads a form's booleans and plainly written numbers as such. */
-function readFormValue(text: string): unknown {
-  if (text === 'true' || text === 'false') return text === 'true';
-  return /^-?[\d.]+$/.test(text) && String(Number(text)) === text ? Number(text) : text;
 }
 
 /** A multipart form sends line breaks as CRLF. */

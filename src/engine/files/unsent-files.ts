@@ -1,4 +1,4 @@
-import { isSvg } from '../../support/blobs.js';
+import { isSvg } from '../../protocol/files.js';
 import { ignore } from '../../support/errors.js';
 import { sleep, waitAtMost } from '../../support/time.js';
 import { type OwnFile, ownFiles } from '../local/index.js';

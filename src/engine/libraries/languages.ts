@@ -12,9 +12,9 @@ import no from 'lunr-languages/lunr.no.js';
 import pt from 'lunr-languages/lunr.pt.js';
 import ro from 'lunr-languages/lunr.ro.js';
 import ru from 'lunr-languages/lunr.ru.js';
+import support from 'lunr-languages/lunr.stemmer.support.js';
 import sv from 'lunr-languages/lunr.sv.js';
 import tr from 'lunr-languages/lunr.tr.js';
-import support from 'lunr-languages/lunr.stemmer.support.js';
 import type { SearchLanguage } from '../../protocol/search.js';
 
 type Name = Exclude<SearchLanguage, 'en' | 'none'> | 'support';

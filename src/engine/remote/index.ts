@@ -16,6 +16,7 @@ export {
   fetchByIds,
   idFilters,
 } from './fetch-by-ids.js';
+export { headersKey, keyedHeaders } from './keyed-headers.js';
 export { type ListPage, narrowed, requestPage } from './list-page.js';
 export { Pacer, patiently } from './rate-limit.js';
 export { Remote, type RequestOptions } from './remote.js';

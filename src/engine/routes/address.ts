@@ -1,9 +1,10 @@
 import { serializeQueryParams } from 'pocketbase';
 import { checksum } from '../../collections/index.js';
-import { type HeaderMap, headersKey } from '../../protocol/headers.js';
+import type { HeaderMap } from '../../protocol/headers.js';
 import { routePathOf } from '../../protocol/routes.js';
 import { holds, isCredential, isPassword, withoutTokens } from '../../support/secrets.js';
 import type { Dictionary } from '../../support/values.js';
+import { headersKey } from '../remote/index.js';
 
 export interface Address {
   /** Without its query. */

@@ -1,10 +1,13 @@
 import { Schema, parseSchema } from '../../collections/index.js';
 import type { Host } from '../../protocol/host.js';
-import { readSchemaOption } from '../../protocol/schema-option.js';
 import type { OfflineStorage } from '../../storage/storage.js';
 import type { Log } from '../../support/logger.js';
+import { memoizeLast } from '../../support/values.js';
 
 const KEY = 'schema';
+
+/** A server makes a client for each request from one export, and parsing that costs as much as the request. */
+const parseShared = memoizeLast(parseSchema);
 
 /** The app's schema, which is remembered for all users of the device. */
 export class Schemas {
@@ -18,7 +21,7 @@ export class Schemas {
     this.#host = host;
     this.#storage = storage;
     this.#log = log;
-    this.current = readSchemaOption(given, storage !== undefined);
+    if (given !== undefined) this.current = (storage ? parseSchema : parseShared)(given);
   }
 
   load(): Promise<void> {

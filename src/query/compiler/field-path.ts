@@ -1,7 +1,8 @@
 import { type Collection, type Field, fieldOf, isListType, looseField } from '../../collections/index.js';
 import type { QueryContext } from '../context.js';
 import { type Place, invalidAt } from '../errors.js';
-import { MAX_HOPS, type RelationStep, findStep } from '../relations.js';
+import { MAX_HOPS } from '../parser/parse-selection.js';
+import { type RelationStep, findStep } from '../relations.js';
 
 /** A name such as `shop.owner.settings.theme`, checked against the schema. */
 export interface FieldPath {

@@ -1,6 +1,7 @@
 import type { Collection } from '../../collections/index.js';
 import type { QueryContext } from '../context.js';
-import { MAX_HOPS, type RelationStep, findStep, isSingle } from '../relations.js';
+import { expandPaths } from '../parser/parse-selection.js';
+import { type RelationStep, findStep, isSingle } from '../relations.js';
 
 export interface ExpandNode {
   /** The key under `expand`, as the query spelled it. */
@@ -11,12 +12,6 @@ export interface ExpandNode {
   children: ExpandNode[];
   /** A path goes on from here to something that cannot be expanded, so the server gives up on that path. */
   deadEnd?: true;
-}
-
-/** The keys of each path in an `expand` parameter. */
-export function expandPaths(expand: string | undefined): string[][] {
-  const paths = expand ? expand.replaceAll(' ', '').split(',') : [];
-  return paths.map((path) => path.replace(/^\.+|\.+$/g, '').split('.', MAX_HOPS));
 }
 
 /**

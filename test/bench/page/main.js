@@ -1,9 +1,10 @@
 // Loads the one contestant that the address names, and times its calls.
 import { digestOf, questions, recordOf, recordsUpTo } from '../records.js';
-import { longestTask, timed, watchWasmMemory } from './measure.js';
+import { longestTask, timed } from './measure.js';
 
 const contestants = {
   ours: () => import('./ours.js'),
+  onPage: () => import('./ours.js'),
   dexie: () => import('./dexie.js'),
   rxdb: () => import('./rxdb.js'),
   sqljs: () => import('./sqljs.js'),
@@ -16,26 +17,28 @@ addEventListener('error', ({ message }) => window.errors.push(message));
 addEventListener('unhandledrejection', ({ reason }) => window.errors.push(String(reason)));
 
 const { contestant, server } = Object.fromEntries(new URLSearchParams(location.search));
-const wasmBytes = watchWasmMemory();
-const loaded = await timed(contestants[contestant]);
-const subject = loaded.value;
+let subject;
+const load = async () => (subject ??= await contestants[contestant]());
 const range = (from, count) => Array.from({ length: count }, (_, n) => from + n);
 
 window.bench = {
-  wasmBytes,
+  /** The page's and its worker's, after garbage collection. */
+  bytesHeld: async () => (await performance.measureUserAgentSpecificMemory()).bytes,
 
   /** Calls one of the contestant's own functions. */
-  call: (name, ...args) => longestTask(() => timed(() => subject[name](...args))),
+  call: (name, ...args) => load().then(() => longestTask(() => timed(() => subject[name](...args)))),
 
-  open: (name) => subject.open(name, server),
+  open: async (name) => void (await (await load()).open(name, server)),
 
-  /** From loading the library's code to its first answer. */
-  async reopen(name, id) {
-    const { ms, value } = await timed(async () => {
-      await subject.open(name, server);
-      return subject.getOne(id);
-    });
-    return { ms: loaded.ms + ms, digest: digestOf([value]) };
+  /** From loading the library's code to its first page of rows. */
+  async start(name, n) {
+    const { value, ...times } = await longestTask(() =>
+      timed(async () => {
+        await (await load()).open(name, server);
+        return subject.page(questions.page(n));
+      }),
+    );
+    return { ...times, digest: digestOf(value) };
   },
 
   async store(size) {
@@ -47,9 +50,12 @@ window.bench = {
     const results = [];
     for (const n of range(from, count)) {
       const question = questions[work](n, size);
-      results.push(await timed(() => subject[work](question)));
+      results.push(await longestTask(() => timed(() => subject[work](question))));
     }
-    return results.map(({ ms, value }) => ({ ms, digest: digestOf([value].flat(), work === 'all') }));
+    return results.map(({ value, ...times }) => ({
+      ...times,
+      digest: digestOf([value].flat(), work === 'all'),
+    }));
   },
 
   /** Returns the times, and the titles that the records have afterwards. */

@@ -6,19 +6,22 @@ export async function timed(work) {
   return { ms: performance.now() - start, value };
 }
 
-/** Adds `longest` to the work's result. The browser reports only tasks of 50 ms or more, so 0 means none. */
+/**
+ * Adds `longest` to the work's result: the longest that a 4 ms timer had to wait for its turn, those 4 ms included. No
+ * task was longer. The browser's own reports of long tasks begin only at 50 ms.
+ */
 export async function longestTask(work) {
-  const durations = [0];
-  const note = (entries) => durations.push(...entries.map(({ duration }) => duration));
-  const observer = new PerformanceObserver((list) => note(list.getEntries()));
-  observer.observe({ type: 'longtask' });
-  // The task that a debugger starts is not observed.
-  await sleep(0);
+  let longest = 0;
+  let last = performance.now();
+  const note = () => {
+    longest = Math.max(longest, performance.now() - last);
+    last = performance.now();
+  };
+  const timer = setInterval(note, 4);
   const result = await work();
-  await sleep(0);
-  note(observer.takeRecords());
-  observer.disconnect();
-  return { ...result, longest: Math.max(...durations) };
+  note();
+  clearInterval(timer);
+  return { ...result, longest };
 }
 
 export const settled = (request) =>
@@ -26,19 +29,3 @@ export const settled = (request) =>
     request.onsuccess = request.oncomplete = () => resolve(request.result);
     request.onerror = request.onabort = () => reject(request.error);
   });
-
-/** The heap's own figures leave WebAssembly out. Returns a function that gives the bytes of its memories. */
-export function watchWasmMemory() {
-  const { instantiate } = WebAssembly;
-  const memories = [];
-  WebAssembly.instantiate = async (...args) => {
-    const result = await instantiate(...args);
-    const exported = Object.values((result.instance ?? result).exports);
-    memories.push(...exported.filter((value) => value instanceof WebAssembly.Memory));
-    return result;
-  };
-  return () => {
-    if (!memories.length) throw new Error('No WebAssembly memory was seen.');
-    return memories.reduce((sum, { buffer }) => sum + buffer.byteLength, 0);
-  };
-}

@@ -1,9 +1,12 @@
-import PocketBase from '../../../src/index.ts';
+// The built package, since the worker's script is part of what is measured.
+import PocketBase from '../../../dist/index.js';
 import { COLLECTION, PAGE, bodyOf, recordsUpTo, schema } from '../records.js';
 import { settled, sleep } from './measure.js';
 
 const CACHE = { requestPolicy: 'cacheOnly' };
 const QUEUE = { requestPolicy: 'cacheFirst' };
+
+const worker = new URLSearchParams(location.search).get('contestant') !== 'onPage';
 
 let pb, tasks, storeName;
 const asked = new Set();
@@ -20,7 +23,15 @@ async function send(url, init) {
 export async function open(name, server, options) {
   const logger = ({ level, event, message }) =>
     ['warn', 'error'].includes(level) && event !== 'outbox.parked' && reportError(message);
-  pb = new PocketBase(server, { schema, name, fetch: send, sync: { auto: false }, logger, ...options });
+  pb = new PocketBase(server, {
+    schema,
+    name,
+    fetch: send,
+    sync: { auto: false },
+    logger,
+    worker,
+    ...options,
+  });
   tasks = pb.collection(COLLECTION);
   storeName = name;
   await pb.ready;
@@ -72,6 +83,7 @@ export const search = async (word) => (await tasks.search(word)).map(({ id }) =>
 export const editAndSearch = (edit, word) => update(edit).then(() => search(word));
 
 export const online = (n, tag) => tasks.getList(n, PAGE, { tag });
+export const cacheFirst = async (count) => void (await tasks.getList(1, count));
 export const queue = async (edits) => void (await Promise.all(edits.map(update)));
 export const drain = async () => void (await pb.sync.now());
 

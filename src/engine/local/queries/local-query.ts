@@ -1,5 +1,5 @@
 import { type Collection, type RecordData, checksum, fieldOf } from '../../../collections/index.js';
-import { type HeaderMap, headerOf, headersKey, keyedHeaders } from '../../../protocol/headers.js';
+import { type HeaderMap, headerOf } from '../../../protocol/headers.js';
 import type { Query } from '../../../protocol/reads.js';
 import {
   type CompiledQuery,
@@ -27,6 +27,7 @@ import {
   omit,
   textOf,
 } from '../../../support/values.js';
+import { headersKey, keyedHeaders } from '../../remote/index.js';
 import type { SqlValue } from '../../store/index.js';
 import {
   type Heeded,
