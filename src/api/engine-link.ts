@@ -1,6 +1,7 @@
 import type { Engine, EngineStart } from '../protocol/engine.js';
 import type { Host } from '../protocol/host.js';
 import { type Port, invokerOf, openPort, proxyOf } from '../protocol/port.js';
+import { WORKER_DIED } from '../protocol/worker.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { clientClosed, ignore, messageOf } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
@@ -28,13 +29,15 @@ export class EngineUnavailable extends Error {}
 /** The worker died during a call, which may or may not have taken effect. */
 export class EngineDied extends Error {
   constructor() {
-    super("The engine's worker stopped during this call, which may or may not have taken effect.");
+    super(WORKER_DIED);
   }
 }
 
 interface PendingCall {
   method: string;
   args: unknown[];
+  /** Is asked each time that the worker dies during the call. */
+  mayRepeat(): boolean;
   resolve(value: unknown): void;
   reject(error: unknown): void;
 }
@@ -49,7 +52,9 @@ export interface EngineLinkOptions {
 
 /** The page's end of the port. It loads the engine at the first call, and keeps calls in order while there is none. */
 export class EngineLink {
-  readonly engine = proxyOf<Engine>((method, args) => this.#call(method, args));
+  readonly engine = proxyOf<Engine>((method, args) =>
+    this.#call(method, args, () => !UNREPEATABLE.includes(method)),
+  );
   /** Fires when an engine has taken over from one that died. */
   readonly restarted = new Emitter();
   readonly #options: EngineLinkOptions;
@@ -80,6 +85,11 @@ export class EngineLink {
     return this.#port || this.#isConnecting ? this.engine : undefined;
   }
 
+  /** For a call whose caller knows if it is safe to make again after a death. A repeat keeps its place among the calls. */
+  repeatingIf(mayRepeat: () => boolean): Engine {
+    return proxyOf<Engine>((method, args) => this.#call(method, args, mayRepeat));
+  }
+
   async close(): Promise<void> {
     await this.engineIfStarted?.close().catch(ignore);
     this.#isClosed = true;
@@ -90,11 +100,11 @@ export class EngineLink {
     });
   }
 
-  #call(method: string, args: unknown[]): Promise<unknown> {
+  #call(method: string, args: unknown[], mayRepeat: () => boolean): Promise<unknown> {
     if (this.#isClosed) return Promise.reject(clientClosed());
     if (this.#port && !this.#usesWorker) return this.#port.invoke(method, args);
     const calling = new Promise((resolve, reject) => {
-      const call = { method, args, resolve, reject };
+      const call = { method, args, mayRepeat, resolve, reject };
       this.#pending.add(call);
       if (this.#port) this.#send(this.#port, call);
       else if (!this.#isConnecting) void this.#connect();
@@ -169,7 +179,7 @@ export class EngineLink {
     this.#port = undefined;
     this.#releaseWorker();
     for (const call of this.#pending) {
-      if (UNREPEATABLE.includes(call.method)) call.reject(died);
+      if (!call.mayRepeat()) call.reject(died);
       else if (STATE_UPDATES.includes(call.method)) call.resolve(undefined);
       else continue;
       this.#pending.delete(call);

@@ -143,8 +143,8 @@ export class Routes {
     return this.#writes.start(
       { ...call, options: { ...options, body: undefined } },
       { path, options: { ...options, method, body } },
-      (session, request, ...args) =>
-        this.#parts.engine.queueRequest(session, { ...request, method, path, body }, ...args),
+      (engine, session, request, ...args) =>
+        engine.queueRequest(session, { ...request, method, path, body }, ...args),
       (reply) => reply,
     );
   }

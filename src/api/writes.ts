@@ -2,7 +2,7 @@ import type { BatchRequestResult, SendOptions } from 'pocketbase';
 import { toParts } from '../collections/index.js';
 import { unsharedKey } from '../http/cancellation.js';
 import { type Call, detached } from '../protocol/call-options.js';
-import type { BeforeUnstored, SessionId } from '../protocol/engine.js';
+import type { BeforeUnstored, Engine, SessionId } from '../protocol/engine.js';
 import { sizeOf } from '../protocol/uplink.js';
 import {
   type MutationInput,
@@ -25,6 +25,7 @@ export interface PlainWrite {
 
 /** Gives a write to the engine. */
 type Command<T> = (
+  engine: Engine,
   session: SessionId,
   request: WriteRequest,
   signal: AbortSignal,
@@ -51,7 +52,7 @@ export class Writes {
     return this.start(
       call,
       plain,
-      (session, request, ...args) => this.#parts.engine.write(session, { ...request, ...records }, ...args),
+      (engine, session, request, ...args) => engine.write(session, { ...request, ...records }, ...args),
       (reply) =>
         (records.isBatch ? (reply as BatchRequestResult[]).map(({ body }) => body) : [reply]) as Results,
     );
@@ -61,23 +62,25 @@ export class Writes {
   start<T>(call: Call, plain: PlainWrite, command: Command<T>, fromReply: (reply: unknown) => T): Promise<T> {
     return this.#run(call, plain, async (session, signal) => {
       const key = this.#parts.link.usesWorker ? `${Date.now()}-${randomKey()}` : undefined;
-      const receipt = key ? { key, settled: this.#settled.splice(0) } : undefined;
+      const receipt = key ? { key, settled: this.#settled.splice(0), isRepeat: false } : undefined;
       const request = { call: { ...call, options: detached(call.options) }, receipt };
       let isUnstored = false;
-      const send = async (isRepeat: boolean): Promise<T> => {
-        try {
-          return await command(session.id, request, signal, async () => void (isUnstored = true));
-        } catch (error) {
-          // The receipt makes a repeat safe, unless the write has gone out with no entry.
-          if (error instanceof EngineDied && !isUnstored) return send(true);
-          if (error instanceof EngineUnavailable && !isRepeat && call.policy !== 'cacheOnly')
-            return fromReply(await session.http.sendPlain(plain.path, plain.options, signal));
-          throw error instanceof EngineDied || error instanceof EngineUnavailable
-            ? asResponseError(error)
-            : error;
-        }
-      };
-      return send(false).finally(() => key && this.#settled.push(key));
+      const engine = this.#parts.link.repeatingIf(() => {
+        if (receipt) receipt.isRepeat = true;
+        // The receipt makes a repeat safe, unless the write has gone out with no entry.
+        return !isUnstored;
+      });
+      try {
+        return await command(engine, session.id, request, signal, async () => void (isUnstored = true));
+      } catch (error) {
+        if (error instanceof EngineDied) throw asResponseError(error);
+        if (!(error instanceof EngineUnavailable)) throw error;
+        if (receipt?.isRepeat) throw asResponseError(new EngineDied());
+        if (call.policy === 'cacheOnly') throw asResponseError(error);
+        return fromReply(await session.http.sendPlain(plain.path, plain.options, signal));
+      } finally {
+        if (key) this.#settled.push(key);
+      }
     });
   }
 

@@ -25,6 +25,8 @@ export interface ReceiptKeys {
   key: string;
   /** Those of earlier calls that have returned, whose receipts can go. */
   settled: string[];
+  /** An engine that has died was given this call too. */
+  isRepeat: boolean;
 }
 
 /** What every call that may be queued carries. */

@@ -21,10 +21,21 @@ export const newBytesKey = (): string => `${PREFIX}${Date.now()}-${randomKey()}`
 
 /** Stores a copy, and returns its key. The bytes can be loaded from the moment of the call. */
 export async function storeBytes(session: Session, blob: Blob, key = newBytesKey()): Promise<string> {
-  const stored = partsOf(session).write(key, blob);
-  arriving(session).set(key, { blob, stored });
-  await stored.finally(() => arriving(session).delete(key));
+  await whileArriving(session, key, blob, partsOf(session).write(key, blob));
   return key;
+}
+
+/** `storeBytes` for bytes that may be there already. */
+export function restoreBytes(session: Session, blob: Blob, key: string): Promise<void> {
+  const restore = async (): Promise<void> => {
+    if (!(await storedBytes(session, key, blob.size))) await partsOf(session).write(key, blob);
+  };
+  return whileArriving(session, key, blob, restore());
+}
+
+function whileArriving(session: Session, key: string, blob: Blob, stored: Promise<void>): Promise<void> {
+  arriving(session).set(key, { blob, stored });
+  return stored.finally(() => arriving(session).delete(key));
 }
 
 /** Nothing unless all the bytes that the row describes are there. */

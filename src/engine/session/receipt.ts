@@ -1,7 +1,9 @@
+import { WORKER_DIED } from '../../protocol/worker.js';
 import type { ReceiptKeys } from '../../protocol/writes.js';
+import { asResponseError } from '../../support/errors.js';
 import { type Local, sizeOfFile } from '../local/index.js';
 import { deleteMeta, metaUnder, readMeta, writeMeta } from '../store/index.js';
-import { storeBytes, storedBytes } from './file-bytes.js';
+import { restoreBytes } from './file-bytes.js';
 import { Session } from './session.js';
 
 const PREFIX = 'receipt:';
@@ -40,6 +42,16 @@ export class Receipt {
     if (stored) throw new AlreadyStored(stored);
   }
 
+  /** Before the write goes out with no entry. A repeat may have one, unless the store can be read and shows none. */
+  async checkMayBypass(session: Session): Promise<void> {
+    if (!this.#keys?.isRepeat) return;
+    await session
+      .read((local) => this.check(local))
+      .catch((cause: unknown) => {
+        throw asResponseError(new Error(WORKER_DIED, { cause }));
+      });
+  }
+
   /** In the transaction that stores the write. */
   issue({ db }: Local, stored: Stored): void {
     if (!this.#keys) return;
@@ -65,9 +77,9 @@ export async function restoreUploads(
   { uploads }: Stored,
   blobs: readonly Blob[],
 ): Promise<void> {
-  for (const [index, key] of uploads.entries()) {
-    const size = await session.read(({ db }) => sizeOfFile(db, key));
-    if (size !== undefined && !(await storedBytes(session, key, size)))
-      await storeBytes(session, blobs[index] as Blob, key);
-  }
+  const sizes = await session.read(({ db }) => uploads.map((key) => sizeOfFile(db, key)));
+  // All at once: the dead engine's lease may have run out, and then the entry is about to be sent.
+  await Promise.all(
+    uploads.map((key, at) => sizes[at] !== undefined && restoreBytes(session, blobs[at] as Blob, key)),
+  );
 }

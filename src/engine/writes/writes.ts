@@ -56,18 +56,19 @@ export class Writes {
   /** `work` must end the turn that it is given. `keys` name what the call writes to. */
   start<T>(
     session: Session,
-    { call, receipt }: WriteRequest,
+    { call, receipt: receiptKeys }: WriteRequest,
     { signal, beforeUnstored }: WriteControls,
     keys: readonly string[],
     work: (context: CallContext) => Promise<T>,
   ): Promise<T> {
+    const receipt = new Receipt(receiptKeys);
     const context: CallContext = {
       session,
       pusher: this.#scheduler.pusherOf(session),
       retryDelay: this.#settings.sync.retryDelay,
       turn: new Turn(session, keys),
-      receipt: new Receipt(receipt),
-      beforeUnstored,
+      receipt,
+      beforeUnstored: () => receipt.checkMayBypass(session).then(beforeUnstored),
       options: { ...call.options, signal },
     };
     return session.hold(work(context));
