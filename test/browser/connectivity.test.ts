@@ -1,12 +1,12 @@
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { startProxy } from '../server/index.js';
 import { titles, useWorld } from '../support/world.js';
-import { describeBrowser, launchBrowser, serveLibrary } from './harness.js';
+import { describeBrowser, launchBrowser, serveGuardedLibrary } from './harness.js';
 
 describeBrowser('the browser loses and regains its network', () => {
   const world = useWorld();
   let browser, site;
-  beforeAll(async () => void ([browser, site] = await Promise.all([launchBrowser(), serveLibrary()])));
+  beforeAll(async () => void ([browser, site] = await Promise.all([launchBrowser(), serveGuardedLibrary()])));
   afterAll(() => Promise.all([browser?.close(), site?.stop()]));
 
   it('and its events alone tell the client, which then drains', async () => {

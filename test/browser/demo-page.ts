@@ -2,10 +2,10 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect } from 'vitest';
 import { seed } from '../../web-demo/seed.js';
 import { startProxy, startServer } from '../server/index.js';
 import { launchBrowser } from './harness.js';
-import { serveApp } from './harness-pages.js';
+import { serveGuardedApp } from './harness-pages.js';
 
 export const buildDemo = (serverUrl) =>
-  serveApp(new URL('../../web-demo/', import.meta.url), {
+  serveGuardedApp(new URL('../../web-demo/', import.meta.url), {
     define: { 'import.meta.env.VITE_POCKETBASE_URL': JSON.stringify(serverUrl) },
   });
 

@@ -2,15 +2,15 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from 'vitest';
 import { digest, isDownload, noiseFile, photo, served } from '../files/samples.js';
 import { startProxy } from '../server/index.js';
 import { useWorld } from '../support/world.js';
-import { describeBrowser, launchBrowser, serveLibrary } from './harness.js';
+import { describeBrowser, launchBrowser, serveGuardedLibrary } from './harness.js';
 
-/** Runs before the page's scripts, to get hold of SQLite's memory. */
+/** Runs in the worker before the engine, to get hold of SQLite's memory. */
 function spyOnWasm() {
   const { instantiate } = WebAssembly;
   WebAssembly.instantiate = async (...args) => {
     const result = await instantiate(...args);
     const { exports } = result.instance ?? result;
-    window.heap = Object.values(exports).find((value) => value instanceof WebAssembly.Memory);
+    self.heap = Object.values(exports).find((value) => value instanceof WebAssembly.Memory);
     return result;
   };
 }
@@ -19,14 +19,13 @@ describeBrowser('files in Chromium', () => {
   const world = useWorld();
   let browser, site, page, net;
   beforeAll(async () => {
-    site = await serveLibrary();
+    site = await serveGuardedLibrary();
     browser = await launchBrowser();
   });
   afterAll(() => Promise.all([browser?.close(), site?.stop()]));
   beforeEach(async () => {
     net = await startProxy(world.server.url);
     page = await browser.newPage();
-    await page.addInitScript(spyOnWasm);
     await load();
   });
   afterEach(() => Promise.all([page.close(), net.stop()]));
@@ -35,8 +34,11 @@ describeBrowser('files in Chromium', () => {
     await page.goto(site.url);
     await page.waitForFunction(() => window.lib);
     await page.evaluate(
-      (url) => (window.pb = new lib.default(url, { schema, sync: { retryDelay: 50 } })).ready,
-      net.url,
+      ([url, patch]) => {
+        const worker = () => startWorker(patch);
+        return (window.pb = new lib.default(url, { schema, worker, sync: { retryDelay: 50 } })).ready;
+      },
+      [net.url, String(spyOnWasm)],
     );
   }
 
@@ -80,7 +82,7 @@ describeBrowser('files in Chromium', () => {
     async () => {
       const file = new File(Array(20).fill(noiseFile(10 * 1024 * 1024)), 'large.bin');
       const [source] = await world.seed('posts', [{ title: 'source', files: [file] }]);
-      const heapSize = () => page.evaluate(() => heap.buffer.byteLength);
+      const heapSize = () => page.evaluate(() => inWorker(() => heap.buffer.byteLength));
       const before = await heapSize();
       expect(before).toBeLessThan(file.size / 4);
       await page.evaluate((post) => pb.files.getFileData(post, post.files[0]).then(() => undefined), source);

@@ -26,10 +26,45 @@ export async function serveApp(root, config = {}) {
   };
 }
 
-/** A blank page in which `window.lib` is src/index.ts and `window.schema` the export, once it has loaded. */
-export function serveLibrary(config = {}) {
-  return serveApp(new URL('harness-page/', import.meta.url), { build: { minify: false }, ...config });
+const REPORT = '/engine-on-page';
+
+/** Runs first in each page. The engine cannot do without SQLite, and nothing else uses WebAssembly. */
+function refuseEngineOnPage(report) {
+  const { instantiate } = WebAssembly;
+  WebAssembly.instantiate = async (...args) => {
+    if (window.engineMayRunOnPage) return instantiate(...args);
+    navigator.sendBeacon(report);
+    throw new Error('The engine runs on the page, and should be in a worker.');
+  };
 }
+
+/**
+ * `serveApp` for an app whose engine must be in a worker, unless a page sets `window.engineMayRunOnPage`. Otherwise
+ * its store does not open, and `stop` fails, for the sake of tests that would not notice.
+ */
+export async function serveGuardedApp(root, config = {}) {
+  let reports = 0;
+  const guard = {
+    name: 'engine-in-worker',
+    transformIndexHtml: () => [{ tag: 'script', children: `(${refuseEngineOnPage})('${REPORT}')` }],
+    configurePreviewServer({ middlewares }) {
+      middlewares.use(REPORT, (_request, response) => response.end(String(++reports)));
+    },
+  };
+  const site = await serveApp(root, { ...config, plugins: [guard, ...(config.plugins ?? [])] });
+  async function stop() {
+    await site.stop();
+    if (reports) throw new Error(`An engine that should be in a worker ran on the page (${reports} times).`);
+  }
+  return { ...site, stop };
+}
+
+/** A blank page in which `window.lib` is src/index.ts and `window.schema` the export, once it has loaded. */
+export function serveLibrary(config = {}, serve = serveApp) {
+  return serve(new URL('harness-page/', import.meta.url), { build: { minify: false }, ...config });
+}
+
+export const serveGuardedLibrary = (config) => serveLibrary(config, serveGuardedApp);
 
 /** Bundles a service worker into a served app, as `/NAME.js`. `name` is a file in harness-workers/. */
 export function addServiceWorker({ outDir }, name = 'serve-files') {

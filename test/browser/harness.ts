@@ -2,7 +2,7 @@ import { describe, it } from 'vitest';
 import { findChromium, NO_BROWSER } from './harness-chromium.js';
 
 export { INSECURE_HOST, browserArgs, findChromium, launchBrowser } from './harness-chromium.js';
-export { serveLibrary } from './harness-pages.js';
+export { serveGuardedLibrary, serveLibrary } from './harness-pages.js';
 
 /** `describe`, unless something is `missing`. Then the tests are reported as not run, and fail in CI. */
 export function describeIfInstalled(name: string, missing: string | undefined, tests: () => void) {

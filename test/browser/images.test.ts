@@ -7,7 +7,7 @@ import { startProxy } from '../server/index.js';
 import { listen } from '../server/listen.js';
 import { PASSWORD, useWorld } from '../support/world.js';
 import { addServiceWorker, startServiceWorker } from './harness-pages.js';
-import { describeBrowser, launchBrowser, serveLibrary } from './harness.js';
+import { describeBrowser, launchBrowser, serveGuardedLibrary } from './harness.js';
 
 // Outages happen at the proxy, so they cut off the worker too. A parameter such as `fresh` makes a URL that the
 // browser's own cache has never seen.
@@ -17,7 +17,7 @@ describeBrowser('file URLs in Chromium', () => {
   beforeAll(async () => {
     net = await startProxy(world.server.url);
     const proxy = { '/pb/': { target: net.url, rewrite: (path) => path.slice('/pb'.length) } };
-    site = await serveLibrary({ logLevel: 'silent', preview: { proxy } });
+    site = await serveGuardedLibrary({ logLevel: 'silent', preview: { proxy } });
     await Promise.all([addServiceWorker(site), addServiceWorker(site, 'workbox')]);
     browser = await launchBrowser({ args: ['--autoplay-policy=no-user-gesture-required'] });
   });

@@ -1,13 +1,13 @@
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from 'vitest';
 import { startProxy } from '../server/index.js';
 import { useWorld } from '../support/world.js';
-import { describeBrowser, launchBrowser, serveLibrary } from './harness.js';
+import { describeBrowser, launchBrowser, serveGuardedLibrary } from './harness.js';
 
 describeBrowser('live values in Chromium', () => {
   const world = useWorld();
   let browser, site, context, net;
   beforeAll(async () => {
-    site = await serveLibrary();
+    site = await serveGuardedLibrary();
     browser = await launchBrowser();
   });
   afterAll(() => Promise.all([browser?.close(), site?.stop()]));

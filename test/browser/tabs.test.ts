@@ -1,13 +1,13 @@
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { startProxy } from '../server/index.js';
 import { PASSWORD, gate, isWrite, sleep, titles, useWorld } from '../support/world.js';
-import { INSECURE_HOST, describeBrowser, launchBrowser, serveLibrary } from './harness.js';
+import { INSECURE_HOST, describeBrowser, launchBrowser, serveGuardedLibrary } from './harness.js';
 
 describeBrowser('tabs', () => {
   const world = useWorld();
   let browser, site, context, net;
   beforeAll(async () => {
-    site = await serveLibrary({ preview: { allowedHosts: [INSECURE_HOST] } });
+    site = await serveGuardedLibrary({ preview: { allowedHosts: [INSECURE_HOST] } });
     browser = await launchBrowser();
   });
   afterAll(() => Promise.all([browser?.close(), site?.stop()]));
@@ -31,7 +31,8 @@ describeBrowser('tabs', () => {
     ['without Web Locks', false, false],
     ["with Web Locks, on the app's own localforage", true, true],
     ["without Web Locks, on the app's own localforage", false, true],
-  ])('%s', { timeout: 60_000 }, (_name, hasLocks, ownStorage) => {
+    ['with the engine on the page', true, false, false],
+  ])('%s', { timeout: 60_000 }, (_name, hasLocks, ownStorage, worker = true) => {
     async function openTab({ auto = true, sharedAuth = true } = {}) {
       const tab = await context.newPage();
       await tab.goto(hasLocks ? site.url : site.url.replace('127.0.0.1', INSECURE_HOST));
@@ -39,15 +40,17 @@ describeBrowser('tabs', () => {
       expect(await tab.evaluate(() => 'locks' in navigator)).toBe(hasLocks);
       await tab.evaluate(
         (given) => {
+          window.engineMayRunOnPage = !given.worker;
           window.pb = new lib.PocketBase(given.url, {
             schema,
+            worker: given.worker,
             storage: given.ownStorage ? localforage.createInstance({ name: 'app' }) : undefined,
             authStore: given.sharedAuth ? undefined : new lib.BaseAuthStore(),
             sync: { auto: given.auto, retryDelay: 50 },
           });
           return pb.ready;
         },
-        { url: net.url, ownStorage, auto, sharedAuth },
+        { url: net.url, ownStorage, worker, auto, sharedAuth },
       );
       return tab;
     }

@@ -10,16 +10,16 @@ export async function expectContract(tab, prefix) {
   }
 }
 
-export function everydayCases(stage) {
+export function everydayCases(stage, thread) {
   const { world } = stage;
 
   it('reads online, goes offline, reloads, writes, and syncs', async () => {
     const [edited, deleted] = await world.seed('posts', [{ title: 'old' }, { title: 'deleted' }]);
-    const tab = await stage.openTab();
+    const tab = await stage.openTab({ thread });
     expect(await tab.evaluate(() => postTitles())).toEqual(['deleted', 'old']);
 
     stage.net.mode = 'offline';
-    await stage.reload(tab);
+    await stage.reload(tab, { thread });
     expect(await tab.evaluate(() => postTitles())).toEqual(['deleted', 'old']);
     const write = async (edited, deleted) => {
       await posts.create({ title: 'Café created' });
@@ -27,7 +27,7 @@ export function everydayCases(stage) {
       await posts.delete(deleted);
     };
     await tab.evaluate(write, edited.id, deleted.id);
-    await stage.reload(tab, { auto: true });
+    await stage.reload(tab, { thread, auto: true });
     expect(await tab.evaluate(() => postTitles())).toEqual(['Café created', 'edited']);
     expect(titles(await tab.evaluate(() => pb.search('cafe')))).toEqual(['Café created']);
 
@@ -39,7 +39,7 @@ export function everydayCases(stage) {
 
   it("shows two tabs each other's offline writes, and sends each once", async () => {
     const [post] = await world.seed('posts', [{ title: 'counted' }]);
-    const tabs = [await stage.openTab(), await stage.openTab()];
+    const tabs = [await stage.openTab({ thread }), await stage.openTab({ thread })];
     await tabs[0].evaluate(() => postTitles());
     stage.net.mode = 'offline';
     const startWriting = async (id, title) => {
@@ -59,6 +59,4 @@ export function everydayCases(stage) {
     const onServer = await world.onServer('posts', { sort: 'title' });
     expect([titles(onServer), onServer[0].views]).toEqual([all, 20]);
   });
-
-  it('keeps the storage contract', async () => expectContract(await stage.blankTab(), stage.name));
 }

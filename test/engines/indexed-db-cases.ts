@@ -1,4 +1,4 @@
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { served } from '../files/samples.js';
 import { titles } from '../support/world.js';
 import { withoutDriver } from './browser.js';
@@ -50,29 +50,31 @@ export function openingCases(stage) {
     await worksOnlineThenRecovers(tab);
   });
 
-  it('opens the store although the first `open` is never answered', async () => {
-    const tab = await stage.blankTab();
-    await tab.evaluate(() => {
-      indexedDB.open = () => delete indexedDB.open && new EventTarget();
+  describe.each(['page', 'supplied worker'])('in the thread of the %s', (thread) => {
+    it('opens the store although the first `open` is never answered', async () => {
+      const patch = () => {
+        indexedDB.open = () => delete indexedDB.open && new EventTarget();
+        self.isUnused = () => Object.hasOwn(indexedDB, 'open');
+      };
+      const tab = await stage.openTab({ thread, patch: String(patch) });
+      expect(await queue(tab, 'queued')).toBe('none');
+      expect(await tab.evaluate(() => inEngineThread(() => isUnused()))).toBe(false);
     });
-    await stage.connect(tab);
-    expect(await queue(tab, 'queued')).toBe('none');
-  });
 
-  it('tries again with the next call after `open` has failed', async () => {
-    const tab = await stage.openTab();
-    await tab.evaluate(() => pb.ready);
-    await stage.load(tab);
-    await tab.evaluate(() => {
-      // A version below the database's makes the request itself fail.
-      indexedDB.open = (name) => IDBFactory.prototype.open.call(indexedDB, name, 1);
+    it('tries again with the next call after `open` has failed', async () => {
+      const tab = await stage.openTab({ thread });
+      await tab.evaluate(() => pb.ready);
+      const patch = () => {
+        // A version below the database's makes the request itself fail.
+        indexedDB.open = (name) => IDBFactory.prototype.open.call(indexedDB, name, 1);
+      };
+      await stage.reload(tab, { thread, patch: String(patch) });
+      expect(await tab.evaluate(() => pb.ready.catch(({ name }) => name))).toBe('VersionError');
+      await tab.evaluate(() => inEngineThread(() => delete indexedDB.open));
+      expect(await queue(tab, 'queued')).toBe('none');
+      await stage.reload(tab, { thread });
+      expect(await tab.evaluate(() => postTitles(CACHE))).toEqual(['queued']);
     });
-    await stage.connect(tab);
-    expect(await tab.evaluate(() => pb.ready.catch(({ name }) => name))).toBe('VersionError');
-    await tab.evaluate(() => delete indexedDB.open);
-    expect(await queue(tab, 'queued')).toBe('none');
-    await stage.reload(tab);
-    expect(await tab.evaluate(() => postTitles(CACHE))).toEqual(['queued']);
   });
 }
 
@@ -94,7 +96,7 @@ export function lostServerCases(stage) {
     await expect.poll(() => tab.evaluate(upload, 'recovered')).toBe('none');
     await expectContract(tab, 'frame');
 
-    // As in a worker, which has no document to put a frame in.
+    // The worker has been going through the page, which now cannot make a frame either.
     await tab.evaluate(() => void (document.createElement = undefined));
     await loseServer();
     await expect.poll(() => tab.evaluate(() => failureOf(storage.keys()))).toBe('reload-needed');

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, beforeEach, describe } from 'vitest';
-import { addServiceWorker, serveApp } from '../browser/harness-pages.js';
+import { addServiceWorker, serveGuardedApp } from '../browser/harness-pages.js';
 import { describeIfInstalled } from '../browser/harness.js';
 import { startProxy } from '../server/index.js';
 import { useWorld } from '../support/world.js';
@@ -8,7 +8,7 @@ import { startBrowser } from './browser.js';
 const world = useWorld({ batch: true });
 let site;
 let stores = 0;
-beforeAll(async () => void (site = await serveApp(new URL('page/', import.meta.url))));
+beforeAll(async () => void (site = await serveGuardedApp(new URL('page/', import.meta.url))));
 afterAll(() => site?.stop());
 
 /** What the cases work with: a browser, and for each case a proxy and a store name of its own. */

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { compile } from 'svelte/compiler';
 import { afterAll, afterEach, beforeAll, beforeEach, expect } from 'vitest';
 import { launchBrowser } from '../browser/harness.js';
-import { serveApp } from '../browser/harness-pages.js';
+import { serveGuardedApp } from '../browser/harness-pages.js';
 import { startProxy, startServer } from '../server/index.js';
 
 const svelte = {
@@ -27,7 +27,10 @@ export function useUiPage() {
   };
 
   beforeAll(async () => {
-    site = await serveApp(new URL('page/', import.meta.url), { plugins: [svelte], build: { minify: false } });
+    site = await serveGuardedApp(new URL('page/', import.meta.url), {
+      plugins: [svelte],
+      build: { minify: false },
+    });
     [browser, server] = await Promise.all([launchBrowser(), startServer()]);
   });
   afterAll(() => Promise.all([browser?.close(), site?.stop(), server?.stop()]));

@@ -1,6 +1,10 @@
+import { sqliteTable, text } from 'drizzle-orm/sqlite-core';
 import localforage from 'localforage';
 import schema from '../../../schema/pb_schema.json';
 import * as lib from '../../../src/index.js';
 import * as images from './images.js';
+import * as workers from './workers.js';
 
-Object.assign(window, images, { lib, schema, localforage });
+const notes = sqliteTable('notes', { text: text() });
+
+Object.assign(window, images, workers, { lib, schema, localforage, notes });

@@ -4,6 +4,8 @@ import * as lib from '../../../src/index.js';
 import { browserStorage } from '../../../src/storage/browser-storage.js';
 import { within } from '../../../src/storage/storage.js';
 import * as images from '../../browser/harness-page/images.js';
+import * as workers from '../../browser/harness-page/workers.js';
+import { writeThroughDeaths } from './deaths.js';
 
 const storages = {
   IndexedDB: browserStorage,
@@ -11,14 +13,36 @@ const storages = {
   memoryStorage: lib.memoryStorage,
 };
 
-Object.assign(window, images, {
+const workerOption = (thread, patch) =>
+  ({
+    page: false,
+    worker: undefined,
+    'supplied worker': () => workers.startWorker(patch),
+    'missing worker': () => new Worker('/missing.js', { type: 'module' }),
+  })[thread];
+
+Object.assign(window, images, workers, {
+  writeThroughDeaths,
   QUEUE: { requestPolicy: 'cacheFirst' },
   CACHE: { requestPolicy: 'cacheOnly' },
   storageUnder: (prefix) => within(browserStorage(), prefix),
-  connect({ url, name, storage = 'IndexedDB', auto = false }) {
+  /** `patch` is the text of a function, which runs before the engine and in its thread. */
+  connect({ url, storage = 'IndexedDB', auto = false, thread = 'worker', patch, ...options }) {
     window.storage = storages[storage]();
-    const options = { schema, name, storage: window.storage, sync: { auto, retryDelay: 50 } };
-    window.pb = new lib.PocketBase(url, { ...options, logger: () => {} });
+    window.logged = [];
+    window.engineMayRunOnPage = ['page', 'missing worker'].includes(thread);
+    window.inEngineThread =
+      thread === 'page' ? (work) => new Function(`return (${work})()`)() : workers.inWorker;
+    if (patch && thread === 'page') inEngineThread(patch);
+    window.pb = new lib.PocketBase(url, {
+      schema,
+      // A storage that is given stays on the page, and the default one is opened by the engine.
+      storage: storage === 'IndexedDB' ? undefined : window.storage,
+      worker: workerOption(thread, patch),
+      sync: { auto, retryDelay: 50 },
+      logger: ({ event }) => logged.push(event),
+      ...options,
+    });
     window.posts = pb.collection('posts');
   },
   picked: () => document.querySelector('input').files[0],
