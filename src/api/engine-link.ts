@@ -156,8 +156,10 @@ export class EngineLink {
         typeof given === 'function'
           ? EngineWorker.under(given, given)
           : EngineWorker.under(wasmUrl, () => defaultWorker(wasmUrl));
-      this.#releaseWorker = worker.use(() => this.#recover());
+      let hasDied = false;
+      this.#releaseWorker = worker.use(() => (this.#port ? this.#recover() : void (hasDied = true)));
       const [{ openPort }, methods] = await Promise.all([import('../protocol/port.js'), host, worker.ready]);
+      if (hasDied) throw new Error('it has stopped');
       const port = openPort(worker.connect(), invokerOf(methods), true);
       port.invoke('start', [{ ...start, settings: { ...settings, wasmUrl } }]).catch(ignore);
       return port;

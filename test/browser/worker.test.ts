@@ -191,6 +191,25 @@ describeBrowser('the worker in Chromium', () => {
       expect(outcome).toEqual([false, 1, 2, ['kept']]);
     });
 
+    it('before the page has loaded its end of the port, the engine runs on the page', async ({ device }) => {
+      const tab = await device.openTab();
+      const loading = gate();
+      await device.context.route('**/assets/port-*', (route) => loading.opened.then(() => route.continue()));
+      await tab.evaluate(async () => {
+        window.engineMayRunOnPage = true;
+        void connect();
+        window.writing = create('kept', QUEUE);
+        const { data } = await new Promise((resolve) => workers[0].addEventListener('message', resolve));
+        killWorker();
+        // Behind the client's own request for it.
+        await new Promise((resolve) => setTimeout(resolve));
+        await navigator.locks.request(data.lock, () => {});
+      });
+      loading.open();
+      const outcome = await tab.evaluate(async () => [(await writing).title, await shown(), logged]);
+      expect(outcome).toEqual(['kept', ['kept'], ['worker.fallback']]);
+    });
+
     it('for the third time in a minute, the engine moves to the page', async ({ device }) => {
       const tab = await device.openTab();
       const outcome = await tab.evaluate(async () => {
