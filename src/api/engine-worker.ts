@@ -1,7 +1,9 @@
-import type { WorkerAlive } from '../protocol/worker.js';
+import type { Endpoint } from '../protocol/port.js';
+import type { LineMessage, WorkerAlive } from '../protocol/worker.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
 import { type Cancel, every, later } from '../support/time.js';
+import { isObject } from '../support/values.js';
 
 /** A script that is not the engine's never says that it is alive. This is long enough for a download on a poor link. */
 const LONGEST_START = 60_000;
@@ -20,6 +22,8 @@ export class EngineWorker {
   readonly #worker: Worker;
   /** Has a listener for each client. */
   readonly #died = new Emitter();
+  readonly #lines = new Map<number, Endpoint>();
+  #lastLine = 0;
   #stopTimer: Cancel = ignore;
   #unanswered = 0;
 
@@ -31,9 +35,12 @@ export class EngineWorker {
       worker.addEventListener('error', ({ message }) =>
         reject(new Error(message || 'its script could not be loaded')),
       );
-      worker.addEventListener('message', ({ data }: MessageEvent<WorkerAlive>) => {
+      worker.addEventListener('message', ({ data }: MessageEvent<unknown>) => {
         this.#unanswered = 0;
-        resolve(data);
+        // A worker that the app supplies may have messages of its own.
+        if (!isObject(data)) return;
+        if ('lock' in data) resolve({ lock: data.lock as WorkerAlive['lock'] });
+        else this.#lines.get(data.line as number)?.onmessage?.({ data: data.data } as MessageEvent);
       });
       // The app may have started it earlier, and then its first message has gone.
       worker.postMessage(null);
@@ -58,10 +65,16 @@ export class EngineWorker {
   }
 
   /** A line to a new engine. */
-  connect(): MessagePort {
-    const { port1, port2 } = new MessageChannel();
-    this.#worker.postMessage(null, [port2]);
-    return port1;
+  connect(): Endpoint {
+    const line = ++this.#lastLine;
+    const post = (message: LineMessage): void => this.#worker.postMessage(message);
+    const endpoint: Endpoint = {
+      onmessage: null,
+      postMessage: (data) => void (this.#lines.has(line) && post({ line, data })),
+      close: () => void (this.#lines.delete(line) && post({ line })),
+    };
+    this.#lines.set(line, endpoint);
+    return endpoint;
   }
 
   #watch(lock: string | undefined): void {

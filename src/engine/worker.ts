@@ -1,6 +1,7 @@
-// The worker's script. It serves every client of one page, each with an engine and a port of its own.
+// The worker's script. It serves every client of one page, each with an engine and a line of its own.
 
-import type { WorkerAlive } from '../protocol/worker.js';
+import type { Endpoint } from '../protocol/port.js';
+import type { LineMessage, WorkerAlive } from '../protocol/worker.js';
 import { ignore } from '../support/errors.js';
 import { randomKey } from '../support/values.js';
 import { serve } from './serve.js';
@@ -18,7 +19,27 @@ function lockForLife(): Promise<string | undefined> {
   });
 }
 
+const lines = new Map<number, Endpoint>();
+
+function openLine(line: number): Endpoint {
+  const endpoint: Endpoint = {
+    onmessage: null,
+    postMessage: (data) => postMessage({ line, data } satisfies LineMessage),
+    close: ignore,
+  };
+  lines.set(line, endpoint);
+  serve(endpoint);
+  return endpoint;
+}
+
+function receive({ line, data }: LineMessage): void {
+  if (data === undefined) lines.delete(line);
+  else (lines.get(line) ?? openLine(line)).onmessage?.({ data } as MessageEvent);
+}
+
 const locking = lockForLife();
 const showLife = async (): Promise<void> => postMessage({ lock: await locking } satisfies WorkerAlive);
-addEventListener('message', ({ ports: [endpoint] }) => (endpoint ? serve(endpoint) : void showLife()));
+addEventListener('message', ({ data }: MessageEvent<LineMessage | null>) =>
+  data?.line ? receive(data) : void showLife(),
+);
 void showLife();

@@ -3,7 +3,7 @@ import { onAbort } from '../support/signals.js';
 import { type Invoke, type Port, handled } from './calls.js';
 import { Codec, type Encoded, type Slice } from './codec.js';
 
-/** What a port needs of a `MessagePort`. */
+/** One end of a line, with the members that a `MessagePort` has for it. */
 export interface Endpoint {
   postMessage(message: unknown): void;
   onmessage: ((event: MessageEvent) => void) | null;

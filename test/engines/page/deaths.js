@@ -8,16 +8,18 @@ const DEATHS = 2;
 
 /** Runs in the worker. At its nth message or IndexedDB write it falls silent, and asks to be terminated. */
 function dieAtStep(nth) {
+  const { postMessage } = self;
   let steps = 0;
-  for (const [{ prototype }, method] of [
-    [MessagePort, 'postMessage'],
-    [IDBObjectStore, 'add'],
-    [IDBObjectStore, 'put'],
-  ]) {
-    const real = prototype[method];
-    prototype[method] = function (...args) {
-      if (++steps === nth) self.postMessage('terminate me');
-      return steps >= nth && method === 'postMessage' ? undefined : real.apply(this, args);
+  const step = () => ++steps === nth && postMessage('terminate me');
+  self.postMessage = (message) => {
+    if (message.line) step();
+    if (steps < nth) postMessage(message);
+  };
+  for (const method of ['add', 'put']) {
+    const real = IDBObjectStore.prototype[method];
+    IDBObjectStore.prototype[method] = function (...args) {
+      step();
+      return real.apply(this, args);
     };
   }
 }
