@@ -26,6 +26,7 @@ export type {
   HighlightRange,
   SearchLanguage,
   SearchOptions,
+  SearchProgress,
   SearchSettings,
 } from './protocol/search.js';
 export type { ExecuteResult, QueryOptions, SqlParams, SqlRow } from './protocol/sql.js';

@@ -1,4 +1,5 @@
-import type { GlobalSearchOptions } from '../protocol/search.js';
+import type { GlobalSearchOptions, SearchProgress } from '../protocol/search.js';
+import { callSafely } from '../support/emitter.js';
 import { responseError, rethrowAsResponseError } from '../support/errors.js';
 import type { Dictionary } from '../support/values.js';
 import type { Parts } from './parts.js';
@@ -7,7 +8,7 @@ import type { Parts } from './parts.js';
 export async function search(
   { sessions, engine }: Parts,
   text: string,
-  options: GlobalSearchOptions,
+  { onProgress, ...options }: GlobalSearchOptions,
 ): Promise<Dictionary[]> {
   const { id } = sessions.current;
   const { limit, collections } = options;
@@ -15,5 +16,8 @@ export async function search(
     throw responseError(400, 'collections must be a list of names.');
   if (limit !== undefined && !(limit >= 0))
     throw responseError(400, `limit must be a number of at least 0, not "${limit}".`);
-  return engine.search(id, String(text ?? ''), options).catch(rethrowAsResponseError);
+  if (onProgress && typeof onProgress !== 'function')
+    throw responseError(400, 'onProgress must be a function.');
+  const report = onProgress && ((progress: SearchProgress): void => callSafely(onProgress, progress));
+  return engine.search(id, String(text ?? ''), options, report).catch(rethrowAsResponseError);
 }

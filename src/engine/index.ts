@@ -29,7 +29,7 @@ import {
 import type { Retention } from './local/index.js';
 import { type Read, lastReads, recordReadOf, refreshInBackground } from './reads/index.js';
 import { RouteRead, RouteWatcher, queueRequest } from './routes/index.js';
-import { searchCommands } from './search/index.js';
+import { indexWhenIdle, searchCommands } from './search/index.js';
 import {
   Session,
   Sessions,
@@ -37,6 +37,7 @@ import {
   invalidateCache,
   invalidateTags,
   maintain,
+  scheduleAutoIndexes,
   scheduleMaintenance,
 } from './session/index.js';
 import { sqlCommands } from './sql/index.js';
@@ -67,6 +68,8 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     fileLimit: settings.fileCacheSize,
   };
   if (settings.storage !== 'none') sessions.started.on((session) => scheduleMaintenance(session, retention));
+  sessions.started.on(scheduleAutoIndexes);
+  sessions.started.on((session) => indexWhenIdle(session, settings.search));
   for (const state of start.sessions) sessions.switchTo(state);
 
   /** A command for the session whose id comes first. */

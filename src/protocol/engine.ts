@@ -10,7 +10,7 @@ import type { ResultChange, SendUpdate, SubscribeRequest, WatchRequest } from '.
 import type { CallDefaults } from './policies.js';
 import type { FullTarget, MirrorSettings, PullProgress, PullResult } from './pull.js';
 import type { Answer, Outcome, Query, ReadRequest, RouteGet } from './reads.js';
-import type { GlobalSearchOptions, HighlightRange, SearchSettings } from './search.js';
+import type { HighlightRange, SearchProgress, SearchRequest, SearchSettings } from './search.js';
 import type { FileAnswer } from './service-worker.js';
 import type { ExecuteResult, QueryOptions, RunStep, SqlParams, SqlRow } from './sql.js';
 import type { ConflictRules, Resolution } from './strategies.js';
@@ -119,7 +119,12 @@ export interface Engine {
     query: Query,
     how: { isCached: boolean; mayMirror: boolean },
   ): Promise<void>;
-  search(session: SessionId, text: string, options: GlobalSearchOptions): Promise<Dictionary[]>;
+  search(
+    session: SessionId,
+    text: string,
+    options: SearchRequest,
+    onProgress: ((progress: SearchProgress) => void) | undefined,
+  ): Promise<Dictionary[]>;
   highlight(text: string, query: string, collection: string): Promise<HighlightRange[]>;
 
   // Writes

@@ -1,3 +1,4 @@
+export { AUTO_INDEX_PREFIX, type AutoIndex } from './compiler/auto-index.js';
 export { belongsTo, column } from './compiler/columns.js';
 export { compileQuery, type CompiledQuery } from './compiler/compile-query.js';
 export { indexStatements } from './compiler/indexes.js';

@@ -1,12 +1,26 @@
 import { isDeepStrictEqual } from 'node:util';
 import Sdk, { ClientResponseError, type ListResult, type RecordModel } from 'pocketbase';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import PocketBase, { memoryStorage } from '../../src/index.js';
 import { startServer } from '../server/index.js';
 import { QueryGenerator, type Query } from './query-generator.js';
 import { Random, seed } from './random.js';
 import { fillServer } from './rows.js';
 import { shopSchema, type ExportedCollection } from './shop-schema.js';
+
+// Every other query is asked with its automatic index, however few the records.
+const autoIndexes = vi.hoisted(() => ({ areForced: false, used: 0 }));
+vi.mock('../../src/engine/local/tables/auto-indexes.js', async (original) => {
+  const real = await original<typeof import('../../src/engine/local/tables/auto-indexes.js')>();
+  const hasAutoIndex: typeof real.hasAutoIndex = (db, index) => {
+    if (!autoIndexes.areForced) return false;
+    real.dropAutoIndexes(db);
+    real.createAutoIndex(db, index);
+    autoIndexes.used++;
+    return true;
+  };
+  return { ...real, hasAutoIndex };
+});
 
 const count = Number(process.env.DIFFERENTIAL_QUERIES ?? 2000);
 const QUERIES_PER_DATA_SET = 2500;
@@ -58,6 +72,7 @@ test(
         Promise.all([ask(sdk, query), ask(offline, query, { requestPolicy: 'cacheOnly' })]);
       do {
         const query = generator.next();
+        autoIndexes.areForced = done % 2 === 1;
         let answers = await askBoth(query);
         // The clock may have ticked between the two readings of a macro such as `@second`.
         if (!isDeepStrictEqual(...answers) && query.options.filter?.includes('@'))
@@ -74,6 +89,7 @@ test(
 
     if (process.env.DIFFERENTIAL_QUERIES) console.log(`Seed ${seed}: queries by the rows they select`, tally);
     expect(differences.map(({ query }) => JSON.stringify(query)).slice(0, 20)).toEqual([]);
+    expect(autoIndexes.used).toBeGreaterThan(count / 50);
     expect(tally.some).toBeGreaterThan(count / 3);
   },
 );

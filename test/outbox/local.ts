@@ -1,6 +1,7 @@
 import { applyCreate, parseSchema } from '../../src/collections/index.js';
 import { applyRemoteRecords } from '../../src/engine/local/cache/apply-remote.js';
 import { Confirmations } from '../../src/engine/local/tables/confirmations.js';
+import { IndexUsage } from '../../src/engine/local/tables/index-usage.js';
 import { addMutation } from '../../src/engine/local/mutations/enqueue.js';
 import { asEntry } from '../../src/engine/local/mutations/entry-state.js';
 import { placeInOrder } from '../../src/engine/local/tables/outbox-order.js';
@@ -22,6 +23,7 @@ export const inStore = (work) =>
       token: '',
       superuser: false,
       confirmations: new Confirmations(),
+      indexUsage: new IndexUsage(),
       log: new Log(),
       user: () => undefined,
     }),

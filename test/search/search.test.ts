@@ -179,6 +179,7 @@ describe('the search option', () => {
     await expect(world.device({ search: { posts: { language: 'xx' } } })).rejects.toThrow(/Use one of: en/);
     for (const fields of [{ title: 0 }, 'title', [5], null])
       await expect(world.device({ search: { posts: { fields } } })).rejects.toThrow(/fields must be/);
+    await expect(world.device({ search: { '*': { index: true } } })).rejects.toThrow(/on-search, idle/);
     await expect(world.device({ search: { posts: ['title'] } })).rejects.toThrow(/must be an object/);
     const { find } = await cachedPosts([], { search: { posts: { fields: ['nope'] } } });
     await expect(find('fox')).rejects.toThrow(/"nope"/);

@@ -64,7 +64,7 @@ export class Content {
 
   /** The texts of each column. */
   of(record: RecordData): string[][] {
-    const columns = Array.from({ length: COLUMNS }, (): string[] => []);
+    const columns = this.weights.map((): string[] => []);
     const fields =
       this.#fields ??
       Object.keys(record)

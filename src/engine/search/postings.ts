@@ -1,5 +1,5 @@
-import { parseRecord } from '../local/index.js';
-import { type Connection, DERIVED_PREFIX as INDEX } from '../store/index.js';
+import type { RecordData } from '../../collections/index.js';
+import { type Connection, DERIVED_PREFIX as INDEX, EACH, EACH_OF_BYTES, asBytes } from '../store/index.js';
 import type { Analyzer } from './analyzer.js';
 import { COLUMNS, type Content } from './content.js';
 import { STEM_MARK, type Term, phrasesOf } from './terms.js';
@@ -7,6 +7,9 @@ import { STEM_MARK, type Term, phrasesOf } from './terms.js';
 /** Stands between two values, so that no phrase spans them. */
 const BREAK = ' ¶ ';
 const COLUMN_NAMES = Array.from({ length: COLUMNS }, (_unused, index) => `c${index}`);
+/** In bytes. A shorter record costs about as much to index as one of this size. */
+const SMALLEST_RECORD = 400;
+const FIRST_ROW: number = -Number.MAX_VALUE;
 // BM25's usual constants.
 const K1 = 1.2;
 const B = 0.75;
@@ -36,9 +39,11 @@ export interface Indexed {
   signature: string;
 }
 
+const hasIndex = (db: Connection): boolean => db.has('SELECT 1 FROM sqlite_schema WHERE name = ?', [INDEX]);
+
 /** Makes sure that a collection is indexed, or noted as yet to be. */
 export function enrol(db: Connection, { service, signature }: Indexed): void {
-  if (!db.has('SELECT 1 FROM sqlite_schema WHERE name = ?', [INDEX])) db.script(CREATE);
+  if (!hasIndex(db)) db.script(CREATE);
   if (db.value(`SELECT signature FROM ${INDEX}_state WHERE service = ?`, [service]) === signature) return;
   db.run(`INSERT OR REPLACE INTO ${INDEX}_state VALUES (?, ?)`, [service, signature]);
   db.run(`INSERT OR IGNORE INTO ${INDEX}_stale SELECT rowid FROM services WHERE service = ?`, [service]);
@@ -46,40 +51,87 @@ export function enrol(db: Connection, { service, signature }: Indexed): void {
 
 function columnText(analyzer: Analyzer, texts: readonly string[]): string {
   const stems: string[] = [];
-  const written = texts.map((text) => {
-    const words = analyzer.words(text);
-    for (const { plain, stem } of words) if (stem !== plain) stems.push(STEM_MARK + stem);
-    return words.map(({ plain }) => plain).join(' ');
-  });
-  return [...written, stems.join(' ')].filter(Boolean).join(BREAK);
+  const parts = texts.map((text) => analyzer.plainText(text, stems)).filter(Boolean);
+  if (stems.length) parts.push(STEM_MARK + stems.join(` ${STEM_MARK}`));
+  return parts.join(BREAK);
 }
 
-/** Indexes up to `limit` of the collection's changed rows, and returns how many it did. */
-export function indexStale(db: Connection, { service, content, analyzer }: Indexed, limit: number): number {
-  const rows = db.rows<[number, string | null]>(
-    `SELECT row, data FROM ${INDEX}_stale LEFT JOIN services ON services.rowid = row
-     WHERE coalesce(service, ?1) = ?1 LIMIT ?2 + 0`,
-    [service, limit],
+/** How many records of the collections have yet to be indexed. */
+export function countStale(db: Connection, services: readonly string[]): number {
+  // The cache may have been cleared since they were enrolled.
+  if (!hasIndex(db)) return 0;
+  const sql = `SELECT count(*) FROM services WHERE service IN ${EACH}
+    AND EXISTS (SELECT 1 FROM ${INDEX}_stale WHERE row = +services.rowid)`;
+  return db.value<number>(sql, [JSON.stringify(services)]) as number;
+}
+
+/** What one call of `indexStale` did. */
+export interface Batch {
+  /** Of records. Deleted ones do not count. */
+  count: number;
+  bytes: number;
+  /** The row to go on from. Absent if the collection is up to date. */
+  next: number | undefined;
+}
+
+/** The changed rows from a rowid on, deleted ones included, that fit into a budget. There is room for one at least. */
+function staleRows(
+  db: Connection,
+  service: string,
+  budget: number,
+  from: number,
+): Omit<Batch, 'count'> & { rows: number[] } {
+  const found = db.value(
+    `SELECT json_group_array(json_array(row, size)) FROM (
+       SELECT row, coalesce(octet_length(data), 0) AS size FROM ${INDEX}_stale LEFT JOIN services ON services.rowid = row
+       WHERE row >= ?2 AND coalesce(service, ?1) = ?1 ORDER BY row LIMIT ?3 + 0)`,
+    [service, from, Math.ceil(Math.max(budget, 1) / SMALLEST_RECORD) + 1],
   );
-  if (!rows.length) return 0;
-  const rowids = JSON.stringify(rows.map(([row]) => row));
-  for (const [table, key] of [
-    [INDEX, 'docid'],
-    [`${INDEX}_stale`, 'row'],
-  ]) {
-    db.run(`DELETE FROM ${table} WHERE ${key} IN (SELECT value FROM json_each(?))`, [rowids]);
+  const rows: number[] = [];
+  let bytes = 0;
+  for (const [row, size] of JSON.parse(found as string) as [number, number][]) {
+    if (rows.length && bytes >= budget) return { rows, bytes, next: row };
+    rows.push(row);
+    bytes += Math.max(size, SMALLEST_RECORD);
   }
-  // In one statement, because FTS writes a segment at the end of each.
-  const documents = rows.flatMap(([row, data]) =>
-    data === null
-      ? []
-      : [[row, ...content.of(parseRecord(data)).map((texts) => columnText(analyzer, texts))]],
+  return { rows, bytes, next: undefined };
+}
+
+/** Takes rowids in rising order. Returns how many of the rows hold a record. */
+function indexRows(db: Connection, { content, analyzer }: Indexed, rows: readonly number[]): number {
+  const rowids = [JSON.stringify(rows)];
+  const last = db.value<number | null>(`SELECT max(docid) FROM ${INDEX}_docsize`) ?? -Infinity;
+  // FTS is slow to find that it lacks a row, and its table of sizes is not.
+  const held = `SELECT docid FROM ${INDEX}_docsize WHERE docid IN ${EACH}`;
+  if ((rows[0] as number) <= last) db.run(`DELETE FROM ${INDEX} WHERE docid IN (${held})`, rowids);
+  db.run(`DELETE FROM ${INDEX}_stale WHERE row IN ${EACH}`, rowids);
+  const records = db.value(
+    `SELECT '[' || coalesce(group_concat('[' || services.rowid || ',' || data || ']'), '') || ']'
+     FROM json_each(?) AS wanted CROSS JOIN services ON services.rowid = wanted.value`,
+    rowids,
   );
-  const values = ['docid', ...COLUMN_NAMES].map((_name, index) => `value ->> ${index}`);
-  db.run(`INSERT INTO ${INDEX} (docid, ${COLUMN_NAMES.join()}) SELECT ${values.join()} FROM jsonb_each(?)`, [
-    JSON.stringify(documents),
+  const documents = (JSON.parse(records as string) as [number, RecordData][]).map(([row, record]) => [
+    row,
+    ...content.of(record).map((texts) => columnText(analyzer, texts)),
   ]);
-  return rows.length;
+  const columns = ['docid', ...COLUMN_NAMES.slice(0, content.weights.length)];
+  const values = columns.map((_name, index) => `value ->> ${index}`);
+  // In one statement, because FTS writes a segment at the end of each.
+  db.run(`INSERT INTO ${INDEX} (${columns.join()}) SELECT ${values.join()} FROM ${EACH_OF_BYTES}`, [
+    asBytes(JSON.stringify(documents)),
+  ]);
+  return documents.length;
+}
+
+/**
+ * Indexes about `budget` bytes of the collection's changed records. `cursor`, the `next` of the batch before, spares
+ * passing over the changed rows of other collections again.
+ */
+export function indexStale(db: Connection, indexed: Indexed, budget: number, cursor = FIRST_ROW): Batch {
+  const { rows, bytes, next } = staleRows(db, indexed.service, budget, cursor);
+  const count = rows.length && indexRows(db, indexed, rows);
+  // Rows behind the cursor may have changed meanwhile.
+  return { count, bytes, next: next ?? (cursor === FIRST_ROW ? undefined : FIRST_ROW) };
 }
 
 export interface Hit {

@@ -2,16 +2,16 @@ import type { Engine } from '../../protocol/engine.js';
 import type { SearchSettings } from '../../protocol/search.js';
 import { Sessions } from '../session/index.js';
 
-/** lunr and the index's code load at the first search, so that an app which never searches pays nothing. */
+/** lunr and the index's code load when they are first needed, so that an app which never searches pays nothing. */
 export function searchCommands(
   sessions: Sessions,
   settings: SearchSettings,
 ): Pick<Engine, 'search' | 'highlight'> {
   return {
-    async search(id, text, options) {
+    async search(id, text, options, onProgress) {
       const session = sessions.get(id);
       return session.hold(
-        import('./searching.js').then(({ search }) => search(session, settings, text, options)),
+        import('./searching.js').then(({ search }) => search(session, settings, text, options, onProgress)),
       );
     },
     highlight: async (...args) => (await import('./searching.js')).highlight(settings, ...args),

@@ -1,6 +1,7 @@
 import {
-  type GlobalSearchOptions,
   type HighlightRange,
+  type SearchProgress,
+  type SearchRequest,
   type SearchSettings,
   settingsFor,
 } from '../../protocol/search.js';
@@ -10,13 +11,12 @@ import { type Local, LocalQuery, collectionOf, readRecords, servicesWithRecords 
 import type { Session } from '../session/index.js';
 import { analyzerFor } from './analyzer.js';
 import { Content } from './content.js';
-import { type Hit, type Indexed, enrol, findHits, indexStale } from './postings.js';
+import { indexerOf } from './indexer.js';
+import { type Hit, type Indexed, countStale, findHits } from './postings.js';
 import { parseTerms, rangesOf } from './terms.js';
 
 /** Raise it when analysis changes, so that stored indexes are built again. */
 const ANALYSIS_VERSION = 2;
-const INDEXED_AT_ONCE = 200;
-const WORTH_A_SNAPSHOT = 2000;
 
 async function indexedCollections(
   session: Session,
@@ -42,7 +42,7 @@ function bestRecords(
   local: Local,
   indexed: readonly Indexed[],
   text: string,
-  { limit = Infinity, filter, expand, fields }: GlobalSearchOptions,
+  { limit = Infinity, filter, expand, fields }: SearchRequest,
 ): Dictionary[] {
   const localQueries = new Map(
     indexed.map(({ service }) => [service, new LocalQuery(local, service, { filter, expand, fields })]),
@@ -67,29 +67,56 @@ function bestRecords(
   return best.map(({ service, id }) => results.get(`${service}/${id}`) as Dictionary);
 }
 
-/** Brings the index up to date, a few records in each transaction, and gives the best matches first. */
+/** Gives a function that tells how far the indexing has come since this call, if it has come further. */
+function progressOf(
+  session: Session,
+  indexed: readonly Indexed[],
+  report: (progress: SearchProgress) => void,
+): (isOver: boolean) => Promise<void> {
+  const indexer = indexerOf(session);
+  const start = indexer.doneIn(indexed);
+  let last: SearchProgress = { done: 0, total: 0 };
+  return async (isOver) => {
+    // Counting is not free, so it is done again only when records have come in meanwhile and overtaken the total.
+    const needsCount = !isOver && indexer.doneIn(indexed) - start >= last.total;
+    const services = indexed.map(({ service }) => service);
+    const left = needsCount ? await session.read(({ db }) => countStale(db, services)) : 0;
+    const done = indexer.doneIn(indexed) - start;
+    const total = isOver ? done : needsCount ? done + left : last.total;
+    if (done !== last.done || total !== last.total) report((last = { done, total }));
+  };
+}
+
+/** Brings the index up to date, and gives the best matches first. */
 export async function search(
   session: Session,
   settings: SearchSettings,
   text: string,
-  asked: GlobalSearchOptions,
+  asked: SearchRequest,
+  onProgress: ((progress: SearchProgress) => void) | undefined,
 ): Promise<Dictionary[]> {
   const indexed = await indexedCollections(session, settings, asked.collections);
-  for (let done = 0; ; done += INDEXED_AT_ONCE) {
-    // The index is this tab's own, so this transaction stores nothing.
-    const results = await session.write((local) => {
-      let room = INDEXED_AT_ONCE;
-      for (const one of indexed) {
-        enrol(local.db, one);
-        room -= indexStale(local.db, one, room);
-        if (!room) return undefined;
-      }
-      return bestRecords(local, indexed, text, asked);
-    });
-    if (results && done >= WORTH_A_SNAPSHOT) session.store.snapshotSoon();
+  const tellProgress = onProgress && progressOf(session, indexed, onProgress);
+  for (;;) {
+    const results = await indexerOf(session).step(indexed, (local) =>
+      bestRecords(local, indexed, text, asked),
+    );
+    await tellProgress?.(results !== undefined);
     if (results) return results;
     await nextTask();
   }
+}
+
+/** Brings one collection's index up to date, unless `mayGoOn`, which is asked before each step, says to stop. */
+export async function buildIndex(
+  session: Session,
+  settings: SearchSettings,
+  service: string,
+  mayGoOn: () => Promise<boolean>,
+): Promise<void> {
+  const indexed = await indexedCollections(session, settings, [service]);
+  let isCurrent: boolean | undefined;
+  while (!isCurrent && (await mayGoOn())) isCurrent = await indexerOf(session).step(indexed, () => true);
 }
 
 export async function highlight(

@@ -8,6 +8,7 @@
  * her store and in no other, what that has cached is deleted too, and then the session closes.
  */
 
+export { scheduleAutoIndexes } from './auto-indexing.js';
 export {
   arrivingBytes,
   emptyTrash,

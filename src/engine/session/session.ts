@@ -10,6 +10,7 @@ import { type Cancel, later, monotonicTime } from '../../support/time.js';
 import { copyPlain } from '../../support/values.js';
 import {
   Confirmations,
+  IndexUsage,
   type Local,
   type Mutation,
   adoptSchema,
@@ -50,6 +51,7 @@ export class Session {
   readonly storage: OfflineStorage | undefined;
   readonly log: Log;
   readonly confirmations = new Confirmations();
+  readonly indexUsage = new IndexUsage();
   /** The state of `perSession`. In a WeakMap it would keep a short-lived client from being collected young. */
   readonly features = new Map<unknown, unknown>();
   /** Fires when background work must stop. */
@@ -242,12 +244,13 @@ export class Session {
   }
 
   #local(db: Connection): Local {
-    const { schema, confirmations, log } = this;
+    const { schema, confirmations, indexUsage, log } = this;
     const { token, isSuperuser } = this.remote;
     return {
       db,
       schema,
       confirmations,
+      indexUsage,
       log,
       token,
       user: this.#user,

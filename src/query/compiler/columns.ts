@@ -1,10 +1,11 @@
 import { type Collection, type Field, holdsText } from '../../collections/index.js';
 import { type Sql, quoted, raw, sql } from '../sql.js';
 
-/** Where a field is in a record's JSON. Only a name from the schema is spelled out; the rest are bound. */
+/** Where a field is in a record's JSON. A plain word or a name from the schema is spelled out, for indexes; the rest are bound. */
 export function jsonPath(field: Field, inside = ''): Sql {
-  const path = `$.${/^\w+$/.test(field.name) ? field.name : JSON.stringify(field.name)}${inside}`;
-  return field.id && !inside ? quoted(path) : sql`${path}`;
+  const isWord = /^\w+$/.test(field.name);
+  const path = `$.${isWord ? field.name : JSON.stringify(field.name)}${inside}`;
+  return (field.id || isWord) && !inside ? quoted(path) : sql`${path}`;
 }
 
 /**

@@ -6,17 +6,21 @@ import { parseFilter } from '../parser/parse-filter.js';
 import { parseSort } from '../parser/parse-sort.js';
 import type { RelationStep } from '../relations.js';
 import { type Sql, joinSql, raw, sql } from '../sql.js';
+import { type AutoIndex, autoIndexFor } from './auto-index.js';
 import { compileComparison, emailGuards } from './comparison.js';
 import { type FieldPath, resolvePath } from './field-path.js';
 import { leadsAnIndex } from './indexes.js';
 import { Joins, ROOT } from './joins.js';
 import { pathValue } from './path-value.js';
+import { ShapeRecorder } from './query-shape.js';
 import { resolveOperand } from './resolve-operand.js';
 import { type SelectOptions, buildSelect } from './select.js';
 
 export interface CompiledQuery {
   /** Every relation path in the filter or the sort. */
   paths: RelationStep[][];
+  /** The index that would spare it a scan or a sort, if there can be one. */
+  autoIndex: AutoIndex | undefined;
   /** A statement with one result column, and no record twice. */
   select(options: SelectOptions): Sql;
 }
@@ -35,7 +39,7 @@ export function compileQuery(
     refuseRuleFields('sort', sort);
   }
   const compiler = new QueryCompiler(context, assumed);
-  const where = filter ? [compiler.condition(parseFilter(filter))] : [];
+  const where = filter ? [compiler.condition(parseFilter(filter), true)] : [];
   const terms = sort ? parseSort(sort) : [];
   const order = terms.map((term) => compiler.orderTerm(term));
   where.push(...compiler.listRuleGuards());
@@ -44,9 +48,12 @@ export function compileQuery(
   const firstSorted = fieldOf(collection, terms[0]?.name ?? '');
   const isOrderIndexed =
     !compiler.looksUpId && firstSorted !== undefined && leadsAnIndex(collection, firstSorted);
+  const { shape } = compiler.recorder;
+  const autoIndex = shape && autoIndexFor(collection, shape);
   return {
     paths,
-    select: (options) => buildSelect({ collection, joins, where, order, isOrderIndexed }, options),
+    autoIndex,
+    select: (options) => buildSelect({ collection, joins, where, order, isOrderIndexed, autoIndex }, options),
   };
 }
 
@@ -59,6 +66,7 @@ function refuseRuleFields(parameter: Place['parameter'], text = ''): void {
 class QueryCompiler {
   readonly joins = new Joins('j');
   readonly paths: RelationStep[][] = [];
+  readonly recorder = new ShapeRecorder();
   /** Whether the filter has an `id = …`, which the primary key answers better than any other index. */
   looksUpId = false;
 
@@ -67,22 +75,28 @@ class QueryCompiler {
     private readonly assumed: ReadonlyMap<number, boolean> | undefined,
   ) {}
 
-  condition(node: FilterNode): Sql {
-    if (node.kind === 'comparison') return this.comparison(node);
-    const terms = node.terms.map((term) => this.condition(term));
+  /** `isRequired`: no record matches the filter without matching this part. */
+  condition(node: FilterNode, isRequired: boolean): Sql {
+    if (node.kind === 'comparison') return this.comparison(node, isRequired);
+    const terms = node.terms.map((term) => this.condition(term, isRequired && node.kind === 'and'));
     return sql`(${joinSql(terms, node.kind === 'and' ? ' AND ' : ' OR ')})`;
   }
 
   orderTerm({ name, descending, at }: SortNode): Sql {
-    if (name === '@random') return raw('random()');
+    if (name === '@random') {
+      this.recorder.giveUp();
+      return raw('random()');
+    }
     const place: Place = { parameter: 'sort', at };
     const direction = raw(descending ? ' DESC' : '');
     if (name === '@rowid') {
       if (this.context.collection.type === 'view') throw invalidAt(place, 'a view has no @rowid');
+      this.recorder.noteSort(undefined, descending);
       return sql`${raw(ROOT)}.position${direction}`;
     }
     const path = resolvePath(this.context, name, place);
     this.notePath(path, place);
+    this.recorder.noteSort(path, descending);
     return sql`${pathValue(path, this.joins)}${direction}`;
   }
 
@@ -96,7 +110,7 @@ class QueryCompiler {
     );
   }
 
-  private comparison(node: ComparisonNode): Sql {
+  private comparison(node: ComparisonNode, isRequired: boolean): Sql {
     const assumed = this.assumed?.get(node.left.at);
     if (assumed !== undefined) return raw(assumed ? '1' : '0');
     const left = resolveOperand(this.context, node.left, false);
@@ -109,7 +123,9 @@ class QueryCompiler {
     for (const path of left.paths) this.notePath(path, { parameter: 'filter', at: node.left.at });
     for (const path of right.paths) this.notePath(path, { parameter: 'filter', at: node.right.at });
     const guards = this.context.superuser ? [] : emailGuards(node, [left, right], this.joins);
-    return joinSql([compileComparison(node, [left, right], this.joins), ...guards], ' AND ');
+    const condition = compileComparison(node, [left, right], this.joins);
+    this.recorder.noteComparison(node, [left, right], condition, isRequired);
+    return joinSql([condition, ...guards], ' AND ');
   }
 
   private notePath({ steps }: FieldPath, place: Place): void {

@@ -29,7 +29,8 @@ export function belongsToUnindexed(alias: Sql, collection: Collection): Sql {
   return sql`+${alias}.service = ${quoted(collection.name)}`;
 }
 
-function indexedColumns({ fields, indexes }: Collection): Index['columns'][] {
+/** The columns of each index that `indexStatements` gives a collection. */
+export function indexedColumns({ fields, indexes }: Collection): Index['columns'][] {
   const relations = fields
     .filter((field) => field.type === 'relation' && !field.multiple)
     .map((field) => [{ field, descending: false }]);

@@ -7,6 +7,7 @@ import {
   type Local,
   type Mirror,
   currentId,
+  hasAutoIndex,
   hasRowsIn,
   isMirrored,
   lastChange,
@@ -23,6 +24,9 @@ import type { LocalQuery } from './local-query.js';
 import { Presenter } from './presenter.js';
 import { affectedThrough } from './related-changes.js';
 import { type Paging, offsetOf, pageFromWindow, presentItems, readResultWindow } from './result-window.js';
+
+/** A query that goes through no more records than this gets no automatic index. */
+const FEW_RECORDS = 2000;
 
 export interface ListPaging extends Paging {
   skipTotal: boolean;
@@ -46,12 +50,31 @@ function coveringMirror(localQuery: LocalQuery): Mirror | undefined {
   return (mirrors as Mirror[]).sort((a, b) => (a.askedAt ?? 0) - (b.askedAt ?? 0))[0];
 }
 
+/** Tells whether the query's automatic index exists, and notes that it was used or missed. */
+function consultAutoIndex(localQuery: LocalQuery): boolean {
+  const { db, indexUsage } = localQuery.local;
+  const { autoIndex } = localQuery.compiled;
+  if (!autoIndex) return false;
+  const exists = hasAutoIndex(db, autoIndex);
+  if (exists) indexUsage.noteUse(autoIndex);
+  else if (localQuery.run(autoIndex.visitsMoreThan(FEW_RECORDS)).length) indexUsage.noteScan(autoIndex);
+  return exists;
+}
+
+function countRecords(localQuery: LocalQuery): number {
+  const { compiled, local } = localQuery;
+  const usesAutoIndex = compiled.autoIndex && hasAutoIndex(local.db, compiled.autoIndex);
+  return localQuery.run<number>(compiled.select({ columns: 'count', usesAutoIndex }))[0] as number;
+}
+
 /** The cached records that match, in order, without `expand` or `fields`. */
 export function selectRecords(
   localQuery: LocalQuery,
   window: { limit?: number; offset?: number },
 ): RecordData[] {
-  return recordsSelectedBy(localQuery.local.db, localQuery.compiled.select({ columns: 'rowid', ...window }));
+  const usesAutoIndex = consultAutoIndex(localQuery);
+  const select = localQuery.compiled.select({ columns: 'rowid', ...window, usesAutoIndex });
+  return recordsSelectedBy(localQuery.local.db, select);
 }
 
 /** Whether this device's writes may have made the server's answer another than the mirrors give. */
@@ -81,9 +104,7 @@ function answerFromRecords(
   const records = selectRecords(localQuery, paging.perPage === ALL ? {} : { limit: paging.perPage, offset });
   const isLast =
     paging.perPage === ALL || (records.length < paging.perPage && (records.length > 0 || offset === 0));
-  const count = (): number =>
-    localQuery.run<number>(localQuery.compiled.select({ columns: 'count' }))[0] as number;
-  const total = isLast ? offset + records.length : paging.skipTotal ? -1 : count();
+  const total = isLast ? offset + records.length : paging.skipTotal ? -1 : countRecords(localQuery);
   const holdsAll = records.length === total;
 
   const changes = new LaterChanges(localQuery, mirror ? (mirror.askedAt ?? 0) : Infinity);

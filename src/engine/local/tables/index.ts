@@ -12,6 +12,7 @@
  * mutation is gone, `rebase` writes the copy back and deletes it.
  */
 
+export { autoIndexes, createAutoIndex, dropAutoIndexes, hasAutoIndex } from './auto-indexes.js';
 export {
   changedIdsMentioning,
   changedServices,
@@ -84,6 +85,7 @@ export {
   logChange,
   overwrittenByVariants,
 } from './history.js';
+export { IndexUsage, type WantedIndex } from './index-usage.js';
 export { deleteShape, learnShape, learnedFields, typeOf, withLearnedFields } from './learned-shapes.js';
 export {
   type Local,

@@ -2,6 +2,7 @@ import { type Collection, type RecordData, type Schema, stampField } from '../..
 import type { Log } from '../../../support/logger.js';
 import { type Connection, readMeta, writeMeta } from '../../store/index.js';
 import type { Confirmations } from './confirmations.js';
+import type { IndexUsage } from './index-usage.js';
 
 /** One identity's data, for the length of a read or a transaction. */
 export interface Local {
@@ -14,6 +15,7 @@ export interface Local {
   /** The signed-in record as the auth store has it, which may be out of date. */
   user(): RecordData | undefined;
   confirmations: Confirmations;
+  indexUsage: IndexUsage;
   /** A transaction may run again, so only `warnOnce` is of use in one. */
   log: Pick<Log, 'warnOnce'>;
 }

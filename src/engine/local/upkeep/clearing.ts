@@ -9,6 +9,7 @@ import {
   deleteCachedRows,
   deleteResults,
   deleteResultsOf,
+  dropAutoIndexes,
   dropSearchIndex,
   markIncomplete,
   trashCachedFilesIn,
@@ -35,6 +36,7 @@ export function clearCollection(local: Local, service: string): number {
 /** Deletes all that can be fetched again. Which collections were pulled is kept. */
 export function clearCache({ db }: Local): void {
   dropSearchIndex(db);
+  dropAutoIndexes(db);
   deleteByPath(db, '*');
   deleteAllCached(db);
 }

@@ -1,5 +1,5 @@
 /*
- * Work on the store as a whole: fitting it to a new schema, expiring old data, and clearing it.
+ * Work on the store as a whole: fitting it to a new schema, indexing it, expiring old data, and clearing it.
  *
  * - What exists nowhere else, which is the outbox and the local-only records, is deleted only by `clearOwnData`.
  * - A collection that loses records is no longer a complete mirror.
@@ -10,6 +10,7 @@
  * that changes it would be parked.
  */
 
+export { buildAutoIndex } from './auto-indexing.js';
 export { clearCache, clearCollection, clearOwnData } from './clearing.js';
 export { type Expired, type Retention, expire } from './expiry.js';
 export { adoptSchema } from './schema-changes.js';

@@ -19,6 +19,7 @@ import {
   deleteHistoryOf,
   deleteResultsOf,
   deleteShape,
+  dropAutoIndexes,
   dropSearchIndex,
   entryOf,
   fieldsOf,
@@ -128,6 +129,7 @@ export function adoptSchema(store: Store, localOf: (db: Connection) => Local): P
       const stored = readMeta<string>(db, KEY);
       // What was learned beside the old schema may be older than the new one.
       for (const { name } of local.schema.collections) deleteShape(db, name);
+      dropAutoIndexes(db);
       parked = convertAll(local, stored ? parseSchema(stored) : Schema.empty);
       writeMeta(db, KEY, JSON.stringify(local.schema));
     }
