@@ -22,7 +22,6 @@ export interface Transaction {
 }
 
 /** A script, or a function that changes the app's tables. */
-
 export type Migration = string | ((tx: Transaction) => unknown);
 
 /** A drizzle select. */

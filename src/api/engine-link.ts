@@ -3,9 +3,10 @@ import type { Engine, EngineStart } from '../protocol/engine.js';
 import type { Host } from '../protocol/host.js';
 import { WORKER_DIED } from '../protocol/worker.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
-import { clientClosed, ignore, messageOf } from '../support/errors.js';
+import { aborted, clientClosed, ignore, messageOf } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
 import { Log } from '../support/logger.js';
+import { onAbort } from '../support/signals.js';
 import { waitAtMost } from '../support/time.js';
 import { defaultWorker, hasDefaultWorker } from './default-worker.js';
 import { EngineWorker } from './engine-worker.js';
@@ -20,7 +21,7 @@ const LINGER = 5000;
 
 /** An engine that takes over starts from the page's state as it is, so these need no repeat. */
 const STATE_UPDATES = ['switchSession', 'updateSession', 'updateNetwork', 'setAutomatic', 'followStream'];
-/** A repeat of these could double their effect. All other calls are simply made again. */
+/** A repeat of these could double their effect. Others are made again, and at worst find their work done. */
 const UNREPEATABLE = ['write', 'queueRequest', 'execute', 'executeValues', 'transaction'];
 
 /** The engine's code could not be loaded at all. The call has had no effect. */
@@ -38,6 +39,7 @@ interface PendingCall {
   args: unknown[];
   /** Is asked each time that the worker dies during the call. */
   mayRepeat(): boolean;
+  wasSent?: boolean;
   resolve(value: unknown): void;
   reject(error: unknown): void;
 }
@@ -105,10 +107,17 @@ export class EngineLink {
     if (this.#isClosed) return Promise.reject(clientClosed());
     if (this.#port && !this.#usesWorker) return this.#port.invoke(method, args);
     const calling = new Promise((resolve, reject) => {
-      const call = { method, args, mayRepeat, resolve, reject };
+      const call: PendingCall = { method, args, mayRepeat, resolve, reject };
       this.#pending.add(call);
-      if (this.#port) this.#send(this.#port, call);
-      else if (!this.#isConnecting) void this.#connect();
+      if (this.#port) return this.#send(this.#port, call);
+      // The engine may be long in coming, and must not hold up a cancellation.
+      onAbort(
+        args.find((argument) => argument instanceof AbortSignal),
+        () => {
+          if (!call.wasSent && this.#pending.delete(call)) reject(aborted());
+        },
+      );
+      if (!this.#isConnecting) void this.#connect();
     });
     return this.#underWay.add(calling);
   }
@@ -119,6 +128,7 @@ export class EngineLink {
       this.#pending.delete(call);
       tell(outcome);
     };
+    call.wasSent = true;
     port.invoke(call.method, call.args).then(settle(call.resolve), settle(call.reject));
   }
 

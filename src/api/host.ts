@@ -5,7 +5,7 @@ import { markFailure } from '../protocol/failure.js';
 import type { Host } from '../protocol/host.js';
 import type { ConflictResolver } from '../protocol/strategies.js';
 import type { SyncEvents } from '../protocol/sync.js';
-import { GuardedStorage } from '../storage/guarded-storage.js';
+import type { GuardedStorage } from '../storage/guarded-storage.js';
 import type { OfflineStorage } from '../storage/storage.js';
 import { aborted } from '../support/errors.js';
 import { runUntil } from '../support/signals.js';

@@ -13,7 +13,7 @@ import { type ResultMeta, fromNetwork, withMeta } from '../protocol/meta.js';
 import type { List, Query, RecordRead } from '../protocol/reads.js';
 import type { SearchOptions } from '../protocol/search.js';
 import { METHODS, type MutationInput, decodeBody, snapshotBody } from '../protocol/writes.js';
-import { responseError } from '../support/errors.js';
+import { aborted, responseError } from '../support/errors.js';
 import { type Dictionary, keepFromProxies } from '../support/values.js';
 import { refreshAuth } from './auth-refresh.js';
 import { EngineUnavailable } from './engine-link.js';
@@ -219,11 +219,14 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     { sdk, decode }: { sdk(): Promise<T>; decode(value: Value, meta: ResultMeta): T },
   ): Promise<T> {
     if (call.policy !== 'networkOnly') {
+      const { sessions } = this.#parts;
+      const { id } = sessions.current;
       try {
         const { value, meta } = await readRecords<Value>(this.#parts, request, call);
         return withMeta(decode(value, meta), meta);
       } catch (error) {
         if (!(error instanceof EngineUnavailable)) throw error;
+        if (!sessions.isCurrent(id)) throw aborted();
       }
     }
     return withMeta(await sdk(), fromNetwork(null));

@@ -17,6 +17,16 @@ import { UploadURLs } from './upload-urls.js';
 /** How long a sign-out waits to learn whether a 401 was the token's fault. */
 const TOKEN_PATIENCE = 3000;
 
+/** How a user left a session. */
+interface Departure {
+  isSignOutHere: boolean;
+  wasDoubted: boolean;
+  /** An engine has asked what to delete. */
+  wasAsked?: boolean;
+  /** The same user has signed in again since. */
+  hasReturned?: boolean;
+}
+
 /** The page's part of one identity's stay. The engine has the store. */
 export class PageSession {
   readonly id: SessionId;
@@ -27,7 +37,7 @@ export class PageSession {
   /** The watchers' realtime connections, from the first watcher on. */
   topics: RecordTopics | undefined;
   /** Set once its user has left. */
-  departure: { isSignOutHere: boolean; wasDoubted: boolean } | undefined;
+  departure: Departure | undefined;
 
   constructor(id: SessionId, http: SessionHttp) {
     this.id = id;
@@ -132,12 +142,15 @@ export class Sessions {
   }
 
   /** What is to be deleted of a session whose user has left. */
-  async whatToClear({ http, departure }: PageSession): ReturnType<Host['whatToClear']> {
+  async whatToClear({ http, departure, calls }: PageSession): ReturnType<Host['whatToClear']> {
     const { clearOnLogout } = this.#options;
     // Apps clear the auth store whenever a refresh fails, and that is no wish to delete anything. Only the tab
     // where it happened can tell the two apart.
     if (!clearOnLogout || !departure?.isSignOutHere) return 'nothing';
-    if (http.isDoubted) await waitAtMost(TOKEN_PATIENCE, http.verifyToken());
+    // An engine that takes over asks again, and by then the store may hold the user's new writes.
+    if (departure.wasAsked && departure.hasReturned) return 'nothing';
+    departure.wasAsked = true;
+    if (http.isDoubted) await waitAtMost(TOKEN_PATIENCE, calls.add(http.verifyToken()));
     if (http.mayBeDead) return 'nothing';
     // Straight after a 401, it may be the app's error handler and not the user who signs out.
     return clearOnLogout === 'all' && !departure.wasDoubted ? 'all' : 'cache';
@@ -146,8 +159,9 @@ export class Sessions {
   /** Aborts a session's requests, and lets no more out. */
   end(id: SessionId): void {
     this.#open.get(id)?.http.close();
-    this.#open.delete(id);
+    // An engine that is closing may yet ask what to delete of it.
     if (this.#closing) this.#options.network.abandon();
+    else this.#open.delete(id);
   }
 
   close(): Promise<void> {
@@ -176,6 +190,8 @@ export class Sessions {
     const http = new SessionHttp(network, identity, signedIn);
     const session = new PageSession(id, http);
     for (const change of [http.changes, http.confirmed]) change.on(() => this.#tellEngine(session));
+    for (const { http: earlier, departure } of this.#open.values())
+      if (departure && earlier.identity.key === identity.key) departure.hasReturned = true;
     this.#open.set(id, session);
     return session;
   }

@@ -9,6 +9,7 @@ import {
   type RecordWriteRequest,
   type Results,
   type WriteRequest,
+  type WriteTarget,
   targetsOf,
 } from '../protocol/writes.js';
 import { asResponseError, ignore } from '../support/errors.js';
@@ -37,7 +38,8 @@ export class Writes {
   readonly #parts: Parts;
   /** The keys of receipts whose calls have returned. */
   readonly #settled: string[] = [];
-  #underWay = 0;
+  /** For each call under way, the ids that it writes to. */
+  readonly #underWay = new Set<string[]>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -55,12 +57,19 @@ export class Writes {
       (engine, session, request, ...args) => engine.write(session, { ...request, ...records }, ...args),
       (reply) =>
         (records.isBatch ? (reply as BatchRequestResult[]).map(({ body }) => body) : [reply]) as Results,
+      targetsOf(records.inputs),
     );
   }
 
   /** A write that the engine may store. Should there be no engine to be had, it is sent as the SDK would. */
-  start<T>(call: Call, plain: PlainWrite, command: Command<T>, fromReply: (reply: unknown) => T): Promise<T> {
-    return this.#run(call, plain, async (session, signal) => {
+  start<T>(
+    call: Call,
+    plain: PlainWrite,
+    command: Command<T>,
+    fromReply: (reply: unknown) => T,
+    targets: readonly WriteTarget[] = [],
+  ): Promise<T> {
+    return this.#run(call, plain, targets, async (session, signal) => {
       const key = this.#parts.link.usesWorker ? `${Date.now()}-${randomKey()}` : undefined;
       const receipt = key ? { key, settled: this.#settled.splice(0), isRepeat: false } : undefined;
       const request = { call: { ...call, options: detached(call.options) }, receipt };
@@ -86,13 +95,14 @@ export class Writes {
 
   /** `networkOnly`. The engine only keeps it in order with the other calls to its records. */
   passThrough<T>(call: Call, inputs: readonly MutationInput[], plain: PlainWrite): Promise<T> {
-    const isAlone = !this.#underWay;
-    return this.#run(call, plain, async ({ id, http }, signal) => {
+    const targets = targetsOf(inputs);
+    const isAlone = !targets.some(({ id }) => [...this.#underWay].some((ids) => ids.includes(id)));
+    return this.#run(call, plain, targets, async ({ id, http }, signal) => {
       let sending: Promise<T> | undefined;
       const send = (): Promise<T> => (sending ??= http.sendPlain<T>(plain.path, plain.options, signal));
       const bytes = (toParts(plain.options.body) ?? []).reduce((sum, [, part]) => sum + sizeOf(part), 0);
       const { invalidate } = call;
-      const write = { targets: targetsOf(inputs), bytes, invalidate };
+      const write = { targets, bytes, invalidate };
       const turn = this.#parts.engine.takeTurn(id, write, signal, () => send().then(ignore));
       if (isAlone) send().catch(ignore);
       if (!isAlone || invalidate.length) {
@@ -107,13 +117,15 @@ export class Writes {
   #run<T>(
     call: Call,
     { path, options }: PlainWrite,
+    targets: readonly WriteTarget[],
     work: (session: PageSession, signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     const { sessions, network } = this.#parts;
     const session = sessions.current;
     const key = unsharedKey(`${options.method}${path}`);
-    this.#underWay += 1;
+    const ids = targets.map(({ id }) => id);
+    this.#underWay.add(ids);
     const running = network.cancellation.run(call.options, key, (signal) => work(session, signal));
-    return session.calls.add(running.finally(() => (this.#underWay -= 1)));
+    return session.calls.add(running.finally(() => this.#underWay.delete(ids)));
   }
 }

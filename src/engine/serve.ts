@@ -10,8 +10,8 @@ export function serve(endpoint: Endpoint): void {
   const port = openPort(
     endpoint,
     async (method, args) => {
-      if (engine) return engine(method, args);
-      // The first call is always `start`.
+      if (method !== 'start')
+        return engine ? engine(method, args) : Promise.reject(new Error('The engine failed to start.'));
       engine = invokerOf(createEngine(proxyOf<Host>(port.invoke), args[0] as EngineStart));
       return undefined;
     },

@@ -87,12 +87,17 @@ export class Network {
   }
 
   /** What the SDK would do, with the client's `fetch` option. A 401 is noted before `afterSend` can act on it. */
-  async plain<T>(path: string, options: SendOptions | undefined): Promise<T> {
+  async plain<T>(
+    path: string,
+    options: SendOptions | undefined,
+    inspect?: (init: SendOptions) => void,
+  ): Promise<T> {
     const send = options?.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     const stops = [this.#abandoning.on(abort)];
     const watched: Fetch = async (url, given) => {
+      inspect?.(given as SendOptions);
       const { signal, headers } = given as SendOptions;
       stops.push(onAbort(signal, abort));
       const response = await send(url, { ...given, signal: controller.signal });

@@ -96,7 +96,9 @@ export class SessionHttp {
     const { network, token } = this;
     const isSameUser = network.client.authStore.token === token;
     const headers = isSameUser ? options.headers : { Authorization: token, ...options.headers };
-    return network.plain<T>(path, { ...options, headers, requestKey: null, signal });
+    return network.plain<T>(path, { ...options, headers, requestKey: null, signal }, (init) =>
+      this.#keepIdentity(init),
+    );
   }
 
   #untilClosed<T>(outer: MaybeSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {

@@ -1,6 +1,7 @@
 import { ignore } from '../support/errors.js';
 import { isPlain, tryParseJson } from '../support/values.js';
 import { type ErrorData, fromErrorData, toErrorData } from './error-data.js';
+import { type Failure, failureOf, markFailure } from './failure.js';
 
 /** A list with more items than this crosses as JSON text, in slices that are each parsed in a task of their own. */
 const LONG_LIST = 100;
@@ -13,7 +14,14 @@ type Path = (string | number)[];
 /** What cloning would lose or refuse. `id` names an original that the sender keeps. */
 type Special =
   | { type: 'error'; id: number | undefined; error: Encoded }
-  | { type: 'opaque'; id: number | undefined; json: string | undefined; isFunction: boolean }
+  | {
+      type: 'opaque';
+      id: number | undefined;
+      json: string | undefined;
+      isFunction: boolean;
+      failure: Failure | undefined;
+    }
+  | { type: 'decorated'; id: number | undefined }
   | { type: 'original'; id: number }
   | { type: 'form'; entries: [string, FormDataEntryValue][] }
   | { type: 'json'; json: string }
@@ -47,11 +55,19 @@ class StandIn {
   }
 }
 
-function isJson(value: unknown, depth: number): boolean {
+/** It has more to it than a copy would: hidden properties, or a class of its own. */
+function isDecorated(value: object): boolean {
+  if (value instanceof Date) return Object.getPrototypeOf(value) !== Date.prototype;
+  return isPlain(value) && Reflect.ownKeys(value).length > Object.keys(value).length;
+}
+
+function isJson(value: unknown, depth: number, hasOriginal: (value: object) => boolean): boolean {
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return true;
   if (typeof value === 'number') return Number.isFinite(value);
   if (depth > DEEPEST || !(Array.isArray(value) || isPlain(value))) return false;
-  for (const key in value) if (!isJson((value as Record<string, unknown>)[key], depth + 1)) return false;
+  if (hasOriginal(value)) return false;
+  for (const key in value)
+    if (!isJson((value as Record<string, unknown>)[key], depth + 1, hasOriginal)) return false;
   return true;
 }
 
@@ -80,13 +96,15 @@ export class Codec {
     this.#link.release(id);
   });
   readonly #lists = new Map<number, unknown[]>();
+  readonly #hasOriginal = (value: object): boolean =>
+    this.#link.keepsOriginals ? isDecorated(value) : this.#idsOfStandIns.has(value);
   #lastId = 0;
 
   constructor(link: CodecLink) {
     this.#link = link;
   }
 
-  /** Always a copy: the caller may change its value afterwards, and a framework's proxy cannot be cloned. */
+  /** Objects and arrays are copied: the caller may change them afterwards, and a framework's proxy cannot be cloned. */
   encode(root: unknown, ancestors: object[] = []): Encoded {
     const specials: Encoded['specials'] = [];
     const path: Path = ['data'];
@@ -99,9 +117,11 @@ export class Codec {
     const copy = (value: unknown): unknown => {
       if (Object(value) !== value) return typeof value === 'symbol' ? undefined : value;
       const object = value as object;
-      if (isCloneable(object)) return object;
       const special = this.#toSpecial(object, ancestors);
       if (special) return void specials.push([[...path], special]);
+      if (this.#link.keepsOriginals && isDecorated(object))
+        specials.push([[...path], { type: 'decorated', id: this.#keep(object) }]);
+      if (isCloneable(object)) return object;
       ancestors.push(object);
       const copied = Array.isArray(object)
         ? Array.from(object, (item, index) => copyAt(index, item))
@@ -112,13 +132,20 @@ export class Codec {
     return { data: copy(root), specials };
   }
 
+  /** An app may throw anything, and must catch the very same. */
+  encodeThrown(thrown: unknown): Encoded {
+    if (!this.#link.keepsOriginals || !isPlain(thrown)) return this.encode(thrown);
+    return { data: undefined, specials: [[['data'], this.#opaque(thrown, tryStringify(thrown))]] };
+  }
+
   decode(encoded: Encoded): unknown {
     type Holder = Record<string | number, unknown>;
     for (const [path, special] of encoded.specials) {
       const holder = path
         .slice(0, -1)
         .reduce((outer, key) => outer[key] as Holder, encoded as unknown as Holder);
-      holder[path.at(-1) as string] = this.#fromSpecial(special);
+      const key = path.at(-1) as string;
+      holder[key] = this.#fromSpecial(special, holder[key]);
     }
     return encoded.data;
   }
@@ -138,35 +165,45 @@ export class Codec {
   #toSpecial(value: object, ancestors: object[]): Special | undefined {
     const id = this.#idsOfStandIns.get(value);
     if (id !== undefined) return { type: 'original', id };
+    if (isCloneable(value)) return undefined;
     if (value instanceof FormData) return { type: 'form', entries: [...value] };
     const isCyclic = ancestors.includes(value);
     if (value instanceof Error && !isCyclic) {
       const error = this.encode(toErrorData(value), [...ancestors, value]);
       return { type: 'error', id: this.#keep(value), error };
     }
-    if (isCyclic || !(Array.isArray(value) || isPlain(value) || !Object.getPrototypeOf(value))) {
-      const json = isCyclic ? undefined : tryStringify(value);
-      return { type: 'opaque', id: this.#keep(value), json, isFunction: typeof value === 'function' };
-    }
+    const isData = Array.isArray(value) || isPlain(value) || !Object.getPrototypeOf(value);
+    if (isCyclic || !isData || failureOf(value))
+      return this.#opaque(value, isCyclic ? undefined : tryStringify(value));
     if (ancestors.length > DEEPEST) return { type: 'json', json: JSON.stringify(value) };
-    if (Array.isArray(value) && value.length > LONG_LIST && isJson(value, 0))
+    if (Array.isArray(value) && value.length > LONG_LIST && isJson(value, 0, this.#hasOriginal))
       return { type: 'slices', id: this.#sendSlices(value) };
     return undefined;
   }
 
-  #fromSpecial(special: Special): unknown {
+  #opaque(value: object, json: string | undefined): Special {
+    const isFunction = typeof value === 'function';
+    return { type: 'opaque', id: this.#keep(value), json, isFunction, failure: failureOf(value) };
+  }
+
+  #fromSpecial(special: Special, copy: unknown): unknown {
     switch (special.type) {
       case 'original':
         return this.#originals.get(special.id)?.value;
       case 'error':
         return this.#standFor(special.id, fromErrorData(this.decode(special.error) as ErrorData));
       case 'opaque': {
-        const { id, json, isFunction } = special;
-        if (!isFunction || id === undefined) return this.#standFor(id, new StandIn(tryParseJson(json ?? '')));
+        const { id, json, isFunction, failure } = special;
+        if (!isFunction || id === undefined) {
+          const standIn = new StandIn(tryParseJson(json ?? ''));
+          return this.#standFor(id, failure ? markFailure(standIn, failure) : standIn);
+        }
         const standIn = this.#functions.get(id)?.deref() ?? ignore.bind(undefined);
         this.#functions.set(id, new WeakRef(standIn));
         return this.#standFor(id, standIn);
       }
+      case 'decorated':
+        return this.#standFor(special.id, copy as object);
       case 'form': {
         const form = new FormData();
         for (const [key, value] of special.entries) form.append(key, value);

@@ -46,6 +46,7 @@ export function openPort(endpoint: Endpoint, serve: Invoke, keepsOriginals: bool
   let lastCall = 0;
   let closedBy: Error | undefined;
   let unsent: unknown[] = [];
+  let flushed: Promise<void> | undefined;
 
   const codec = new Codec({
     keepsOriginals,
@@ -96,7 +97,7 @@ export function openPort(endpoint: Endpoint, serve: Invoke, keepsOriginals: bool
           codec.encode(await (typeof target === 'string' ? serve(target, args) : callBack(target, args))),
         ];
       } catch (error) {
-        return [true, codec.encode(error)];
+        return [true, codec.encodeThrown(error)];
       } finally {
         serving.delete(id);
       }
@@ -108,13 +109,22 @@ export function openPort(endpoint: Endpoint, serve: Invoke, keepsOriginals: bool
   function flush(): void {
     const messages = unsent;
     unsent = [];
+    flushed = undefined;
     if (!closedBy) endpoint.postMessage(messages);
+  }
+
+  function post(message: unknown): Promise<void> {
+    unsent.push(message);
+    // One value that cannot be cloned must fail its own call and no other.
+    return (flushed ??= Promise.resolve().then(flush)).catch(() => endpoint.postMessage([message]));
   }
 
   const peer = createBirpc<Peer, Peer, false>(own, {
     proxify: false,
     timeout: -1,
-    post: (message) => void (unsent.push(message) === 1 && queueMicrotask(flush)),
+    post,
+    // If it was a result that could not be sent, its caller gets the error.
+    onGeneralError: (_error, method) => method !== undefined,
     on(receive) {
       endpoint.onmessage = ({ data }: MessageEvent<unknown[] | Slice>) => {
         if (!Array.isArray(data)) codec.takeSlice(data);

@@ -1,6 +1,17 @@
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { serve } from '../../src/engine/serve.js';
 import { Codec } from '../../src/protocol/codec.js';
-import { CACHE, QUEUE, eventually, gate, rejection, titles, useWorld } from '../support/world.js';
+import {
+  CACHE,
+  QUEUE,
+  eventually,
+  gate,
+  isWrite,
+  rejection,
+  storedText,
+  titles,
+  useWorld,
+} from '../support/world.js';
 
 const world = useWorld();
 const isCloning = process.env.ENGINE_PORT !== 'direct';
@@ -88,6 +99,33 @@ describe('what cannot be cloned', () => {
     expect((await rejection(pb.collection('posts').create({ title: 'a' }))).originalError).toBe(error);
   });
 
+  it.each([1, 150])('keeps hidden properties and dates of a class, in a list of %i', async (length) => {
+    const [post] = await world.seed('posts', [{ title: 'a' }]);
+    const { pb } = await world.device();
+    const save = () => 'saved';
+    const day = new (class Day extends Date {})(0);
+    const items = Array.from({ length }, () => Object.defineProperty({ ...post }, 'save', { value: save }));
+    pb.afterSend = (_response, data) => ({ ...data, items, day });
+    const page = await pb.collection('posts').getList();
+    expect(page.items.at(-1).save).toBe(save);
+    expect(page.day).toBe(day);
+  });
+
+  it.each([{ code: 1 }, new Money(1)])('lets `beforeSend` stop a write by throwing %o', async (thrown) => {
+    const { pb } = await world.device();
+    pb.beforeSend = () => Promise.reject(thrown);
+    expect(await rejection(pb.collection('posts').create({ title: 'a' }))).toBe(thrown);
+    expect(await pb.sync.list()).toEqual([]);
+    expect(await rejection(pb.db.transaction(() => Promise.reject(thrown)))).toBe(thrown);
+  });
+
+  it('fails its own call and no other', async () => {
+    const { pb } = await world.device();
+    await pb.ready;
+    const calls = [pb.db.select('SELECT ?', [new Proxy(new Date(), {})]), pb.db.select('SELECT 1')];
+    expect((await Promise.allSettled(calls)).map(({ status }) => status)).toEqual(['rejected', 'fulfilled']);
+  });
+
   it("takes a framework's proxies as options and bodies", async () => {
     const { pb } = await world.device();
     const reactive = (value) => new Proxy(value, {});
@@ -105,6 +143,106 @@ describe('what cannot be cloned', () => {
     await posts.getFullList({ requestPolicy: 'cacheFirst', fetch });
     await eventually(() => expect(fetch).toHaveBeenCalledOnce());
   });
+});
+
+/** Workers in this thread, for a test to cut off. The real ones die in the browser tests. */
+function mortalWorkers() {
+  let releaseLock;
+  const request = (name, ...args) =>
+    name === 'life' ? new Promise(() => (releaseLock = args[0])) : args.at(-1)();
+  vi.stubGlobal('navigator', { locks: { request } });
+  onTestFinished(() => vi.unstubAllGlobals());
+  function worker() {
+    const target = new EventTarget();
+    let isAlive = true;
+    const tell = (data) =>
+      setImmediate(() => isAlive && target.dispatchEvent(new MessageEvent('message', { data })));
+    const end = { postMessage: (data) => tell({ line: 1, data: structuredClone(data) }) };
+    serve(end);
+    return Object.assign(target, {
+      postMessage: (message) =>
+        message ? message.data && end.onmessage(structuredClone(message)) : tell({ lock: 'life' }),
+      terminate: () => (isAlive = false),
+    });
+  }
+  return { worker, kill: () => releaseLock() };
+}
+
+describe('a user who leaves', () => {
+  async function signedIn(options) {
+    const device = await world.device(options);
+    const { token } = await world.signIn(device.pb, await world.user());
+    await device.pb.ready;
+    return { ...device, token, posts: device.pb.collection('posts') };
+  }
+
+  it('has networkOnly writes go under their own token, whatever `beforeSend` puts in', async () => {
+    const [{ id }] = await world.seed('posts', [{ title: 'a' }]);
+    const next = (await signedIn()).pb.authStore;
+    const { pb, posts, token, writes } = await signedIn();
+    pb.beforeSend = (url, options) => ({
+      url,
+      options: { ...options, headers: { ...options.headers, Authorization: pb.authStore.token } },
+    });
+    const options = { requestPolicy: 'networkOnly' };
+    const calls = [1, 2].flatMap((views) => [
+      posts.create({ title: 'b' }, options),
+      posts.update(id, { views }, options),
+    ]);
+    pb.authStore.save(next.token, next.record);
+    await Promise.all(calls);
+    expect(writes().map(({ headers }) => headers.authorization)).toEqual([token, token, token, token]);
+  });
+
+  it('has nothing left in the storage when the client closes with their write on its way', async () => {
+    const { pb, posts, net, storage } = await signedIn();
+    const reply = gate();
+    net.once(isWrite, { holdReply: reply.opened });
+    const writing = posts.create({ title: 'confidential' });
+    await eventually(async () => expect(await world.onServer('posts')).toHaveLength(1));
+    pb.authStore.clear();
+    const closing = pb.close();
+    reply.open();
+    await Promise.all([writing, closing]);
+    expect(await storedText(storage)).not.toContain('confidential');
+  });
+
+  it('and returns keeps their new writes when the worker dies', async () => {
+    const { worker, kill } = mortalWorkers();
+    const { pb, posts, net, token } = await signedIn({ worker, clearOnLogout: 'all' });
+    const { record } = pb.authStore;
+    const reply = gate();
+    net.once(({ url }) => url.includes('slow'), { holdReply: reply.opened });
+    const reading = posts.getList(1, 1, { slow: 1 });
+    pb.authStore.clear();
+    pb.authStore.save(token, record);
+    await posts.create({ title: 'new' }, QUEUE);
+    kill();
+    expect(await pb.sync.list()).toHaveLength(1);
+    reply.open();
+    await reading;
+  });
+
+  it("has nothing left in the storage when the client closes after a route's 401", async () => {
+    await world.seed('posts', [{ title: 'confidential' }]);
+    const { pb, posts, net, storage } = await signedIn();
+    await posts.getFullList();
+    net.once(({ url }) => url === '/api/denied', { status: 401 });
+    await rejection(pb.send('/api/denied'));
+    pb.authStore.clear();
+    await pb.close();
+    expect(await storedText(storage)).not.toContain('confidential');
+  });
+});
+
+it('cancels a call while the worker is still loading', async () => {
+  const loading = Object.assign(new EventTarget(), { postMessage() {}, terminate() {} });
+  const { pb } = await world.device({ worker: () => loading });
+  const controller = new AbortController();
+  const reading = pb.collection('posts').getList(1, 1, { signal: controller.signal });
+  controller.abort();
+  expect((await rejection(reading)).isAbort).toBe(true);
+  loading.dispatchEvent(new Event('error'));
 });
 
 it('lets a write leave after a `beforeSend` that outlasts its first lease', async () => {

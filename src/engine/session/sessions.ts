@@ -8,7 +8,7 @@ import {
 import type { Host } from '../../protocol/host.js';
 import { GUEST } from '../../protocol/identity.js';
 import { Emitter } from '../../support/emitter.js';
-import { clientClosed, ignore } from '../../support/errors.js';
+import { aborted, clientClosed, ignore } from '../../support/errors.js';
 import { Log } from '../../support/logger.js';
 import { waitAtMost } from '../../support/time.js';
 import { clearCache, clearOwnData } from '../local/index.js';
@@ -61,7 +61,7 @@ export class Sessions {
 
   get(id: SessionId): Session {
     const session = this.#open.get(id);
-    if (!session) throw clientClosed();
+    if (!session) throw this.#closed ? clientClosed() : aborted();
     return session;
   }
 
