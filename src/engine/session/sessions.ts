@@ -72,9 +72,10 @@ export class Sessions {
   switchTo(state: SessionState): void {
     if (this.#closed) return;
     const previous = this.#current;
+    // First, since the new session may be the same user's, and then waits for what this deletes.
+    if (previous && previous.id !== state.id && previous.id !== GUEST_SESSION) this.#leave(previous);
     const isNew = !this.#open.has(state.id);
     const session = (this.#current = isNew ? this.#create(state) : this.get(state.id));
-    if (previous && previous !== session && previous.id !== GUEST_SESSION) this.#leave(previous);
     if (isNew) this.started.emit(session);
   }
 
