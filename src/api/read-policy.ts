@@ -6,6 +6,7 @@ import { recordsPath } from '../protocol/http.js';
 import { fromCache } from '../protocol/meta.js';
 import {
   type Answer,
+  type List,
   type Outcome,
   type ReadRequest,
   type RecordRead,
@@ -13,6 +14,7 @@ import {
   freshFor,
 } from '../protocol/reads.js';
 import { ignore, notFound, rethrowAsResponseError } from '../support/errors.js';
+import type { Dictionary } from '../support/values.js';
 import type { Parts } from './parts.js';
 import { PageSession } from './sessions.js';
 
@@ -50,8 +52,17 @@ export class Reading<T> {
     return this.#fromCache(answer);
   }
 
-  #cached(): Promise<Answer<unknown>> {
-    return this.#parts.engine.cached(this.#session.id, this.#read.request);
+  async #cached(): Promise<Answer<unknown>> {
+    const { engine, link } = this.#parts;
+    const { request } = this.#read;
+    if (request.kind !== 'all') return engine.cached(this.#session.id, request);
+    const sent: Dictionary[] = [];
+    // A call that is made again, after the worker has died, starts from the first item.
+    const stopListening = link.restarted.on(() => (sent.length = 0));
+    const answer = await engine
+      .cached(this.#session.id, request, (json) => void sent.push(...(JSON.parse(json) as Dictionary[])))
+      .finally(stopListening);
+    return sent.length ? { ...answer, value: { ...(answer.value as List), items: sent } } : answer;
   }
 
   #fromCache(answer: Answer<unknown>): Outcome<T> {

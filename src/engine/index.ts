@@ -89,7 +89,7 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     replaceSchema: (collectionsExport) => sessions.schemas.replace(collectionsExport),
     close: () => sessions.close(),
 
-    cached: command((session, read) => readOf(read).cached(session)),
+    cached: command((session, read, sendItems) => readOf(read).cached(session, sendItems)),
     fetch: command(async (session, read, options, signal, sentAt, takeOver) => {
       const headStart = takeOver && { sentAt: sentAt as number, takeOver };
       const value = await session.hold(readOf(read).fetch(session, { ...options, signal }, headStart));

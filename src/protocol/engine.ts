@@ -9,7 +9,7 @@ import type { Identity } from './identity.js';
 import type { ResultChange, SendUpdate, SubscribeRequest, WatchRequest } from './live.js';
 import type { CallDefaults } from './policies.js';
 import type { FullTarget, MirrorSettings, PullProgress, PullResult } from './pull.js';
-import type { Answer, Outcome, Query, ReadRequest, RouteGet } from './reads.js';
+import type { Answer, Outcome, Query, ReadRequest, RouteGet, SendItems } from './reads.js';
 import type { HighlightRange, SearchProgress, SearchRequest, SearchSettings } from './search.js';
 import type { FileAnswer } from './service-worker.js';
 import type { ExecuteResult, QueryOptions, RunStep, SqlParams, SqlRow } from './sql.js';
@@ -101,7 +101,8 @@ export interface Engine {
 
   // Reads. A value of `null` stands for a 404.
 
-  cached(session: SessionId, read: ReadRequest): Promise<Answer<unknown>>;
+  /** A list's items may go to `sendItems`, and are then left out of the answer. */
+  cached(session: SessionId, read: ReadRequest, sendItems?: SendItems): Promise<Answer<unknown>>;
   /** Asks the server and caches its answer. The result includes the user's own writes. */
   fetch(
     session: SessionId,

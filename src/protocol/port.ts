@@ -60,6 +60,8 @@ export function openPort(endpoint: Endpoint, serve: Invoke, keepsOriginals: bool
     const references = args.map(referenceTo);
     const data = codec.encode(args.map((argument, at) => (references[at] ? undefined : argument)));
     const calling = peer.$call('call', id, target, data, references);
+    // Text for a callback goes at once, for the other side to work on while this one makes the next.
+    if (typeof target !== 'string' && typeof args[0] === 'string') flushEarly();
     const signal = args[references.indexOf('signal')] as AbortSignal | undefined;
     const stopFollowing = onAbort(signal, () => void handled(peer.$callEvent('abort', id)));
     made.set(id, args);
@@ -110,7 +112,16 @@ export function openPort(endpoint: Endpoint, serve: Invoke, keepsOriginals: bool
     const messages = unsent;
     unsent = [];
     flushed = undefined;
-    if (!closedBy) endpoint.postMessage(messages);
+    if (!closedBy && messages.length) endpoint.postMessage(messages);
+  }
+
+  function flushEarly(): void {
+    try {
+      endpoint.postMessage(unsent);
+      unsent = [];
+    } catch {
+      // `flush` finds out which message is to blame.
+    }
   }
 
   function post(message: unknown): Promise<void> {

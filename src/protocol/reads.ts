@@ -53,6 +53,9 @@ export interface RouteReply {
 
 export type ReadRequest = RecordRead | RouteGet;
 
+/** Takes the next items of a list as the text of a JSON array, so that the page parses while the engine reads on. */
+export type SendItems = (json: string) => void;
+
 /** A read's value, and where it came from. */
 export interface Outcome<T> {
   value: T;

@@ -3,7 +3,14 @@ import type { Call } from '../../protocol/call-options.js';
 import type { HeadStart } from '../../protocol/engine.js';
 import type { TakeOver } from '../../protocol/http.js';
 import { fromNetwork, metaOf, withMeta } from '../../protocol/meta.js';
-import { type Answer, type List, type Query, batchPaging, withIdFields } from '../../protocol/reads.js';
+import {
+  type Answer,
+  type List,
+  type Query,
+  type SendItems,
+  batchPaging,
+  withIdFields,
+} from '../../protocol/reads.js';
 import { readPaging } from '../../query/index.js';
 import { type Dictionary, textOf } from '../../support/values.js';
 import {
@@ -59,13 +66,13 @@ export class ListRead implements Read<List> {
     return identityOf(this.#query, this.#batch);
   }
 
-  cached(session: Session): Promise<Answer<List>> {
+  cached(session: Session, sendItems?: SendItems): Promise<Answer<List>> {
     return session.read((local) => {
       const localQuery = localQueryOf(local, this.#query);
       session.warnIfUnknown(localQuery.collection);
       const asked = this.#paging;
       const paging = { ...asked, perPage: Math.min(asked.perPage, largestPage(localQuery)) };
-      const answer = answerList(localQuery, paging);
+      const answer = answerList(localQuery, paging, sendItems);
       return { ...answer, value: toList(answer.value, paging) };
     });
   }

@@ -1,6 +1,6 @@
 import { type Call, detached } from '../../protocol/call-options.js';
 import type { HeadStart } from '../../protocol/engine.js';
-import type { Answer } from '../../protocol/reads.js';
+import type { Answer, SendItems } from '../../protocol/reads.js';
 import { ignore } from '../../support/errors.js';
 import { monotonicTime, monotonicTimeOf } from '../../support/time.js';
 import type { RequestOptions } from '../remote/index.js';
@@ -11,7 +11,7 @@ export interface Read<T> {
   /** Equal for reads that ask the same. */
   identity: string;
   /** `null` stands for a 404. */
-  cached(session: Session): Promise<Answer<T | null>>;
+  cached(session: Session, sendItems?: SendItems): Promise<Answer<T | null>>;
   /** Asks the server, and leaves the cache alone. */
   ask(session: Session, options: Call['options']): Promise<T | null>;
   /** Asks the server and caches its answer. The result includes the user's own writes. */

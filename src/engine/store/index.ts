@@ -4,7 +4,7 @@
  * - A transaction commits only once its changes are stored, as one item of the journal.
  * - An item is appended only if its number is free. A tab that loses catches up and runs its transaction again.
  * - A snapshot counts only once its manifest is stored, and only then are older items removed.
- * - The search index is each tab's own, and stays out of the journal.
+ * - The search index and the automatic indexes are each tab's own, and stay out of the journal.
  *
  * Two tabs at item 7 both write. The first appends item 8. The second finds 8 taken, rolls back, applies that item,
  * runs its work again and appends 9. The first hears of that through the tab channel, and applies it.

@@ -1,5 +1,5 @@
 import type { RecordData } from '../../../collections/index.js';
-import type { Answer } from '../../../protocol/reads.js';
+import type { Answer, SendItems } from '../../../protocol/reads.js';
 import { firstFieldOf } from '../../../query/index.js';
 import type { Dictionary } from '../../../support/values.js';
 import {
@@ -10,13 +10,16 @@ import {
   hasAutoIndex,
   hasRowsIn,
   isMirrored,
+  jsonOfRows,
   lastChange,
   mutationBefore,
+  overwrittenByVariants,
   parseRecord,
   readConfirmedRow,
   readMirror,
   readResult,
-  recordsSelectedBy,
+  recordsOfRows,
+  rowidsSelectedBy,
 } from '../tables/index.js';
 import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
 import { LaterChanges } from './later-changes.js';
@@ -67,14 +70,26 @@ function countRecords(localQuery: LocalQuery): number {
   return localQuery.run<number>(compiled.select({ columns: 'count', usesAutoIndex }))[0] as number;
 }
 
+function selectRowids(localQuery: LocalQuery, window: { limit?: number; offset?: number }): number[] {
+  const usesAutoIndex = consultAutoIndex(localQuery);
+  return rowidsSelectedBy(
+    localQuery.local.db,
+    localQuery.compiled.select({ columns: 'rowid', ...window, usesAutoIndex }),
+  );
+}
+
 /** The cached records that match, in order, without `expand` or `fields`. */
 export function selectRecords(
   localQuery: LocalQuery,
   window: { limit?: number; offset?: number },
 ): RecordData[] {
-  const usesAutoIndex = consultAutoIndex(localQuery);
-  const select = localQuery.compiled.select({ columns: 'rowid', ...window, usesAutoIndex });
-  return recordsSelectedBy(localQuery.local.db, select);
+  return recordsOfRows(localQuery.local.db, selectRowids(localQuery, window));
+}
+
+/** Whether the answer's items are the stored records as they are, with nothing to be checked in them. */
+function isAsStored({ localQuery, written }: LaterChanges): boolean {
+  const { local, service, expand, fields } = localQuery;
+  return !expand && !fields && !written.length && !overwrittenByVariants(local.db, service).size;
 }
 
 /** Whether this device's writes may have made the server's answer another than the mirrors give. */
@@ -99,23 +114,29 @@ function answerFromRecords(
   localQuery: LocalQuery,
   paging: ListPaging,
   mirror: Mirror | undefined,
+  sendItems: SendItems | undefined,
 ): Answer<ListValue> {
+  const { db } = localQuery.local;
   const offset = offsetOf(paging);
-  const records = selectRecords(localQuery, paging.perPage === ALL ? {} : { limit: paging.perPage, offset });
+  const rowids = selectRowids(localQuery, paging.perPage === ALL ? {} : { limit: paging.perPage, offset });
   const isLast =
-    paging.perPage === ALL || (records.length < paging.perPage && (records.length > 0 || offset === 0));
-  const total = isLast ? offset + records.length : paging.skipTotal ? -1 : countRecords(localQuery);
-  const holdsAll = records.length === total;
+    paging.perPage === ALL || (rowids.length < paging.perPage && (rowids.length > 0 || offset === 0));
+  const total = isLast ? offset + rowids.length : paging.skipTotal ? -1 : countRecords(localQuery);
+  const holdsAll = rowids.length === total;
 
   const changes = new LaterChanges(localQuery, mirror ? (mirror.askedAt ?? 0) : Infinity);
-  const presenter = new Presenter(changes);
-  const items = presenter.added(records);
   const isUnordered =
     total !== 0 &&
     total !== 1 &&
     needsDefaultOrder(localQuery, holdsAll) &&
-    readMirror(localQuery.local.db, localQuery.service)?.unordered;
+    readMirror(db, localQuery.service)?.unordered;
   const isCovered = mirror !== undefined && !isUnordered;
+  if (sendItems && isCovered && isAsStored(changes)) {
+    for (const json of jsonOfRows(db, rowids)) sendItems(json);
+    return { value: { items: [], total }, complete: true, known: true, cachedAt: mirror.confirmedAt ?? null };
+  }
+  const presenter = new Presenter(changes);
+  const items = presenter.added(recordsOfRows(db, rowids));
   return {
     value: { items, total },
     complete: isCovered && presenter.exact && !doubtsMirror(changes, holdsAll),
@@ -125,11 +146,18 @@ function answerFromRecords(
   };
 }
 
-/** Answers a list from the newer of its stored result and a mirror, or else from whatever records are cached. */
-export function answerList(localQuery: LocalQuery, paging: ListPaging): Answer<ListValue> {
+/**
+ * Answers a list from the newer of its stored result and a mirror, or else from whatever records are cached. Items that
+ * go to `sendItems` are left out of the answer.
+ */
+export function answerList(
+  localQuery: LocalQuery,
+  paging: ListPaging,
+  sendItems?: SendItems,
+): Answer<ListValue> {
   const window = readResultWindow(localQuery, paging);
   const mirror = coveringMirror(localQuery);
-  const fromRecords = (): Answer<ListValue> => answerFromRecords(localQuery, paging, mirror);
+  const fromRecords = (): Answer<ListValue> => answerFromRecords(localQuery, paging, mirror, sendItems);
   const mirrored = mirror && (mirror.askedAt ?? 0) > (window?.askedAt ?? 0) ? fromRecords() : undefined;
   if (!window || mirrored?.complete) return mirrored ?? fromRecords();
 

@@ -58,15 +58,23 @@ export function readRecords(
   return new Map([...readTexts(db, service, ids)].map(([id, data]) => [id, parseRecord(data)]));
 }
 
-/** The records whose rowids a statement gives, in its order. They are parsed in groups, which is faster. */
-export function recordsSelectedBy(db: Connection, select: Sql): RecordData[] {
-  const selected = db.value(`SELECT json_group_array(rowid) FROM (${select.sql})`, select.params) as string;
-  const rowids = JSON.parse(selected) as number[];
+/** The rowids that a select of `rowid` gives, in its order. */
+export function rowidsSelectedBy(db: Connection, select: Sql): number[] {
+  return JSON.parse(
+    db.value(`SELECT json_group_array(rowid) FROM (${select.sql})`, select.params) as string,
+  ) as number[];
+}
+
+/** The records of the rowids, as the texts of JSON arrays. sql.js is slow for each row that it hands over. */
+export function* jsonOfRows(db: Connection, rowids: readonly number[]): Generator<string> {
   const sql = `SELECT '[' || group_concat(data) || ']'
     FROM json_each(?) AS wanted CROSS JOIN services ON services.rowid = wanted.value`;
+  for (const group of chunks(rowids, READ_AT_ONCE)) yield db.value(sql, [JSON.stringify(group)]) as string;
+}
+
+export function recordsOfRows(db: Connection, rowids: readonly number[]): RecordData[] {
   const records: RecordData[] = [];
-  for (const group of chunks(rowids, READ_AT_ONCE))
-    records.push(...(JSON.parse(db.value(sql, [JSON.stringify(group)]) as string) as RecordData[]));
+  for (const json of jsonOfRows(db, rowids)) records.push(...(JSON.parse(json) as RecordData[]));
   return records;
 }
 
