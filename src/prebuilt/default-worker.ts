@@ -1,4 +1,5 @@
 // Takes the place of `api/default-worker.ts` in the package.
+import type * as Replaced from '../api/default-worker.js';
 import { scriptUrls } from './index.js';
 import { type Launch, WORKER_OPTIONS } from './launch.js';
 
@@ -14,7 +15,7 @@ function locate(): ReturnType<typeof scriptUrls> {
 }
 
 /** Starts the prebuilt engine in a worker. Throws if it cannot be one of the page's origin. */
-export function defaultWorker(wasmUrl: string | undefined): Worker {
+export const defaultWorker: typeof Replaced.defaultWorker = (wasmUrl) => {
   const urls = locate();
   // A bundler may inline the script as a `data:` URL. That worker would start, and have no IndexedDB.
   if (new URL(urls.engine).origin !== location.origin)
@@ -22,4 +23,4 @@ export function defaultWorker(wasmUrl: string | undefined): Worker {
   const worker = new Worker(urls.engine, WORKER_OPTIONS);
   worker.postMessage({ urls, wasmUrl } satisfies Launch);
   return worker;
-}
+};

@@ -1,7 +1,6 @@
 // The Vite plugin puts this in the place of `api/in-thread.ts`, so that a build has one copy of the engine.
-import type { EngineStart } from '../protocol/engine.js';
-import type { Host } from '../protocol/host.js';
-import { type Port, invokerOf } from '../protocol/calls.js';
+import type * as Replaced from '../api/in-thread.js';
+import { invokerOf } from '../protocol/calls.js';
 import type { Endpoint } from '../protocol/port.js';
 import { ignore } from '../support/errors.js';
 import { scriptUrls } from './index.js';
@@ -19,18 +18,14 @@ function line(): [Endpoint, Endpoint] {
 }
 
 /** Runs the worker's script on the calling thread. It has error classes of its own, so calls are still encoded. */
-export async function connectInThread(loadingHost: Promise<Host>, start: EngineStart): Promise<Port> {
+export const connectInThread: typeof Replaced.connectInThread = async (host, start) => {
   const urls = scriptUrls();
   const loading: Promise<typeof Script> = import(/* @vite-ignore */ urls.engine);
-  const [script, { openPort }, host] = await Promise.all([
-    loading,
-    import('../protocol/port.js'),
-    loadingHost,
-  ]);
+  const [script, { openPort }, methods] = await Promise.all([loading, import('../protocol/port.js'), host]);
   const [pageEnd, engineEnd] = line();
   script.setLibraryUrls(urls);
   script.serve(engineEnd);
-  const port = openPort(pageEnd, invokerOf(host), true);
+  const port = openPort(pageEnd, invokerOf(methods), true);
   await port.invoke('start', [start]);
   return port;
-}
+};

@@ -48,7 +48,7 @@ console.log('Minified and gzipped:');
 print(sizeOf(page.eager), `the page's script, of a budget of ${PAGE_BUDGET / 1000} kB`);
 for (const name of readdirSync(SCRIPTS).filter((name) => name.endsWith('.js')))
   print(gzipSync(readFileSync(join(SCRIPTS, name))).length, `  in the worker: ${name}`);
-for (const chunk of page.lazy) print(sizeOf([chunk]), `  with no worker: ${chunk.name}`);
+for (const chunk of page.lazy) print(sizeOf([chunk]), `  on the page, if needed: ${chunk.name}`);
 for (const path of ['./elements', './react', './vue']) print(sizeOf((await chunksOf(path)).eager), path);
 print(gzipSync(readFileSync(join(ROOT, exports['./standalone'].default))).length, './standalone');
 printLargestModules(page.eager);
