@@ -8,7 +8,7 @@ import {
 import type { Host } from '../../protocol/host.js';
 import { GUEST } from '../../protocol/identity.js';
 import { Emitter } from '../../support/emitter.js';
-import { clientClosed, ignore } from '../../support/errors.js';
+import { aborted, clientClosed, ignore } from '../../support/errors.js';
 import { Log } from '../../support/logger.js';
 import { waitAtMost } from '../../support/time.js';
 import { clearCache, clearOwnData } from '../local/index.js';
@@ -61,7 +61,7 @@ export class Sessions {
 
   get(id: SessionId): Session {
     const session = this.#open.get(id);
-    if (!session) throw clientClosed();
+    if (!session) throw this.#closed ? clientClosed() : aborted();
     return session;
   }
 
@@ -72,9 +72,10 @@ export class Sessions {
   switchTo(state: SessionState): void {
     if (this.#closed) return;
     const previous = this.#current;
+    // First, since the new session may be the same user's, and then waits for what this deletes.
+    if (previous && previous.id !== state.id && previous.id !== GUEST_SESSION) this.#leave(previous);
     const isNew = !this.#open.has(state.id);
     const session = (this.#current = isNew ? this.#create(state) : this.get(state.id));
-    if (previous && previous !== session && previous.id !== GUEST_SESSION) this.#leave(previous);
     if (isNew) this.started.emit(session);
   }
 
