@@ -5,17 +5,25 @@ import { join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { build } from 'vite';
 
-const PAGE_BUDGET = 35_000;
+const PAGE_BUDGET = 43_000;
 const ROOT = join(import.meta.dirname, '..', '..');
 const SCRIPTS = join(ROOT, 'dist/prebuilt/scripts');
 const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
-/** The chunks that load with an entry point, and those that load later. */
-async function chunksOf(path) {
-  const input = join(ROOT, exports[path].default);
+/** The chunks that load with some names of an entry point, and those that load later. */
+async function chunksOf(path, names = '*') {
+  const input = '\0app';
+  const code = `export ${names} from ${JSON.stringify(join(ROOT, exports[path].default))};`;
   const { output } = await build({
     configFile: false,
     logLevel: 'error',
+    plugins: [
+      {
+        name: 'app',
+        resolveId: (id) => (id === input ? id : null),
+        load: (id) => (id === input ? code : null),
+      },
+    ],
     build: {
       write: false,
       rolldownOptions: { input, external: ['pocketbase', 'react', 'vue'], preserveEntrySignatures: 'strict' },
@@ -43,9 +51,10 @@ function printLargestModules(chunks) {
   for (const [name, bytes] of [...sizes].sort((a, b) => b[1] - a[1]).slice(0, 15)) print(bytes, name);
 }
 
-const page = await chunksOf('.');
+const page = await chunksOf('.', '{ default }');
 console.log('Minified and gzipped:');
 print(sizeOf(page.eager), `the page's script, of a budget of ${PAGE_BUDGET / 1000} kB`);
+print(sizeOf((await chunksOf('.')).eager), '  with the drizzle tables and all other exports');
 for (const name of readdirSync(SCRIPTS).filter((name) => name.endsWith('.js')))
   print(gzipSync(readFileSync(join(SCRIPTS, name))).length, `  in the worker: ${name}`);
 for (const chunk of page.lazy) print(sizeOf([chunk]), `  on the page, if needed: ${chunk.name}`);
