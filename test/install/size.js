@@ -11,9 +11,9 @@ const SCRIPTS = join(ROOT, 'dist/prebuilt/scripts');
 const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
 /** The chunks that load with some names of an entry point, and those that load later. */
-async function chunksOf(path, names = '*') {
+async function chunksOf(path, names = '* as used') {
   const input = '\0app';
-  const code = `export ${names} from ${JSON.stringify(join(ROOT, exports[path].default))};`;
+  const code = `import ${names} from ${JSON.stringify(join(ROOT, exports[path].default))}; globalThis.used = used;`;
   const { output } = await build({
     configFile: false,
     logLevel: 'error',
@@ -26,7 +26,7 @@ async function chunksOf(path, names = '*') {
     ],
     build: {
       write: false,
-      rolldownOptions: { input, external: ['pocketbase', 'react', 'vue'], preserveEntrySignatures: 'strict' },
+      rolldownOptions: { input, external: ['pocketbase', 'react', 'vue'] },
     },
   });
   const chunks = output.filter(({ type }) => type === 'chunk');
@@ -51,7 +51,7 @@ function printLargestModules(chunks) {
   for (const [name, bytes] of [...sizes].sort((a, b) => b[1] - a[1]).slice(0, 15)) print(bytes, name);
 }
 
-const page = await chunksOf('.', '{ default }');
+const page = await chunksOf('.', 'used');
 console.log('Minified and gzipped:');
 print(sizeOf(page.eager), `the page's script, of a budget of ${PAGE_BUDGET / 1000} kB`);
 print(sizeOf((await chunksOf('.')).eager), '  with the drizzle tables and all other exports');
