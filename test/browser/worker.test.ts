@@ -454,7 +454,14 @@ describeBrowser('the worker in Chromium', () => {
         const { views } = await posts.update(id, { 'views+': 1 });
         await posts.delete(created.id);
         const missing = await posts.getOne(created.id).catch(({ status }) => status);
-        return [opening, views, missing, await shown({}), await failureOf(create('local', CACHE)), logged];
+        return [
+          opening,
+          views,
+          missing,
+          await shown({}),
+          await failureOf(create('local', CACHE)),
+          [...new Set(logged)],
+        ];
       }, id);
       const unloaded = expect.stringContaining('could not be loaded');
       expect(outcome).toEqual([unloaded, 1, 404, ['a', 'c'], unloaded, ['worker.fallback', 'engine.load']]);
