@@ -80,3 +80,16 @@ it('1,000 online saves of one 100 kB record keep the database under 6 MB', { tim
   await times(1000, (n) => pb.collection('goods').update(id, { body: `${n}`.padEnd(100_000, 'x') }));
   expect((await pb.db.export()).length).toBeLessThan(6_000_000);
 });
+
+it("a read with a parameter of its own does not go through its collection's mirror", async () => {
+  await world.seed(
+    'goods',
+    Array.from({ length: 200 }, (_item, n) => ({ name: `good ${n}` })),
+  );
+  const { cost, storage } = meters();
+  const { pb } = await world.device({ storage });
+  await pb.sync.pull('goods');
+  cost.rows = 0;
+  await pb.collection('goods').getList(1, 2, { tenant: 'a' });
+  expect(cost.rows).toBeLessThan(200);
+});

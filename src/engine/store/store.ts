@@ -74,11 +74,6 @@ export class Store {
     return this.#turn(async ({ db }) => work(db));
   }
 
-  /** For a caller that cannot wait. It may see a write that is not yet durable, and gives nothing unless open. */
-  readNow<T>(work: (db: Connection) => T): T | undefined {
-    return this.#replica && work(this.#replica.db);
-  }
-
   /** Resolves once the changes are stored. Writes that wait together are stored as one item. */
   write<T>(work: Work<T>): Promise<T> {
     return new Promise((resolve, reject) => {

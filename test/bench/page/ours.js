@@ -5,6 +5,8 @@ import { settled, sleep } from './measure.js';
 
 const CACHE = { requestPolicy: 'cacheOnly' };
 const QUEUE = { requestPolicy: 'cacheFirst' };
+// A peer that stores all its records at once can keep IndexedDB from answering a run of maintenance.
+const EXPECTED = ['outbox.parked', 'maintenance'];
 
 const worker = new URLSearchParams(location.search).get('contestant') !== 'onPage';
 
@@ -22,7 +24,7 @@ async function send(url, init) {
 
 export async function open(name, server, options) {
   const logger = ({ level, event, message }) =>
-    ['warn', 'error'].includes(level) && event !== 'outbox.parked' && reportError(message);
+    ['warn', 'error'].includes(level) && !EXPECTED.includes(event) && reportError(message);
   pb = new PocketBase(server, {
     schema,
     name,

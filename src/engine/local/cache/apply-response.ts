@@ -21,6 +21,7 @@ import {
   readResult,
   reorder,
   serverIds,
+  serverStamps,
   writeResult,
 } from '../tables/index.js';
 import { type Provenance, applyRemoteRecords } from './apply-remote.js';
@@ -56,8 +57,14 @@ function applyBesideMirror(
 ): void {
   const { name } = collection;
   const mirror = provenance.variant ? readMirror(local.db, name) : undefined;
-  const items =
-    mirror?.complete && !mirror.mayHoldUnlisted && !mirror.unordered ? serverIds(local.db, name) : undefined;
+  const ids = records.map(({ id }) => id);
+  // Listing a large mirror is slow, and only a record that is new to it can end it.
+  const mayEndMirror =
+    mirror?.complete &&
+    !mirror.mayHoldUnlisted &&
+    !mirror.unordered &&
+    serverStamps(local.db, name, ids).size < ids.length;
+  const items = mayEndMirror ? serverIds(local.db, name) : undefined;
   applyRemoteRecords(local, collection, records, provenance);
   if (!items || !readMirror(local.db, name)?.mayHoldUnlisted) return;
   writeResult(local, name, [new LocalQuery(local, name, {}).queryKey(), 1, ALL], {
