@@ -21,8 +21,8 @@ const LINGER = 5000;
 
 /** An engine that takes over starts from the page's state as it is, so these need no repeat. */
 const STATE_UPDATES = ['switchSession', 'updateSession', 'updateNetwork', 'setAutomatic', 'followStream'];
-/** A repeat of these could double their effect. Others are made again, and at worst find their work done. */
-const UNREPEATABLE = ['write', 'queueRequest', 'execute', 'executeValues', 'transaction'];
+/** A repeat of these could double their effect. Others are made again, and at worst find their work done. Writes use `repeatingIf`. */
+const UNREPEATABLE = ['execute', 'executeValues', 'transaction'];
 
 /** The engine's code could not be loaded at all. The call has had no effect. */
 export class EngineUnavailable extends Error {}

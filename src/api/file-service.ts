@@ -5,7 +5,7 @@ import { isSvg, pathOf } from '../protocol/files.js';
 import type { DownloadProgress } from '../protocol/http.js';
 import { withMeta } from '../protocol/meta.js';
 import type { Outcome } from '../protocol/reads.js';
-import { callSafely } from '../support/emitter.js';
+import { safely } from '../support/emitter.js';
 import { aborted, responseError, rethrowAsResponseError } from '../support/errors.js';
 import { textOf } from '../support/values.js';
 import { extendGetURL } from './get-url.js';
@@ -70,9 +70,14 @@ export class Files implements OfflineFiles {
       name: filename,
       thumb: textOf(call.options.query.thumb),
     };
-    const report = onProgress && ((progress: DownloadProgress): void => callSafely(onProgress, progress));
     const read = (signal: AbortSignal): Promise<Outcome<Blob>> =>
-      engine.readFile(session.id, given, { ...call, options: detached(call.options) }, signal, report);
+      engine.readFile(
+        session.id,
+        given,
+        { ...call, options: detached(call.options) },
+        signal,
+        safely(onProgress),
+      );
     const reading = network.cancellation.run(call.options, unsharedKey(`GET${pathOf(given)}`), read);
     const { value, meta } = await reading.catch(rethrowAsResponseError);
     return withMeta(value, meta);

@@ -1,13 +1,12 @@
 import { sendForEngine } from '../http/engine-request.js';
 import { RecordTopics } from '../http/record-topics.js';
 import { GUEST_SESSION, type SessionId } from '../protocol/engine.js';
-import { markFailure } from '../protocol/failure.js';
+import { withdrawn } from '../protocol/failure.js';
 import type { Host } from '../protocol/host.js';
 import type { ConflictResolver } from '../protocol/strategies.js';
 import type { SyncEvents } from '../protocol/sync.js';
 import type { GuardedStorage } from '../storage/guarded-storage.js';
 import type { OfflineStorage } from '../storage/storage.js';
-import { aborted } from '../support/errors.js';
 import { runUntil } from '../support/signals.js';
 import { sameValue } from '../support/values.js';
 import { CollectionNames } from './collection-names.js';
@@ -20,9 +19,6 @@ export interface HostParts {
   emit(name: keyof SyncEvents, value: unknown): void;
   untilListening(): Promise<void>;
 }
-
-/** To the engine this looks as if the call was cancelled, so it neither counts as a try nor gives up a write. */
-const withdrawn = (): Error => markFailure(aborted(), { kind: 'aborted', status: 0 });
 
 /** The page's answers to the engine. What is meant for a user who has left is dropped here. */
 export function createHost(parts: Parts, { storage, emit, untilListening }: HostParts): Host {

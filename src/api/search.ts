@@ -1,5 +1,5 @@
-import type { GlobalSearchOptions, SearchProgress } from '../protocol/search.js';
-import { callSafely } from '../support/emitter.js';
+import type { GlobalSearchOptions } from '../protocol/search.js';
+import { safely } from '../support/emitter.js';
 import { responseError, rethrowAsResponseError } from '../support/errors.js';
 import type { Dictionary } from '../support/values.js';
 import type { Parts } from './parts.js';
@@ -18,6 +18,5 @@ export async function search(
     throw responseError(400, `limit must be a number of at least 0, not "${limit}".`);
   if (onProgress && typeof onProgress !== 'function')
     throw responseError(400, 'onProgress must be a function.');
-  const report = onProgress && ((progress: SearchProgress): void => callSafely(onProgress, progress));
-  return engine.search(id, String(text ?? ''), options, report).catch(rethrowAsResponseError);
+  return engine.search(id, String(text ?? ''), options, safely(onProgress)).catch(rethrowAsResponseError);
 }

@@ -1,15 +1,9 @@
 import { distinct } from '../protocol/distinct.js';
 import type { SessionId } from '../protocol/engine.js';
-import {
-  type PullOptions,
-  type PullProgress,
-  type PullResult,
-  type PullTarget,
-  readTargets,
-} from '../protocol/pull.js';
+import { type PullOptions, type PullResult, type PullTarget, readTargets } from '../protocol/pull.js';
 import { type Resolution, checkResolution } from '../protocol/strategies.js';
 import type { EntryState, OutboxEntry, SyncEvents, SyncStatus } from '../protocol/sync.js';
-import { Emitter, type Unsubscribe, callSafely } from '../support/emitter.js';
+import { Emitter, type Unsubscribe, safely } from '../support/emitter.js';
 import { type Live, follow, fromEngine } from './live.js';
 import type { Parts } from './parts.js';
 
@@ -94,8 +88,12 @@ export class SyncService {
     collections: PullTarget | readonly PullTarget[],
     { files, signal, onProgress }: PullOptions = {},
   ): Promise<PullResult[]> {
-    const report = onProgress && ((progress: PullProgress): void => callSafely(onProgress, progress));
-    return this.#parts.engine.pull(this.#session, readTargets(collections, files), signal, report);
+    return this.#parts.engine.pull(
+      this.#session,
+      readTargets(collections, files),
+      signal,
+      safely(onProgress),
+    );
   }
 
   /** Stops keeping pulled collections up to date. Their records stay until they expire. */

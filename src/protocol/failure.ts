@@ -1,3 +1,4 @@
+import { aborted } from '../support/errors.js';
 import { type Dictionary, isObject } from '../support/values.js';
 
 /**
@@ -102,3 +103,6 @@ export function stepErrorOf(body: unknown): StepError | undefined {
     data: isObject(data) ? data : {},
   };
 }
+
+/** For work whose session has ended. It looks cancelled, so it neither counts as a try nor gives up a write. */
+export const withdrawn = (): Error => markFailure(aborted(), { kind: 'aborted', status: 0 });

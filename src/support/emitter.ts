@@ -28,3 +28,8 @@ export function callSafely<T>(listener: (value: T) => void, value: T): void {
     console.error(error);
   }
 }
+
+/** An app's optional callback, made safe to call. */
+export function safely<T>(listener: ((value: T) => void) | undefined): ((value: T) => void) | undefined {
+  return listener && ((value) => callSafely(listener, value));
+}

@@ -3,7 +3,7 @@ import { isRefusal, isRetryable } from '../../protocol/failure.js';
 import type { FileAddress } from '../../protocol/files.js';
 import type { DownloadProgress } from '../../protocol/http.js';
 import { fromCache, fromNetwork, withMeta } from '../../protocol/meta.js';
-import { Emitter, callSafely } from '../../support/emitter.js';
+import { Emitter } from '../../support/emitter.js';
 import { aborted, notFound } from '../../support/errors.js';
 import { canonicalJson } from '../../support/values.js';
 import { type Local, collectionOf, currentFileName, currentId, serviceOfFile } from '../local/index.js';
@@ -39,7 +39,7 @@ export class FileReader {
   async read(given: FileAddress, { policy, options }: Call, onProgress: OnProgress): Promise<Blob> {
     const address = await this.#session.read((local) => currentAddress(local, given)).catch(() => given);
     const serve = ({ blob, cachedAt }: Held, complete: boolean): Blob => {
-      callSafely(onProgress, { loaded: blob.size, total: blob.size });
+      onProgress({ loaded: blob.size, total: blob.size });
       return withMeta(blob.slice(0, blob.size, blob.type), fromCache({ cachedAt, complete }));
     };
     if (options.signal?.aborted) throw aborted();

@@ -2,7 +2,7 @@ import { isRetryable } from '../../protocol/failure.js';
 import { PAST_HTTP_CACHE } from '../../protocol/http.js';
 import type { Query } from '../../protocol/reads.js';
 import { pickFields } from '../../query/index.js';
-import { type Unsubscribe, callSafely } from '../../support/emitter.js';
+import type { Unsubscribe } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
 import { KeyedQueue } from '../../support/keyed-queue.js';
 import { type Cancel, later, monotonicTime, sleep } from '../../support/time.js';
@@ -259,6 +259,6 @@ export class Subscription {
   }
 
   #emit(event: unknown): void {
-    if (!this.#isStopped) callSafely(this.#callback, event);
+    if (!this.#isStopped) this.#callback(event);
   }
 }

@@ -1,6 +1,6 @@
 import type { ResultChange, Sink, WatchRequest } from '../../protocol/live.js';
 import type { Unsubscribe } from '../../support/emitter.js';
-import { canonicalJson, omit } from '../../support/values.js';
+import { canonicalJson } from '../../support/values.js';
 import { recordReadOf } from '../reads/index.js';
 import { Session, perSession } from '../session/index.js';
 import { Scheduler } from '../sync/index.js';
@@ -9,9 +9,7 @@ import { type Watched, Watcher } from './watcher.js';
 
 /** Equal for queries that one watcher can serve. A call with a `fetch` of its own may go anywhere. */
 function keyOf({ read, kind, call: { policy, maxAge, options } }: Watched): unknown {
-  return options.fetch
-    ? {}
-    : canonicalJson([read.identity, kind, policy, maxAge, omit(options, ['signal', 'requestKey'])]);
+  return options.fetch ? {} : canonicalJson([read.identity, kind, policy, maxAge, options]);
 }
 
 const runningIn = perSession(() => new Map<unknown, Watcher>());

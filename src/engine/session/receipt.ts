@@ -38,7 +38,7 @@ export class Receipt {
 
   /** Throws `AlreadyStored` for a repeat. */
   check({ db }: Local): void {
-    const stored = this.#keys && readMeta<Stored>(db, PREFIX + this.#keys.key);
+    const stored = this.#keys?.isRepeat && readMeta<Stored>(db, PREFIX + this.#keys.key);
     if (stored) throw new AlreadyStored(stored);
   }
 

@@ -30,7 +30,7 @@ function emptyFile(sqlite: SqlJsStatic): Uint8Array<ArrayBuffer> {
 
 /**
  * The bytes under a database. Left alone, sql.js copies the whole file to open it, to export it, and each time
- * that it has grown by an eighth, and every copy holds up the page. So it is lent an array that grows in place.
+ * that it has grown by an eighth, and every copy holds up all calls. So it is lent an array that grows in place.
  * It does not promise to keep that array, and drops it when the file shrinks; then only the speed is lost.
  */
 export class DatabaseFile {

@@ -3,7 +3,7 @@ import { randomKey, tryParseJson } from '../../support/values.js';
 import { allocateFile } from './database-file.js';
 import { refuseNewer } from './replica.js';
 
-/** Small enough that storing one does not hold up the page. */
+/** Small enough that storing one does not hold up other calls. */
 export const PART_SIZE = 1024 * 1024;
 const READERS = 6;
 const KEY = /^(snapshot\/(\d+)-\w+)\/(\w+)$/;

@@ -13,7 +13,7 @@ import {
 /** Records that the server does not have yet are placed from here on, after all that it has. */
 export const UNSENT_POSITIONS = 2 ** 40;
 
-/** Records in one transaction: few enough not to hold up the page. */
+/** Records in one transaction: few enough not to hold up other calls. */
 export const STORED_AT_ONCE = 500;
 
 const READ_AT_ONCE = 100;

@@ -1,4 +1,4 @@
-import { markFailure } from '../../../protocol/failure.js';
+import { withdrawn } from '../../../protocol/failure.js';
 import {
   type ConflictRules,
   type Resolution,
@@ -6,7 +6,7 @@ import {
   ruleKeyFor,
 } from '../../../protocol/strategies.js';
 import type { Conflict } from '../../../protocol/sync.js';
-import { aborted, ignore } from '../../../support/errors.js';
+import { ignore } from '../../../support/errors.js';
 import type { Mutation } from '../../local/index.js';
 import type { Session } from '../../session/index.js';
 import { laterSide } from './last-write.js';
@@ -15,7 +15,7 @@ import { laterSide } from './last-write.js';
 async function askApp<T>(session: Session, ask: () => T | Promise<T>): Promise<T> {
   let stop = ignore;
   return new Promise<T>((resolve, reject) => {
-    const giveUp = (): void => reject(markFailure(aborted(), { kind: 'aborted', status: 0 }));
+    const giveUp = (): void => reject(withdrawn());
     if (session.retired) return giveUp();
     stop = session.retiring.on(giveUp);
     Promise.resolve(ask()).then(resolve, reject);

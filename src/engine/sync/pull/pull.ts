@@ -316,7 +316,7 @@ export class Pull {
     if (inOrder < ids.length) await this.#store(({ db }) => reorder(db, this.#collection.name, ids));
   }
 
-  /** In the default order. Read in steps, so that a large collection does not hold up the page. */
+  /** In the default order. Read in steps, so that a large collection does not hold up other calls. */
   async #cachedIds(): Promise<string[]> {
     const all: string[] = [];
     const { name } = this.#collection;

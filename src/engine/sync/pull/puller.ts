@@ -1,7 +1,7 @@
 import { isRetryable } from '../../../protocol/failure.js';
 import type { PullOptions, PullProgress, PullResult } from '../../../protocol/pull.js';
 import type { Query } from '../../../protocol/reads.js';
-import { Emitter, callSafely } from '../../../support/emitter.js';
+import { Emitter } from '../../../support/emitter.js';
 import { ignore, responseError } from '../../../support/errors.js';
 import { KeyedQueue } from '../../../support/keyed-queue.js';
 import { allMirrors, collectionOf, holdsSecret, keepSpelling, updateMirror } from '../../local/index.js';
@@ -137,7 +137,7 @@ export class Puller {
     const session = this.#session;
     if (await session.read((local) => holdsSecret(local, { content: targets })))
       throw responseError(400, 'The filter of a pull is stored, so it cannot hold a session token.');
-    const report = (progress: PullProgress): void => onProgress && callSafely(onProgress, progress);
+    const report = (progress: PullProgress): void => onProgress?.(progress);
     const results: PullResult[] = [];
     try {
       const offlineReason = await session.remote.offlineReason();
