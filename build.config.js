@@ -70,7 +70,8 @@ async function bundle(entry, format, sources = {}) {
     plugins: [{ name: 'sources', enforce: 'pre', load: (id) => sources[normalizePath(relative('.', id))] }],
     build: {
       write: false,
-      target: ['chrome98', 'firefox115', 'safari15.4'],
+      // With Safari 15.4 as the target, private fields would become WeakMaps, which it does not need and which are slow.
+      target: 'es2022',
       lib: { entry, formats: [format], name: 'worker' },
       rolldownOptions: { output: { codeSplitting: false, minify: true, comments: false } },
     },

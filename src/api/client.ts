@@ -166,7 +166,9 @@ export class PocketBase extends Client {
 
   /** Where a search query matches in a text. `collection` chooses the language. */
   highlight(text: string, query: string, options?: { collection?: string }): Promise<HighlightRange[]> {
-    return this.#parts.engine.highlight(String(text ?? ''), String(query ?? ''), options?.collection ?? '');
+    return this.#parts.link.evenIfClosed((engine) =>
+      engine.highlight(String(text ?? ''), String(query ?? ''), options?.collection ?? ''),
+    );
   }
 
   /** Stores the schema, so that later starts need none. */

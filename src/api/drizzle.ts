@@ -1,4 +1,5 @@
-import { type SqliteRemoteDatabase, drizzle } from 'drizzle-orm/sqlite-proxy';
+import { SQLiteAsyncDialect } from 'drizzle-orm/sqlite-core';
+import { SQLiteRemoteSession, SqliteRemoteDatabase } from 'drizzle-orm/sqlite-proxy';
 import type { SqlParams } from '../protocol/sql.js';
 
 /** Runs a statement, and gives its rows as arrays. */
@@ -20,8 +21,12 @@ export function drizzleOver(
   run: RunSql,
   together: <T>(work: (run: RunSql) => Promise<T>) => Promise<T>,
 ): SqliteRemoteDatabase {
-  return drizzle(
+  // `drizzle()` would do this, and bring along its code for relational schemas, some of it Postgres's.
+  const dialect = new SQLiteAsyncDialect();
+  const session = new SQLiteRemoteSession<Record<string, never>, Record<string, never>>(
     (sql, params, method) => answer(run, { sql, params, method }),
+    dialect,
+    undefined,
     (queries) =>
       together(async (inside) => {
         const answers = [];
@@ -29,4 +34,5 @@ export function drizzleOver(
         return answers;
       }),
   );
+  return new SqliteRemoteDatabase<Record<string, never>>('async', dialect, session, undefined);
 }

@@ -93,6 +93,14 @@ export class EngineLink {
     return proxyOf<Engine>((method, args) => this.#call(method, args, mayRepeat));
   }
 
+  /** For a call that needs no session, and so outlives `close`: it then gets an engine of its own. */
+  async evenIfClosed<T>(call: (engine: Engine) => Promise<T>): Promise<T> {
+    if (!this.#isClosed) return call(this.engine);
+    const start = (): EngineStart => ({ ...this.#options.start(), sessions: [] });
+    const link = new EngineLink({ ...this.#options, start });
+    return call(link.engine).finally(() => void link.close());
+  }
+
   async close(): Promise<void> {
     await this.engineIfStarted?.close().catch(ignore);
     this.#isClosed = true;

@@ -55,14 +55,17 @@ export class Reading<T> {
   async #cached(): Promise<Answer<unknown>> {
     const { engine, link } = this.#parts;
     const { request } = this.#read;
-    if (request.kind !== 'all') return engine.cached(this.#session.id, request);
-    const sent: Dictionary[] = [];
+    if (request.kind !== 'all' && request.kind !== 'page') return engine.cached(this.#session.id, request);
+    let slices: Dictionary[][] = [];
+    const take = (json: string): void => void slices.push(JSON.parse(json) as Dictionary[]);
     // A call that is made again, after the worker has died, starts from the first item.
-    const stopListening = link.restarted.on(() => (sent.length = 0));
-    const answer = await engine
-      .cached(this.#session.id, request, (json) => void sent.push(...(JSON.parse(json) as Dictionary[])))
+    const stopListening = link.restarted.on(() => (slices = []));
+    const { lastItems, ...answer } = await engine
+      .cached(this.#session.id, request, take)
       .finally(stopListening);
-    return sent.length ? { ...answer, value: { ...(answer.value as List), items: sent } } : answer;
+    if (!lastItems) return answer;
+    take(lastItems);
+    return { ...answer, value: { ...(answer.value as List), items: slices.flat() } };
   }
 
   #fromCache(answer: Answer<unknown>): Outcome<T> {

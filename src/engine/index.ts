@@ -1,5 +1,5 @@
 /*
- * The engine: all that needs the store. It runs in a worker, or on the calling thread, and cannot tell which.
+ * The engine: all that needs the store. It runs in a worker, or on the calling thread, with the same results.
  *
  * Always: it reaches the page only through `Host`. A command does what decides its order, such as taking its turn or
  * its place among the store's transactions, before it waits for anything.
@@ -89,7 +89,15 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     replaceSchema: (collectionsExport) => sessions.schemas.replace(collectionsExport),
     close: () => sessions.close(),
 
-    cached: command((session, read, sendItems) => readOf(read).cached(session, sendItems)),
+    cached: command(async (session, read, sendItems) => {
+      // Held back, so that a short list takes one message.
+      let lastItems: string | undefined;
+      const take = (json: string): void => {
+        if (lastItems) sendItems?.(lastItems);
+        lastItems = json;
+      };
+      return { ...(await readOf(read).cached(session, sendItems && take)), lastItems };
+    }),
     fetch: command(async (session, read, options, signal, sentAt, takeOver) => {
       const headStart = takeOver && { sentAt: sentAt as number, takeOver };
       const value = await session.hold(readOf(read).fetch(session, { ...options, signal }, headStart));

@@ -1,11 +1,11 @@
 import { ignore } from '../support/errors.js';
+import { jsonSlices } from '../support/json-slices.js';
 import { isPlain, tryParseJson } from '../support/values.js';
 import { type ErrorData, fromErrorData, toErrorData } from './error-data.js';
 import { type Failure, failureOf, markFailure } from './failure.js';
 
 /** A list with more items than this crosses as JSON text, in slices that are each parsed in a task of their own. */
 const LONG_LIST = 100;
-const SLICE_LENGTH = 200_000;
 /** Cloning runs out of stack long before JSON does, so what lies deeper crosses as text. */
 const DEEPEST = 100;
 
@@ -66,8 +66,8 @@ function isJson(value: unknown, depth: number, hasOriginal: (value: object) => b
   if (typeof value === 'number') return Number.isFinite(value);
   if (depth > DEEPEST || !(Array.isArray(value) || isPlain(value))) return false;
   if (hasOriginal(value)) return false;
-  for (const key in value)
-    if (!isJson((value as Record<string, unknown>)[key], depth + 1, hasOriginal)) return false;
+  if (Array.isArray(value)) return value.every((item) => isJson(item, depth + 1, hasOriginal));
+  for (const key in value) if (!isJson(value[key], depth + 1, hasOriginal)) return false;
   return true;
 }
 
@@ -236,12 +236,7 @@ export class Codec {
 
   #sendSlices(items: readonly unknown[]): number {
     const list = ++this.#lastId;
-    // How many items make a slice is learned from the last one.
-    for (let start = 0, count = 10; start < items.length;) {
-      const json = JSON.stringify(items.slice(start, (start += count)));
-      this.#link.sendSlice({ list, json });
-      count = Math.ceil((count * SLICE_LENGTH) / json.length);
-    }
+    for (const json of jsonSlices(items, 10, JSON.stringify)) this.#link.sendSlice({ list, json });
     return list;
   }
 }

@@ -101,8 +101,12 @@ export interface Engine {
 
   // Reads. A value of `null` stands for a 404.
 
-  /** A list's items may go to `sendItems`, and are then left out of the answer. */
-  cached(session: SessionId, read: ReadRequest, sendItems?: SendItems): Promise<Answer<unknown>>;
+  /** A list's items may be left out of the value, and come as text: to `sendItems`, and the last of them in `lastItems`. */
+  cached(
+    session: SessionId,
+    read: ReadRequest,
+    sendItems?: SendItems,
+  ): Promise<Answer<unknown> & { lastItems?: string | undefined }>;
   /** Asks the server and caches its answer. The result includes the user's own writes. */
   fetch(
     session: SessionId,

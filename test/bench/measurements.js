@@ -6,7 +6,7 @@ import { COLLECTION, PAGE, answersFrom, digestOf, questions, wordOf } from './re
 
 /** This package with its worker, and without. */
 const OURS = ['ours', 'onPage'];
-const PEERS = ['dexie', 'rxdb', 'sqljs'];
+const PEERS = ['dexie', 'rxdb', 'sqljs', 'sqljsInWorker'];
 const STORES = [...OURS, ...PEERS];
 const DRAINED = 1000;
 const QUEUED = 10_000;
@@ -34,7 +34,7 @@ async function filled(stage, name) {
     await tab.call('pull');
     await tab.call('untilSnapshot');
   } else tab.storingTime = await tab.bench('store', stage.size);
-  if (name === 'sqljs') await tab.call('save');
+  if (name.startsWith('sqljs')) await tab.call('save');
   stage.tabs.set(name, tab);
   return tab;
 }
@@ -75,7 +75,7 @@ async function withTasks(row, names, rounds, turn) {
   const times = await inTurns(names, rounds, async (name, round) => {
     const results = await turn(name, round);
     if (OURS.includes(name))
-      tasks[name] = Math.max(tasks[name] ?? 0, ...results.map(({ longest }) => longest));
+      tasks[name] = Math.max(tasks[name] ?? 0, ...results.map(({ longest = 0 }) => longest));
     return results.map(({ ms }) => ms);
   });
   return { [row]: times, [`${row}Task`]: tasks };

@@ -12,7 +12,7 @@ const NAMES = {
   hundredth: 'the 100th',
   thousand: 'each of 1,000',
 };
-const COLUMNS = ['ours', 'onPage', 'dexie', 'rxdb', 'sqljs'];
+const COLUMNS = ['ours', 'onPage', 'dexie', 'rxdb', 'sqljs', 'sqljsInWorker'];
 
 const rounded = (value) => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 3 });
 const time = (ms) => `${rounded(ms)} ms`;
@@ -70,7 +70,17 @@ function lineOf([label, show, ...comparisons], figures) {
 }
 
 function tableOf(figures) {
-  const head = ['Work', 'With the worker', 'Without', 'Dexie', 'RxDB', 'Bare sql.js', 'Other', 'Ratio'];
+  const head = [
+    'Work',
+    'With the worker',
+    'Without',
+    'Dexie',
+    'RxDB',
+    'Bare sql.js',
+    'In a worker',
+    'Other',
+    'Ratio',
+  ];
   const rule = head.map((_title, at) => (at && at <= COLUMNS.length ? '--:' : '--'));
   const lines = Object.entries(ROWS)
     .filter(([row]) => figures[row])

@@ -3,7 +3,7 @@ import { execSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 
-const RIVALS = ['onPage', 'dexie', 'rxdb', 'sqljs', 'lunr', 'sdk'];
+const RIVALS = ['onPage', 'dexie', 'rxdb', 'sqljs', 'sqljsInWorker', 'lunr', 'sdk'];
 const SMALLEST = 5000;
 const PAGE_OF_DOCS = new URL('../../docs/performance.md', import.meta.url);
 

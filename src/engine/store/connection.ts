@@ -2,6 +2,8 @@ import type { Database, SqlValue, Statement } from 'sql.js';
 
 export type { SqlValue };
 export type Params = readonly SqlValue[];
+/** Rows that others may be given too. */
+export type Rows<Row> = readonly Readonly<Row>[];
 
 const STATEMENTS_KEPT = 200;
 
@@ -28,6 +30,9 @@ export class Connection {
   /** SQLite has rolled the current transaction back by itself. */
   wasRolledBack = false;
   readonly #statements = new Map<string, Statement>();
+  /** The last outcome of each statement of `memoizedRows`, until anything is written. */
+  readonly #memoized = new Map<string, { params: Params; rows: readonly unknown[] }>();
+  #isReading = false;
 
   constructor(database: Database) {
     this.database = database;
@@ -41,11 +46,13 @@ export class Connection {
 
   /** Runs a script, which may hold many statements. */
   script(sql: string): void {
+    this.#memoized.clear();
     this.database.exec(sql);
   }
 
   /** Returns the number of rows changed. */
   run(sql: string, params: Params = []): number {
+    this.#memoized.clear();
     this.rows(sql, params);
     return this.database.getRowsModified();
   }
@@ -59,6 +66,25 @@ export class Connection {
       return rows;
     } finally {
       statement.reset();
+    }
+  }
+
+  /** `rows` for what every read asks about the whole store. Within `reading`, a repeat costs nothing until the next write. */
+  memoizedRows<Row extends unknown[] = SqlValue[]>(sql: string, params: Params): Rows<Row> {
+    if (!this.#isReading) return this.rows<Row>(sql, params);
+    let last = this.#memoized.get(sql);
+    if (!last?.params.every((value, at) => value === params[at]))
+      this.#memoized.set(sql, (last = { params, rows: this.rows(sql, params) }));
+    return last.rows as Row[];
+  }
+
+  /** For work outside any transaction. Each transaction begins with `run`, so none goes unnoticed between two of these. */
+  reading<T>(work: (db: Connection) => T): T {
+    this.#isReading = true;
+    try {
+      return work(this);
+    } finally {
+      this.#isReading = false;
     }
   }
 

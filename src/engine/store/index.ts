@@ -21,7 +21,15 @@ export {
   dropObjects,
   setAppObjects,
 } from './catalog.js';
-export { Connection, EACH, EACH_OF_BYTES, type Params, type SqlValue, asBytes } from './connection.js';
+export {
+  Connection,
+  EACH,
+  EACH_OF_BYTES,
+  type Params,
+  type Rows,
+  type SqlValue,
+  asBytes,
+} from './connection.js';
 export { FileParts, fileKeyOf } from './file-parts.js';
 export { deleteMeta, metaUnder, readMeta, writeMeta } from './meta.js';
 export { MATCHER_TABLE } from './replica.js';

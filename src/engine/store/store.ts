@@ -70,8 +70,8 @@ export class Store {
 
   /** Sees every write that was asked for before it, and none that is not yet durable. */
   async read<T>(work: (db: Connection) => T): Promise<T> {
-    if (this.#replica && !this.#turns && !this.#fault) return work(this.#replica.db);
-    return this.#turn(async ({ db }) => work(db));
+    if (this.#replica && !this.#turns && !this.#fault) return this.#replica.db.reading(work);
+    return this.#turn(async ({ db }) => db.reading(work));
   }
 
   /** Resolves once the changes are stored. Writes that wait together are stored as one item. */

@@ -8,6 +8,7 @@ const contestants = {
   dexie: () => import('./dexie.js'),
   rxdb: () => import('./rxdb.js'),
   sqljs: () => import('./sqljs.js'),
+  sqljsInWorker: () => import('./sqljs-in-worker.js'),
   lunr: () => import('./lunr.js'),
   sdk: () => import('./sdk.js'),
 };
@@ -50,7 +51,9 @@ window.bench = {
     const results = [];
     for (const n of range(from, count)) {
       const question = questions[work](n, size);
-      results.push(await longestTask(() => timed(() => subject[work](question))));
+      const ask = () => timed(() => subject[work](question));
+      // Watching for tasks leaves a pause between calls, which would slow the short ones.
+      results.push(await (count === 1 ? longestTask(ask) : ask()));
     }
     return results.map(({ value, ...times }) => ({
       ...times,

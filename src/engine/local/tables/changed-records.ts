@@ -1,16 +1,16 @@
-import type { Connection } from '../../store/index.js';
+import type { Connection, Rows } from '../../store/index.js';
 import type { Local } from './local.js';
 
 // Which records differ from what the server had at some time. There are three sources: `server_copies` for queued
 // writes, `services.local` for local-only records, and `record_history` for what the server has done since.
 
 /** Each collection that has changed, and 1 if a write of this device's is among the changes. */
-export function changedServices(db: Connection, since: number): [service: string, isWritten: number][] {
+export function changedServices(db: Connection, since: number): Rows<[service: string, isWritten: number]> {
   const sql = `SELECT service, max(own) FROM (
   SELECT DISTINCT service, 1 AS own FROM server_copies
   UNION ALL SELECT DISTINCT service, 0 FROM services INDEXED BY services_local WHERE local = 1
   UNION ALL SELECT service, sent_at IS NOT NULL FROM record_history WHERE at > ?) GROUP BY service`;
-  return db.rows(sql, [since]);
+  return db.memoizedRows(sql, [since]);
 }
 
 /** The changed records that hold a text, are written with it, or are not cached. */
@@ -47,9 +47,9 @@ export function hasBeenWritten(db: Connection, service: string): boolean {
 export function ownDeletions(
   db: Connection,
   since: number,
-): [service: string, id: string, at: number | null][] {
+): Rows<[service: string, id: string, at: number | null]> {
   // `instr` spares parsing every entry.
-  return db.rows(
+  return db.memoizedRows(
     `SELECT service, id, at FROM record_history WHERE at > ? AND gone AND sent_at IS NOT NULL UNION ALL
        SELECT service, record_id, NULL FROM outbox WHERE instr(detail, '"action":"delete"') AND detail ->> 'action' = 'delete'`,
     [since],

@@ -102,13 +102,12 @@ export function historyAfter(
 
 /** The records whose cached version came under a variant's headers or parameters, and may be that variant's own. */
 export function overwrittenByVariants(db: Connection, service: string): Set<string> {
-  return new Set(
-    db.column(
-      `SELECT id FROM record_history AS change WHERE service = ? AND seen_under <> '' AND NOT gone
-       AND NOT EXISTS (SELECT 1 FROM record_history WHERE id = change.id AND service = change.service AND seq > change.seq)`,
-      [service],
-    ),
+  const rows = db.memoizedRows<[string]>(
+    `SELECT id FROM record_history AS change WHERE service = ? AND seen_under <> '' AND NOT gone
+     AND NOT EXISTS (SELECT 1 FROM record_history WHERE id = change.id AND service = change.service AND seq > change.seq)`,
+    [service],
   );
+  return new Set(rows.flat());
 }
 
 /** A plain read has found the record as it is cached, so it is no variant's own. */

@@ -33,8 +33,9 @@ export interface Mirror {
 }
 
 export function readMirror(db: Connection, service: string, filter = ''): Mirror | undefined {
-  const text = db.value('SELECT detail FROM mirrors WHERE service = ? AND filter = ?', [service, filter]);
-  return text === undefined ? undefined : (JSON.parse(text) as Mirror);
+  const sql = 'SELECT detail FROM mirrors WHERE service = ? AND filter = ?';
+  const [row] = db.memoizedRows<[string]>(sql, [service, filter]);
+  return row && (JSON.parse(row[0]) as Mirror);
 }
 
 /** Merges `change` into what is stored. An `undefined` removes its key. */

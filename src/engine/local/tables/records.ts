@@ -1,6 +1,6 @@
 import type { RecordData } from '../../../collections/index.js';
 import type { Sql } from '../../../query/index.js';
-import { chunks } from '../../../support/values.js';
+import { jsonSlices } from '../../../support/json-slices.js';
 import {
   type Connection,
   EACH,
@@ -13,10 +13,13 @@ import {
 /** Records that the server does not have yet are placed from here on, after all that it has. */
 export const UNSENT_POSITIONS = 2 ** 40;
 
-/** Records in one transaction: few enough not to hold up other calls. */
-export const STORED_AT_ONCE = 500;
+/**
+ * Records in one transaction: few enough not to hold up other calls, or outside a worker the page. Each transaction
+ * rewrites much of every index, so fewer of them are faster.
+ */
+export const STORED_AT_ONCE = 'WorkerGlobalScope' in globalThis ? 1000 : 500;
 
-const READ_AT_ONCE = 100;
+const READ_AT_FIRST = 100;
 
 /** A row of `services`: a record as read. `position` is its place in the default order. */
 export interface Row {
@@ -68,8 +71,12 @@ export function rowidsSelectedBy(db: Connection, select: Sql): number[] {
 /** The records of the rowids, as the texts of JSON arrays. sql.js is slow for each row that it hands over. */
 export function* jsonOfRows(db: Connection, rowids: readonly number[]): Generator<string> {
   const sql = `SELECT '[' || group_concat(data) || ']'
-    FROM json_each(?) AS wanted CROSS JOIN services ON services.rowid = wanted.value`;
-  for (const group of chunks(rowids, READ_AT_ONCE)) yield db.value(sql, [JSON.stringify(group)]) as string;
+    FROM ${EACH_OF_BYTES} AS wanted CROSS JOIN services ON services.rowid = wanted.value`;
+  yield* jsonSlices(
+    rowids,
+    READ_AT_FIRST,
+    (group) => db.value(sql, [asBytes(JSON.stringify(group))]) as string,
+  );
 }
 
 export function recordsOfRows(db: Connection, rowids: readonly number[]): RecordData[] {

@@ -1,0 +1,15 @@
+/** In characters. The page parses this many in about a millisecond. */
+const SLICE_LENGTH = 200_000;
+
+/** A long list as the texts of JSON arrays. The first has `count` items, and each tells how many fit into the next. */
+export function* jsonSlices<T>(
+  items: readonly T[],
+  count: number,
+  toJson: (some: T[]) => string,
+): Generator<string> {
+  for (let start = 0; start < items.length;) {
+    const json = toJson(items.slice(start, (start += count)));
+    yield json;
+    count = Math.ceil((count * SLICE_LENGTH) / json.length);
+  }
+}
