@@ -14,6 +14,7 @@ import {
   freshFor,
 } from '../protocol/reads.js';
 import { ignore, notFound, rethrowAsResponseError } from '../support/errors.js';
+import { appendSlice } from '../support/json-slices.js';
 import type { Dictionary } from '../support/values.js';
 import type { Parts } from './parts.js';
 import { PageSession } from './sessions.js';
@@ -56,16 +57,14 @@ export class Reading<T> {
     const { engine, link } = this.#parts;
     const { request } = this.#read;
     if (request.kind !== 'all' && request.kind !== 'page') return engine.cached(this.#session.id, request);
-    let slices: Dictionary[][] = [];
-    const take = (json: string): void => void slices.push(JSON.parse(json) as Dictionary[]);
+    const items: Dictionary[] = [];
     // A call that is made again, after the worker has died, starts from the first item.
-    const stopListening = link.restarted.on(() => (slices = []));
+    const stopListening = link.restarted.on(() => (items.length = 0));
     const { lastItems, ...answer } = await engine
-      .cached(this.#session.id, request, take)
+      .cached(this.#session.id, request, (json) => void appendSlice(items, json))
       .finally(stopListening);
     if (!lastItems) return answer;
-    take(lastItems);
-    return { ...answer, value: { ...(answer.value as List), items: slices.flat() } };
+    return { ...answer, value: { ...(answer.value as List), items: appendSlice(items, lastItems) } };
   }
 
   #fromCache(answer: Answer<unknown>): Outcome<T> {

@@ -1,5 +1,5 @@
 import { ignore } from '../support/errors.js';
-import { jsonSlices } from '../support/json-slices.js';
+import { appendSlice, jsonSlices } from '../support/json-slices.js';
 import { isPlain, tryParseJson } from '../support/values.js';
 import { type ErrorData, fromErrorData, toErrorData } from './error-data.js';
 import { type Failure, failureOf, markFailure } from './failure.js';
@@ -152,9 +152,7 @@ export class Codec {
 
   /** Slices arrive before the value that their list is in. */
   takeSlice({ list, json }: Slice): void {
-    const items = this.#lists.get(list) ?? [];
-    this.#lists.set(list, items);
-    for (const item of JSON.parse(json) as unknown[]) items.push(item);
+    this.#lists.set(list, appendSlice(this.#lists.get(list) ?? [], json));
   }
 
   release(id: number): void {

@@ -11,7 +11,8 @@ export function sql(strings: TemplateStringsArray, ...pieces: (Sql | SqlValue)[]
   const result = raw(strings[0] ?? '');
   pieces.forEach((piece, at) => {
     const isSql = typeof piece === 'object' && piece !== null;
-    result.sql += (isSql ? piece.sql : '?') + strings[at + 1];
+    // With a bare `?`, SQLite may compile the statement again for each value, in the hope of a better plan.
+    result.sql += (isSql ? piece.sql : '+?') + strings[at + 1];
     if (isSql) result.params.push(...piece.params);
     else result.params.push(piece);
   });

@@ -13,3 +13,11 @@ export function* jsonSlices<T>(
     count = Math.ceil((count * SLICE_LENGTH) / json.length);
   }
 }
+
+/** Adds the items of a slice to a list. */
+export function appendSlice<T>(items: T[], json: string): T[] {
+  for (const item of JSON.parse(json) as T[]) items.push(item);
+  return items;
+}
+
+export const parseSlices = <T>(slices: Iterable<string>): T[] => [...slices].reduce(appendSlice<T>, []);

@@ -1,6 +1,7 @@
 import type { RecordData } from '../../../collections/index.js';
 import type { Answer, SendItems } from '../../../protocol/reads.js';
 import { firstFieldOf } from '../../../query/index.js';
+import { parseSlices } from '../../../support/json-slices.js';
 import type { Dictionary } from '../../../support/values.js';
 import {
   ALL,
@@ -18,7 +19,6 @@ import {
   readConfirmedRow,
   readMirror,
   readResult,
-  recordsOfRows,
   rowidsSelectedBy,
 } from '../tables/index.js';
 import { doubtsList, doubtsViewed, guessesAny } from './doubts.js';
@@ -83,13 +83,7 @@ export function selectRecords(
   localQuery: LocalQuery,
   window: { limit?: number; offset?: number },
 ): RecordData[] {
-  return recordsOfRows(localQuery.local.db, selectRowids(localQuery, window));
-}
-
-/** Whether the answer's items are the stored records as they are, with nothing to be checked in them. */
-function isAsStored({ localQuery, written }: LaterChanges): boolean {
-  const { local, service, expand, fields } = localQuery;
-  return !expand && !fields && !written.length && !overwrittenByVariants(local.db, service).size;
+  return parseSlices(jsonOfRows(localQuery.local.db, selectRowids(localQuery, window)));
 }
 
 /** Whether this device's writes may have made the server's answer another than the mirrors give. */
@@ -131,18 +125,25 @@ function answerFromRecords(
     needsDefaultOrder(localQuery, holdsAll) &&
     readMirror(db, localQuery.service)?.unordered;
   const isCovered = mirror !== undefined && !isUnordered;
-  if (sendItems && isCovered && isAsStored(changes)) {
-    for (const json of jsonOfRows(db, rowids)) sendItems(json);
-    return { value: { items: [], total }, complete: true, known: true, cachedAt: mirror.confirmedAt ?? null };
+  const cachedAt = mirror?.confirmedAt ?? null;
+  const send = isCovered && !localQuery.expand && !localQuery.fields ? sendItems : undefined;
+  // Nothing in the records needs checking, so they are never parsed here.
+  if (send && !changes.written.length && !overwrittenByVariants(db, localQuery.service).size) {
+    for (const json of jsonOfRows(db, rowids)) send(json);
+    return { value: { items: [], total }, complete: true, known: true, cachedAt };
   }
+  const texts = [...jsonOfRows(db, rowids)];
   const presenter = new Presenter(changes);
-  const items = presenter.added(recordsOfRows(db, rowids));
+  const items = presenter.added(parseSlices<RecordData>(texts));
+  const complete = isCovered && presenter.exact && !doubtsMirror(changes, holdsAll);
+  // Any other answer may yet be dropped for a stored result.
+  if (send && complete) for (const json of texts) send(json);
   return {
-    value: { items, total },
-    complete: isCovered && presenter.exact && !doubtsMirror(changes, holdsAll),
+    value: { items: send && complete ? [] : items, total },
+    complete,
     // Asking the server would not settle a doubt about writes that it has yet to get.
     known: isCovered && (presenter.exact || changes.written.length > 0),
-    cachedAt: mirror?.confirmedAt ?? null,
+    cachedAt,
   };
 }
 

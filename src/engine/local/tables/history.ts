@@ -82,7 +82,7 @@ export function historyAfter(
 ): Map<string, Past> {
   const rows = db.rows<[string, string | null, number, number | null]>(
     `SELECT id, previous, gone, sent_at FROM record_history
-     WHERE service = ? AND at > ? AND (seen_under IS NULL OR ? OR seen_under = ?) ${only ? `AND id IN ${EACH}` : ''}
+     WHERE service = +? AND at > +? AND (seen_under IS NULL OR +? OR seen_under = +?) ${only ? `AND id IN ${EACH}` : ''}
      ORDER BY seq`,
     [
       service,
@@ -141,7 +141,7 @@ export function lastChange(
   id: string,
 ): Pick<Change, 'at' | 'gone' | 'seenUnder'> | undefined {
   const [row] = db.rows<[number, number, string | null]>(
-    'SELECT at, gone, seen_under FROM record_history INDEXED BY record_history_record WHERE id = ? AND service = ? ORDER BY seq DESC LIMIT 1',
+    'SELECT at, gone, seen_under FROM record_history INDEXED BY record_history_record WHERE id = +? AND service = +? ORDER BY seq DESC LIMIT 1',
     [id, service],
   );
   return row && { at: row[0], gone: row[1] === 1, seenUnder: row[2] ?? undefined };

@@ -212,7 +212,6 @@ export {
   readRow,
   readTexts,
   jsonOfRows,
-  recordsOfRows,
   rowidsSelectedBy,
   recordsWithId,
   reorder,

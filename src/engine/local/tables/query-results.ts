@@ -118,8 +118,8 @@ export function pageAround(
   size: number,
 ): { page: number; perPage: number } | undefined {
   const [row] = db.rows<[number, number]>(
-    `SELECT page, per_page FROM remembered_queries WHERE family = ?1 AND per_page > ?2
-     AND (page - 1) * per_page <= ?3 AND page * per_page >= ?2 + ?3 ORDER BY asked_at DESC LIMIT 1`,
+    `SELECT page, per_page FROM remembered_queries WHERE family = +?1 AND per_page > +?2
+     AND (page - 1) * per_page <= +?3 AND page * per_page >= ?2 + ?3 ORDER BY asked_at DESC LIMIT 1`,
     [queryKey, size, offset],
   );
   return row?.[0] && row[1] ? { page: row[0], perPage: row[1] } : undefined;

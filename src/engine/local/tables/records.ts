@@ -30,7 +30,7 @@ export interface Row {
 }
 
 // `service = +?` in place of `service = ?` keeps SQLite from compiling a statement again on every call, to see
-// whether a partial index suits the value.
+// whether the value suits a partial index or spares a sort.
 
 /** The rows of `services` with the given ids, one look-up each. Takes the ids, then the service. */
 export const ROWS_BY_ID =
@@ -77,12 +77,6 @@ export function* jsonOfRows(db: Connection, rowids: readonly number[]): Generato
     READ_AT_FIRST,
     (group) => db.value(sql, [asBytes(JSON.stringify(group))]) as string,
   );
-}
-
-export function recordsOfRows(db: Connection, rowids: readonly number[]): RecordData[] {
-  const records: RecordData[] = [];
-  for (const json of jsonOfRows(db, rowids)) records.push(...(JSON.parse(json) as RecordData[]));
-  return records;
 }
 
 export function readPositions(db: Connection, service: string, ids: readonly string[]): Map<string, number> {

@@ -152,7 +152,7 @@ export function readBaseRows(db: Connection, service: string, ids: readonly stri
   const rows = db.rows<[string, string | null, number, number | null, number, number]>(
     `SELECT services.id, data, position, confirmed_at, local, 0 FROM ${ROWS_BY_ID} UNION ALL
      SELECT copy.id, data, position, confirmed_at, 0, 1 FROM json_each(?1) AS wanted
-     CROSS JOIN server_copies AS copy ON copy.id = wanted.value AND service = ?2`,
+     CROSS JOIN server_copies AS copy ON copy.id = wanted.value AND service = +?2`,
     params,
   );
   return new Map(
