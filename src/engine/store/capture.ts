@@ -40,11 +40,14 @@ export function servicesThatLostRows(): string {
 
 /** Notes changed rows with temporary triggers, below the SQL, so that raw statements are durable too. */
 export class Capture {
+  /** A transaction installs it if need be, so that a read need not wait for that. */
+  isInstalled = false;
   readonly #db: Connection;
   readonly #shapes = new Map<string, Shape>();
 
   constructor(db: Connection) {
     this.#db = db;
+    db.script(`CREATE TEMP TABLE ${LOG} (name TEXT, row INTEGER, service TEXT)`);
   }
 
   forgetShapes(): void {
@@ -52,6 +55,7 @@ export class Capture {
   }
 
   uninstall(): void {
+    this.isInstalled = false;
     this.forgetShapes();
     for (const name of this.#db.column("SELECT name FROM sqlite_temp_schema WHERE type = 'trigger'")) {
       this.#db.script(`DROP TRIGGER temp.${quoteName(name)}`);
@@ -61,7 +65,6 @@ export class Capture {
   install(): void {
     const db = this.#db;
     this.uninstall();
-    db.script(`CREATE TEMP TABLE IF NOT EXISTS ${LOG} (name TEXT, row INTEGER, service TEXT)`);
     const app = appObjects(db);
     // REPLACE reports the rows that it removes only under this pragma, which would alter the app's triggers.
     db.script(`PRAGMA recursive_triggers = ${Number(!app.some(({ type }) => type === 'trigger'))}`);
@@ -83,6 +86,7 @@ export class Capture {
         );
       }
     }
+    this.isInstalled = true;
   }
 
   /** For changes that triggers cannot see, such as a new column. */

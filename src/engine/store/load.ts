@@ -38,7 +38,7 @@ async function startingPoint({ sqlite, migrations, storage }: Source, keys: stri
   replica.recovered = true;
   return closingOnFailure(
     replica,
-    async () => void replica.apply(ownData, 'the copy of its own data', false),
+    async () => void replica.apply(ownData, 'the copy of its own data'),
   );
 }
 
@@ -59,7 +59,7 @@ async function replay({ journal }: Source, replica: Replica, seqs: number[]): Pr
     for (const [index, text] of texts.entries()) {
       const what = `journal item ${replica.seq + 1}`;
       if (group[index] !== replica.seq + 1) throw damaged(`${what} is missing`);
-      replica.apply(text, what, false);
+      replica.apply(text, what);
       replica.advance(text as string);
       if (performance.now() - taskStart < LONGEST_TASK) continue;
       await nextTask();

@@ -46,10 +46,10 @@ export class Replica {
   ) {
     this.file = new DatabaseFile(sqlite, bytes);
     this.db = new Connection(this.file.database);
-    this.capture = new Capture(this.db);
     this.seq = seq;
     this.#migrations = migrations;
     this.db.script(PRAGMAS);
+    this.capture = new Capture(this.db);
     this.db.script(`CREATE TEMP TABLE ${MATCHER_TABLE} (id TEXT, service TEXT, data TEXT, position REAL)`);
   }
 
@@ -64,19 +64,18 @@ export class Replica {
     this.db.script(`PRAGMA user_version = ${format}`);
   }
 
-  /** Applies a stored item, all or nothing. `capturing` is false while a store is being loaded. */
-  apply(text: unknown, what: string, capturing: boolean): Item {
+  /** Applies a stored item, all or nothing. */
+  apply(text: unknown, what: string): Item {
     try {
       if (typeof text !== 'string') throw new Error('it is not text');
       const format = formatOf(text);
       refuseNewer(format, this.#migrations.length);
       const item = decodeItem(text);
       this.db.atomically(() => {
-        const migrates = format > this.format;
-        if (migrates) this.migrate(format);
+        if (format > this.format) this.migrate(format);
+        // The app's tables may be others afterwards.
+        if (item.app) this.capture.uninstall();
         applyItem(this.db, item);
-        if (!capturing) return;
-        if (migrates || item.app) this.capture.install();
         this.capture.forget();
       });
       return item;

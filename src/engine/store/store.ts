@@ -174,18 +174,16 @@ export class Store {
     if (!storage || !journal) {
       const replica = new Replica(await sqlite, migrations, 0);
       replica.migrate(migrations.length);
-      replica.capture.install();
       return (this.#replica = replica);
     }
 
     this.#tabChannel ??= new TabChannel(name, () => void this.refresh().catch(ignore));
     const replica = await load({ sqlite, migrations, storage, journal });
     try {
-      replica.capture.install();
       if (replica.format < migrations.length) {
         // The migration runs in memory, and one item announces it. A kill before that leaves the old store.
         const text = encodeItem(emptyItem(migrations.length));
-        replica.apply(text, 'its migration', true);
+        replica.apply(text, 'its migration');
         if (!(await journal.append(replica.seq + 1, text))) {
           replica.db.close();
           return await this.#open();
@@ -245,7 +243,7 @@ export class Store {
     const topics = new Set<string>();
     try {
       for (let text; (text = await journal.read(replica.seq + 1)) !== null; replica.advance(text as string)) {
-        for (const topic of replica.apply(text, `journal item ${replica.seq + 1}`, true).topics)
+        for (const topic of replica.apply(text, `journal item ${replica.seq + 1}`).topics)
           topics.add(topic);
       }
       if ((await journal.read(replica.seq)) !== null) return;

@@ -42,14 +42,15 @@ export async function transact(
   format: number,
   run: () => (() => void) | Promise<() => void>,
 ): Promise<Outcome | undefined> {
-  const { db } = replica;
+  const { db, capture } = replica;
+  if (!capture.isInstalled) capture.install();
   db.run('BEGIN');
   db.wasRolledBack = false;
   try {
     const running = run();
     const settle = typeof running === 'function' ? running : await running;
     if (db.wasRolledBack) throw new Error('A statement rolled the whole transaction back.');
-    const item = replica.capture.take(format);
+    const item = capture.take(format);
     if (item && journal) {
       const text = encodeItem(item);
       if (!(await journal.append(replica.seq + 1, text))) return rollBack(replica);

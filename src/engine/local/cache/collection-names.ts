@@ -1,5 +1,5 @@
 import type { Collection } from '../../../collections/index.js';
-import { writeMeta } from '../../store/index.js';
+import { readMeta, writeMeta } from '../../store/index.js';
 import {
   type Local,
   aliasKey,
@@ -61,4 +61,12 @@ export function unifyNames(local: Local): void {
     keepSpelling(local, service);
     respell(local, service, collectionOf(local, service));
   }
+}
+
+/** Whether `unifyNames` has nothing to do. */
+export function areNamesUnified(local: Local): boolean {
+  const { db, schema } = local;
+  return storedServices(db).every(
+    (service) => (schema.find(service)?.name ?? readMeta(db, aliasKey(service))) === service,
+  );
 }

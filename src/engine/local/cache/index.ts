@@ -12,5 +12,5 @@
 
 export { applyRemoteDeletions, applyRemoteRecords, changeBy } from './apply-remote.js';
 export { applyRemoteExpanded, wholeness, withoutExpand } from './apply-response.js';
-export { learnCollection, unifyNames } from './collection-names.js';
+export { areNamesUnified, learnCollection, unifyNames } from './collection-names.js';
 export { type FetchedByService, type Plan, type Received, intakeSteps, planIntake } from './intake.js';

@@ -2,6 +2,7 @@ import { Schema, parseSchema } from '../../../collections/index.js';
 import { indexStatements } from '../../../query/index.js';
 import {
   type Connection,
+  type SchemaObject,
   type Store,
   allObjects,
   appObjects,
@@ -9,7 +10,7 @@ import {
   readMeta,
   writeMeta,
 } from '../../store/index.js';
-import { unifyNames } from '../cache/index.js';
+import { areNamesUnified, unifyNames } from '../cache/index.js';
 import { asEntry, invalidate, revive } from '../mutations/index.js';
 import {
   type Local,
@@ -95,22 +96,32 @@ function convertAll(local: Local, previous: Schema): Mutation[] {
   return parked;
 }
 
-/** Returns whether it had to build an index over existing rows. */
-function fitIndexes({ db, schema }: Local): boolean {
+function indexChanges({ db, schema }: Local): { unwanted: SchemaObject[]; missing: { sql: string }[] } {
   const wanted = indexStatements(schema);
   const app = appObjects(db).map(({ name }) => name);
   const existing = allObjects(db).filter(({ name }) => name.startsWith('ix_') && !app.includes(name));
-  dropObjects(
-    db,
-    existing.filter((index) => !wanted.some(({ name }) => name === index.name)),
-  );
-  const missing = wanted.filter((index) => !existing.some(({ name }) => name === index.name));
+  return {
+    unwanted: existing.filter((index) => !wanted.some(({ name }) => name === index.name)),
+    missing: wanted.filter((index) => !existing.some(({ name }) => name === index.name)),
+  };
+}
+
+/** Returns whether it had to build an index over existing rows. */
+function fitIndexes(local: Local): boolean {
+  const { db } = local;
+  const { unwanted, missing } = indexChanges(local);
+  dropObjects(db, unwanted);
   for (const { sql } of missing) db.script(sql);
   return missing.length > 0 && hasMoreRowsThan(db, 1000);
 }
 
 function isAdopted({ db, schema }: Local): boolean {
   return schema === Schema.empty || readMeta<string>(db, KEY) === JSON.stringify(schema);
+}
+
+function isFitted(local: Local): boolean {
+  const { unwanted, missing } = indexChanges(local);
+  return isAdopted(local) && !unwanted.length && !missing.length && areNamesUnified(local);
 }
 
 /** What fitting a store to a schema did. */
@@ -121,7 +132,9 @@ export interface Adoption {
 }
 
 /** Fits the stored data to a schema: renames follow ids, and a queued write to something removed is parked. */
-export function adoptSchema(store: Store, localOf: (db: Connection) => Local): Promise<Adoption> {
+export async function adoptSchema(store: Store, localOf: (db: Connection) => Local): Promise<Adoption> {
+  // So it is at most starts, and a first transaction is slow.
+  if (await store.read((db) => isFitted(localOf(db)))) return { builtIndexes: false, parked: [] };
   return store.write((db) => {
     const local = localOf(db);
     let parked: Mutation[] = [];
