@@ -304,6 +304,8 @@ describeBrowser('the worker in Chromium', () => {
       expect([await worker.evaluate(() => 'alive'), others]).toEqual(['alive', []]);
       await tab.evaluate(() => pb.close());
       await soon(() => expect(tab.workers()).toEqual([]));
+      expect(await tab.evaluate(() => pb.highlight('a word', 'word'))).toEqual([{ start: 2, end: 6 }]);
+      await soon(() => expect(tab.workers()).toEqual([]));
 
       const reopened = await tab.evaluate(() =>
         connect({ worker: undefined, name: 'second' }).then(() => shown()),

@@ -5,7 +5,7 @@ import { join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { build } from 'vite';
 
-const PAGE_BUDGET = 43_000;
+const PAGE_BUDGET = 42_000;
 const ROOT = join(import.meta.dirname, '..', '..');
 const SCRIPTS = join(ROOT, 'dist/prebuilt/scripts');
 const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));

@@ -269,3 +269,34 @@ it('lets a write leave after a `beforeSend` that outlasts its first lease', asyn
 it('refuses a `worker` option of another type', async () => {
   expect((await rejection(world.device({ worker: 'yes' }))).message).toMatch(/option worker must be/);
 });
+
+describe('a cached list that crosses as text', () => {
+  const COUNT = 145;
+
+  it.each([
+    ['as it is stored', () => {}],
+    ['with a queued edit', (posts, [first]) => posts.update(first.id, { title: 'edited' }, QUEUE)],
+    ['with a queued delete', (posts, [first]) => posts.delete(first.id, QUEUE)],
+  ])("is the server's, over several slices: %s", async (_name, change) => {
+    const { pb, posts } = await world.device({ sync: { auto: false } });
+    const server = world.admin.collection('posts');
+    const seeded = [];
+    for (let n = 0; n < COUNT; n++)
+      seeded.push(await server.create({ title: `"${n}" é😀`, body: 'x'.repeat(5000) }));
+    await pb.sync.pull(['posts']);
+    await change(posts, seeded);
+    const read = (service, options) =>
+      Promise.all([
+        service.getFullList(options),
+        service.getList(1, 120, { ...options, requestKey: null }),
+        service.getList(3, 50, { ...options, requestKey: null }),
+        service.getList(9, 50, { ...options, requestKey: null }),
+      ]);
+    const cached = await read(posts, CACHE);
+    await pb.sync.now();
+    const withoutStamps = (value) =>
+      JSON.parse(JSON.stringify(value, (key, item) => (key === 'updated' ? '' : item)));
+    expect(withoutStamps(cached)).toEqual(withoutStamps(await read(server)));
+    expect(cached.map((result) => pb.metaOf(result).complete)).toEqual([true, true, true, true]);
+  });
+});

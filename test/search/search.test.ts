@@ -290,6 +290,13 @@ it('highlights by ranges into the text as given', async () => {
   expect(await marked('我爱北京', '北京')).toEqual(['北京']);
 });
 
+it('highlights after the client has closed, in the language of the collection', async () => {
+  const { pb } = await world.device({ search: { posts: { language: 'de' } } });
+  await pb.close();
+  const ranges = (collection) => pb.highlight('zwei Häuser', 'Hauses zwei', { collection });
+  expect((await Promise.all([ranges('posts'), ranges('tags')])).map(({ length }) => length)).toEqual([2, 1]);
+});
+
 describe('the index', () => {
   it('shows an edit, a discarded edit, a delete and a restart', async () => {
     const { device, pb, posts, seeded, find } = await cachedPosts(['fox', 'hen']);

@@ -36,10 +36,7 @@ async function startingPoint({ sqlite, migrations, storage }: Source, keys: stri
   const ownData = await readOwnData(storage, snapshot);
   const replica = new Replica(await sqlite, migrations, snapshot.seq);
   replica.recovered = true;
-  return closingOnFailure(
-    replica,
-    async () => void replica.apply(ownData, 'the copy of its own data'),
-  );
+  return closingOnFailure(replica, async () => void replica.apply(ownData, 'the copy of its own data'));
 }
 
 async function closingOnFailure(replica: Replica, work: () => Promise<void>): Promise<Replica> {

@@ -243,8 +243,7 @@ export class Store {
     const topics = new Set<string>();
     try {
       for (let text; (text = await journal.read(replica.seq + 1)) !== null; replica.advance(text as string)) {
-        for (const topic of replica.apply(text, `journal item ${replica.seq + 1}`).topics)
-          topics.add(topic);
+        for (const topic of replica.apply(text, `journal item ${replica.seq + 1}`).topics) topics.add(topic);
       }
       if ((await journal.read(replica.seq)) !== null) return;
       // Another tab's snapshot has replaced the items that this one missed.

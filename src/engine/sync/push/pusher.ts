@@ -9,6 +9,7 @@ import {
   asEntry,
   claim,
   endBackoffs,
+  hasEntries,
   mergeLaterEdits,
   nextTurn,
   overtakes,
@@ -185,6 +186,8 @@ export class Pusher {
       return readyEntries(local, { limit, except, only: this.#sendsAll ? undefined : [...this.#demanded] });
     };
     if (!this.isPushing) {
+      // A first transaction is slow, and would hold up the app's first read.
+      if (!(await session.read(({ db }) => hasEntries(db)))) return;
       if (!(await session.write((local) => ready(local, 1).length))) return;
       this.#report(true, this.error);
       emit('start', undefined);
