@@ -20,4 +20,5 @@ export function appendSlice<T>(items: T[], json: string): T[] {
   return items;
 }
 
+/** The list that the slices make. */
 export const parseSlices = <T>(slices: Iterable<string>): T[] => [...slices].reduce(appendSlice<T>, []);

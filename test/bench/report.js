@@ -16,6 +16,8 @@ const COLUMNS = ['ours', 'onPage', 'dexie', 'rxdb', 'sqljs', 'sqljsInWorker'];
 
 const rounded = (value) => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 3 });
 const time = (ms) => `${rounded(ms)} ms`;
+// See `longestTask`.
+const task = (ms) => (ms === 50 ? '≤ 50 ms' : time(ms));
 const megabytes = (bytes) => `${rounded(bytes / 1e6)} MB`;
 
 // Each compares a row's figures, or gives nothing if one of them was not measured.
@@ -50,12 +52,12 @@ const ROWS = {
   drain: ['Draining 1,000 updates', time, faster('sdk')],
   slowDrain: ['The same, with 100 ms of latency', time, faster('sdk')],
   memory: ['Memory after a pull', megabytes, within('json')],
-  startTask: ['Longest task on the page: the start', time],
-  scanTask: ['Longest task on the page: a scan', time],
-  allTask: ['Longest task on the page: `getFullList`', time],
-  searchTask: ['Longest task on the page: a first search', time],
-  pullTask: ['Longest task on the page: a pull', time],
-  snapshotTask: ['Longest task on the page: a snapshot', time],
+  startTask: ['Longest task on the page: the start', task],
+  scanTask: ['Longest task on the page: a scan', task],
+  allTask: ['Longest task on the page: `getFullList`', task],
+  searchTask: ['Longest task on the page: a first search', task],
+  pullTask: ['Longest task on the page: a pull', task],
+  snapshotTask: ['Longest task on the page: a snapshot', task],
 };
 
 function lineOf([label, show, ...comparisons], figures) {
@@ -77,7 +79,7 @@ function tableOf(figures) {
     'Dexie',
     'RxDB',
     'Bare sql.js',
-    'In a worker',
+    'The same in a worker',
     'Other',
     'Ratio',
   ];

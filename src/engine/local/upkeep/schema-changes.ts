@@ -133,7 +133,7 @@ export interface Adoption {
 
 /** Fits the stored data to a schema: renames follow ids, and a queued write to something removed is parked. */
 export async function adoptSchema(store: Store, localOf: (db: Connection) => Local): Promise<Adoption> {
-  // So it is at most starts, and a first transaction is slow.
+  // Most starts have nothing to change, and a first transaction is slow.
   if (await store.read((db) => isFitted(localOf(db)))) return { builtIndexes: false, parked: [] };
   return store.write((db) => {
     const local = localOf(db);
