@@ -256,6 +256,39 @@ describe('the server fails', () => {
 });
 
 describe('order', () => {
+  // Side by side, the server may save the edited record with the id of the deleted one, and refuse its edits ever after.
+  describe.each([
+    ['an exact schema', {}],
+    ['no schema', { schema: undefined }],
+  ])('with %s, an edit of a record and the delete of one that it refers to', (_name, options) => {
+    it.each([[['PATCH', 'DELETE']], [['DELETE', 'PATCH']]])('go one at a time: %j', async (methods) => {
+      const [parent] = await world.seed('posts', [{ title: 'parent' }]);
+      const underWay = new Set();
+      const sent = [];
+      async function slowFetch(url, init) {
+        if (!isWrite({ url, method: init.method })) return fetch(url, init);
+        sent.push([init.method, underWay.size]);
+        underWay.add(init);
+        await sleep(150);
+        return fetch(url, init).finally(() => underWay.delete(init));
+      }
+      const { device, pb, posts, seeded } = await offlineWith([{ title: 'child', parent: parent.id }], {
+        ...options,
+        fetch: slowFetch,
+      });
+      const [{ id }] = seeded;
+      for (const name of methods)
+        await (name === 'PATCH'
+          ? posts.update(id, { title: 'edited' }, QUEUE)
+          : posts.delete(parent.id, QUEUE));
+      await device.sync();
+
+      expect(sent).toEqual(methods.map((name) => [name, 0]));
+      expect(await states(pb)).toEqual([]);
+      expect(await world.onServer('posts')).toMatchObject([{ title: 'edited', parent: '' }]);
+    });
+  });
+
   it('an urgent write goes first, with what it depends on', async () => {
     const { device, pb, posts, seeded } = await offlineWith([{ title: 'a' }], { sync: { batchSize: 1 } });
     await posts.update(seeded[0].id, { title: 'normal' });

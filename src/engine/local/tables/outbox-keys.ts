@@ -1,5 +1,5 @@
 import { type Collection, type Patch, fieldOf, parseKey } from '../../../collections/index.js';
-import { mapStrings, stringsOf } from '../../../support/values.js';
+import { filterKeys, mapStrings, stringsOf } from '../../../support/values.js';
 import type { Connection } from '../../store/index.js';
 import { type Local, collectionOf } from './local.js';
 import { type Mutation, rowsOf, selectMutations } from './outbox.js';
@@ -10,7 +10,10 @@ import { fieldsOf } from './overlay.js';
 //   create:<id>           held by a create; needed by what refers to the record
 //   refer:<id>            held by what sets or unsets a reference; needed by the record's delete
 //   order:<service>       held and needed by creates, by writes that take or free a unique value, and by
-//                         custom requests. A stuck entry lets go of it.
+//                         custom requests
+//   order:refer:<id>      held by an edit of a record that may refer to another through a field that the schema
+//   order:delete:<id>     lacks, and by that other's delete; each needs the key of the other
+// A stuck entry lets go of its `order:` keys.
 
 /** What an entry depends on, and what depends on it. */
 export interface Keys {
@@ -59,10 +62,16 @@ function idsIn(db: Connection, value: unknown): string[] {
 export const relationIds = (value: unknown): string[] =>
   stringsOf(value).flatMap((text) => (text.startsWith('[') ? text.split('"') : text));
 
+const OWN_IDS = ['id', 'collectionId', 'collectionName'];
+
+/** What looks like an id in the fields of a record that the schema lacks. */
+const guessedReferences = (collection: Collection, record: Patch | null | undefined): string[] =>
+  defaultIdsIn(filterKeys(record ?? {}, (key) => !OWN_IDS.includes(key) && !fieldOf(collection, key)));
+
 /** The ids in the relation fields of a patch or record. A field that the schema lacks may be one. */
 export function referencesIn(db: Connection, collection: Collection, values: Patch): string[] {
   return Object.entries(values).flatMap(([key, value]) => {
-    if (key === 'id' || key === 'collectionId' || key === 'collectionName') return [];
+    if (OWN_IDS.includes(key)) return [];
     const field = fieldOf(collection, parseKey(key).field);
     if (!field) return idsIn(db, value);
     return field.type === 'relation' ? relationIds(value) : [];
@@ -98,10 +107,10 @@ export function keysOf(local: Local, entry: Mutation): Keys {
     needs.add(`create:${id}`);
   };
   const isStoringFiles = entry.reserved && entry.action === 'create' && entry.uploads.length > 0;
-  const keepOrder = (key: string): void => {
-    needs.add(key);
+  const keepOrder = (held: string, needed = held): void => {
+    needs.add(needed);
     // Calls that the app makes side by side go out side by side, as with the SDK.
-    if (!entry.direct || isStoringFiles) holds.add(key);
+    if (!entry.direct || isStoringFiles) holds.add(held);
   };
   if (entry.request) {
     holds.add('order:');
@@ -123,6 +132,12 @@ export function keysOf(local: Local, entry: Mutation): Keys {
       keepOrder(`order:${service}`);
     }
     if (movesUniqueValue(collection, { action, patch })) keepOrder(`order:${service}`);
+    // Given both at once, the server may save the edited record with the deleted one's id, and refuse its edits from
+    // then on. A relation that the schema has needs none of this, since a delete also writes to its referrers.
+    if (action === 'delete') keepOrder(`order:delete:${recordId}`, `order:refer:${recordId}`);
+    else
+      for (const id of guessedReferences(collection, base))
+        keepOrder(`order:refer:${id}`, `order:delete:${id}`);
     if (implied) continue;
     referencesIn(db, collection, patch).forEach(refer);
     // Moving a child away must come before its old parent's delete, which would take it along.

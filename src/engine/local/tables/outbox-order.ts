@@ -86,7 +86,7 @@ const allAhead = (condition: string): string => `WITH RECURSIVE ahead (seq) AS (
   SELECT held.entry FROM ahead
   CROSS JOIN outbox_keys AS needed ON needed.entry = ahead.seq AND needed.holds = 0
   CROSS JOIN outbox_keys AS held ON held.key = needed.key AND held.holds = 1 AND held.entry < ahead.seq
-    AND held.entry >= iif(needed.key GLOB 'refer:*', 0, ${nearestHolder('needed.key', 'ahead.seq')})
+    AND held.entry >= iif(needed.key GLOB '*refer:*', 0, ${nearestHolder('needed.key', 'ahead.seq')})
   CROSS JOIN outbox ON outbox.seq = held.entry AND ${condition})`;
 
 /** These entries, and all that must go before them. */
