@@ -481,6 +481,28 @@ describe('unsent writes', () => {
 });
 
 describe('a server hook', () => {
+  it.each([
+    ['queued', QUEUE, true],
+    ['queued', QUEUE, false],
+    ['direct', {}, true],
+    ['direct', {}, false],
+  ])(
+    'that answers with no record leaves a %s increment counted once (%j, read meanwhile: %s)',
+    async (_name, policy, isRead) => {
+      const { device, posts, seeded } = await offlineWith([{ title: '[no answer]', views: 1 }]);
+      const [{ id }] = seeded;
+      await device.sync();
+      const reply = gate();
+      device.net.once(isWrite, { holdReply: reply.opened });
+      const sending = posts.update(id, { 'views+': 4 }, policy).then(() => device.sync());
+      await eventually(async () => expect(await world.onServer('posts')).toMatchObject([{ views: 5 }]));
+      if (isRead) expect(await posts.getOne(id)).toMatchObject({ views: 5 });
+      reply.open();
+      await sending;
+      expect([await posts.getOne(id, CACHE), await states(device.pb)]).toMatchObject([{ views: 5 }, []]);
+    },
+  );
+
   it('that changes a field is followed, and is no conflict', async () => {
     const { device, posts, seeded } = await offlineWith([{ title: '[shout]' }], { conflicts: 'manual' });
     await posts.update(seeded[0].id, { body: 'one' });

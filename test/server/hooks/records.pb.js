@@ -10,7 +10,9 @@ onRecordCreateRequest((event) => {
 onRecordUpdateRequest((event) => {
   if (event.record.get('title').includes('[shout]'))
     event.record.set('body', event.record.get('body').toUpperCase());
-  event.next();
+  if (!event.record.get('title').includes('[no answer]')) return event.next();
+  event.app.save(event.record);
+  return event.noContent(204);
 }, 'posts');
 
 onRecordDeleteRequest((event) => {

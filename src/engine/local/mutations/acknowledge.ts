@@ -16,11 +16,13 @@ import {
   currentId,
   deleteTagged,
   entryOf,
+  evidenceIn,
   fieldsOf,
   hasMoreMutationsThan,
   holdersOf,
   isStuck,
   keepCopy,
+  isUnrepeatable,
   logChange,
   markUploaded,
   mutationBefore,
@@ -113,6 +115,9 @@ function unseenResult({ db }: Local, collection: Collection, write: Mutation): R
   const server = serverVersion(db, write.service, write.recordId);
   if (!server)
     return write.action === 'update' ? null : overlay(collection, null, [{ ...write, sent: false }]);
+  // A refresh may have brought the write in already. In a batch, an earlier step would look the same.
+  const canTell = write.parent === null && write.sentOn && isUnrepeatable(collection, write);
+  if (canTell && evidenceIn(collection, write, server) === 'applied') return server;
   const stamps = collection.fields.filter(({ onUpdate }) => onUpdate).map(({ name }) => [name, server[name]]);
   return { ...applyUpdate(collection, server, write.patch, write.editedAt), ...Object.fromEntries(stamps) };
 }
