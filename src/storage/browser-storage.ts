@@ -1,6 +1,7 @@
 import { ignore } from '../support/errors.js';
 import { ConnectionClosed, DatabaseLink, ITEMS } from './indexed-db.js';
 import type { OfflineStorage } from './storage.js';
+import type { Access } from './transaction-queue.js';
 
 const DRIVER = 'pocketbase-offline';
 
@@ -71,25 +72,27 @@ function createBrowserStorage(): OfflineStorage {
   let connected: Connected | undefined;
   let connecting: Promise<Connected> | undefined;
 
-  async function attempt<T>(call: (connected: Connected) => Promise<T>): Promise<T> {
+  async function attempt<T>(access: Access, call: (connected: Connected) => Promise<T>): Promise<T> {
     if (!connected || connected.link.isClosed)
       connected = await (connecting ??= connect().finally(() => (connecting = undefined)));
-    return connected.link.answerTo(call(connected));
+    const used = connected;
+    return used.link.run(access, () => call(used));
   }
 
-  function use<T>(call: (connected: Connected) => Promise<T>): Promise<T> {
-    return attempt(call).catch((error: unknown) => {
-      if (error instanceof ConnectionClosed) return attempt(call);
+  function use<T>(access: Access, call: (connected: Connected) => Promise<T>): Promise<T> {
+    return attempt(access, call).catch((error: unknown) => {
+      if (error instanceof ConnectionClosed) return attempt(access, call);
       throw error;
     });
   }
 
   return {
-    getItem: (key) => use(({ forage }) => forage.getItem(key)),
-    setItem: (key, value) => use(({ forage }) => forage.setItem(key, value).then(ignore)),
-    removeItem: (key) => use(({ forage }) => forage.removeItem(key)),
-    keys: () => use(({ link }) => keysIn(link)),
-    appendItem: (key, value, afterKey) => use(({ link }) => appendIn(link, key, value, afterKey)),
+    getItem: (key) => use('readonly', ({ forage }) => forage.getItem(key)),
+    setItem: (key, value) => use('readwrite', ({ forage }) => forage.setItem(key, value).then(ignore)),
+    removeItem: (key) => use('readwrite', ({ forage }) => forage.removeItem(key)),
+    keys: () => use('readonly', ({ link }) => keysIn(link)),
+    appendItem: (key, value, afterKey) =>
+      use('readwrite', ({ link }) => appendIn(link, key, value, afterKey)),
   };
 }
 

@@ -1,5 +1,6 @@
 import { ignore, messageOf } from '../support/errors.js';
 import { StoreError } from './store-error.js';
+import { type Access, TransactionQueue } from './transaction-queue.js';
 import { Watchdog, unresponsive } from './watchdog.js';
 
 const DATABASE = 'pocketbase-offline';
@@ -63,7 +64,7 @@ export class DatabaseLink {
   isClosed = false;
   readonly #database: IDBDatabase;
   readonly #frame: HTMLIFrameElement | undefined;
-  readonly #transactions = new Set<IDBTransaction>();
+  readonly #queue = new TransactionQueue();
   /** Each fails a call that is under way. */
   readonly #waiting = new Set<(error: unknown) => void>();
 
@@ -101,27 +102,23 @@ export class DatabaseLink {
     }
   }
 
-  /** As `IDBDatabase` has it. */
+  /** As `IDBDatabase` has it. Only for a call that `run` has made. */
   transaction(store: string, mode?: IDBTransactionMode): IDBTransaction {
-    let transaction: IDBTransaction;
+    if (this.isClosed) throw new ConnectionClosed('The IndexedDB connection has been closed.');
     try {
-      transaction = this.#database.transaction(store, mode);
+      return this.#queue.begin(() => this.#database.transaction(store, mode));
     } catch (cause) {
       this.#close();
       throw new ConnectionClosed(messageOf(cause), { cause });
     }
-    this.#transactions.add(transaction);
-    for (const ending of ['complete', 'abort'])
-      transaction.addEventListener(ending, () => this.#transactions.delete(transaction));
-    return transaction;
   }
 
-  /** Waits for a call that uses this connection, and ends the wait if the connection dies or falls silent. */
-  async answerTo<T>(call: Promise<T>): Promise<T> {
+  /** Makes a call that uses this connection, and ends the wait for it if the connection dies or falls silent. */
+  async run<T>(access: Access, call: () => Promise<T>): Promise<T> {
     let fail: (error: unknown) => void = ignore;
     const answer = new Promise<T>((resolve, reject) => {
       this.#waiting.add((fail = reject));
-      call.then(resolve, reject);
+      this.#queue.run(access, call).then(resolve, reject);
     });
     try {
       const value = await watchdog.watch(answer, () => this.#abortAll());
@@ -139,13 +136,11 @@ export class DatabaseLink {
 
   /** False if a write is being committed, and so may still land. */
   #abortAll(): boolean {
-    for (const transaction of this.#transactions) {
-      try {
-        transaction.abort();
-        this.#transactions.delete(transaction);
-      } catch {
-        if (transaction.mode !== 'readonly') return false;
-      }
+    const transaction = this.#queue.current;
+    try {
+      transaction?.abort();
+    } catch {
+      if (transaction?.mode !== 'readonly') return false;
     }
     this.#close();
     for (const fail of this.#waiting) fail(unresponsive());
@@ -155,6 +150,7 @@ export class DatabaseLink {
   #close(): void {
     this.isClosed = true;
     this.#database.close();
+    this.#queue.stopWaiting();
     this.#removeFrameIfDone();
   }
 

@@ -92,6 +92,26 @@ describeBrowser('the IndexedDB storage', () => {
     expect(await page.evaluate(() => storage.getItem('key'))).toBe('value');
   });
 
+  it('answers the reads that share a transaction with one that fails', async () => {
+    const page = await openTab();
+    const outcomes = await page.evaluate(async () => {
+      for (const key of ['before', 'after']) await storage.setItem(key, key);
+      // No read can be made to fail, so a write that breaks a constraint stands in for one.
+      const { transaction: begin } = IDBDatabase.prototype;
+      const { get } = IDBObjectStore.prototype;
+      IDBDatabase.prototype.transaction = function (store, mode) {
+        return Object.defineProperty(begin.call(this, store, 'readwrite'), 'mode', { value: mode });
+      };
+      IDBObjectStore.prototype.get = function (key) {
+        return key === 'lost' ? this.add('', 'before') : get.call(this, key);
+      };
+      return Promise.all(
+        ['before', 'lost', 'after'].map((key) => storage.getItem(key).catch(({ name }) => name)),
+      );
+    });
+    expect(outcomes).toEqual(['before', 'ConstraintError', 'after']);
+  });
+
   it("starts afresh when the site's data is cleared under an open tab", async () => {
     const page = await openTab();
     await page.evaluate(() => put((window.store = openStore(storage)), 'cleared', 10));

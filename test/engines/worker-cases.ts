@@ -5,6 +5,7 @@ import { chromium } from './puppeteer.js';
 
 const SLOWLY = { timeout: 30_000 };
 const FIRST_SEED = Number(process.env.DEATHS_SEED ?? 1);
+const RELOADS = Number(process.env.RELOADS ?? 3);
 const sorted = (list) => [...list].sort();
 
 export function workerCases(stage) {
@@ -91,6 +92,45 @@ export function workerCases(stage) {
           local: sorted(expected.local),
         });
       }
+    },
+  );
+
+  // WebKit may never finish the transactions of a worker that ends with two under way, and then runs no other.
+  it(
+    'survives reloads in the middle of reads and uploads, with one transaction at a time',
+    { timeout: 60_000 + RELOADS * 3000 },
+    async () => {
+      const countTransactions = () => {
+        const { transaction: begin } = IDBDatabase.prototype;
+        let underWay = 0;
+        self.mostAtOnce = 0;
+        IDBDatabase.prototype.transaction = function (...args) {
+          const transaction = begin.apply(this, args);
+          self.mostAtOnce = Math.max(self.mostAtOnce, ++underWay);
+          for (const ending of ['complete', 'abort']) transaction.addEventListener(ending, () => underWay--);
+          return transaction;
+        };
+      };
+      const options = { thread: 'supplied worker', patch: String(countTransactions) };
+      const keepBusy = async (title) => {
+        const upload = (title) => posts.create({ title, files: [new File([title], 'note.txt')] }, CACHE);
+        const post = await upload(title);
+        const read = () => pb.files.getFileData(post, post.files[0], CACHE);
+        const repeat = (work) => work().then(() => void repeat(work));
+        await Promise.all([read, read, read, () => upload('more')].map(repeat));
+        return inWorker(() => mostAtOnce);
+      };
+      const tab = await stage.openTab(options);
+      const kept = Array.from({ length: RELOADS }, (_, n) => `kept ${n}`);
+      const mostAtOnce = new Set();
+      for (const title of kept) {
+        mostAtOnce.add(await tab.evaluate(keepBusy, title));
+        await stage.reload(tab, options);
+      }
+      expect(await tab.evaluate(() => postTitles({ filter: 'title ~ "kept"', ...CACHE }))).toEqual(
+        sorted(kept),
+      );
+      expect([...mostAtOnce]).toEqual([1]);
     },
   );
 
