@@ -5,7 +5,7 @@ import { refuseNewer } from './replica.js';
 
 /** Small enough that storing one does not hold up other calls. */
 export const PART_SIZE = 1024 * 1024;
-const READERS = 6;
+const READERS = 24;
 const KEY = /^(snapshot\/(\d+)-\w+)\/(\w+)$/;
 
 interface Manifest {
