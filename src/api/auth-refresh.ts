@@ -1,4 +1,5 @@
-import Client, { type RecordAuthResponse, type SendOptions } from 'pocketbase';
+import type Client from 'pocketbase';
+import type { RecordAuthResponse, SendOptions } from 'pocketbase';
 import { readCall } from '../protocol/call-options.js';
 import { isRetryable, isServersRefusal } from '../protocol/failure.js';
 import { ignore } from '../support/errors.js';

@@ -5,7 +5,7 @@ import { WORKER_DIED } from '../protocol/worker.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { aborted, clientClosed, ignore, messageOf } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
-import { Log } from '../support/logger.js';
+import type { Log } from '../support/logger.js';
 import { onAbort } from '../support/signals.js';
 import { waitAtMost } from '../support/time.js';
 import { defaultWorker, hasDefaultWorker } from './default-worker.js';

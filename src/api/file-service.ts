@@ -1,4 +1,5 @@
-import Client, { type FileOptions } from 'pocketbase';
+import type Client from 'pocketbase';
+import type { FileOptions } from 'pocketbase';
 import { unsharedKey } from '../http/cancellation.js';
 import { type WithPolicy, detached, readCall } from '../protocol/call-options.js';
 import { isSvg, pathOf } from '../protocol/files.js';

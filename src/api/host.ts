@@ -11,7 +11,7 @@ import { runUntil } from '../support/signals.js';
 import { sameValue } from '../support/values.js';
 import { CollectionNames } from './collection-names.js';
 import type { Parts } from './parts.js';
-import { PageSession } from './sessions.js';
+import type { PageSession } from './sessions.js';
 
 /** What the host reaches beyond the client's shared parts. */
 export interface HostParts {

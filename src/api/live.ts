@@ -4,7 +4,7 @@ import { Emitter, type Unsubscribe, callSafely } from '../support/emitter.js';
 import { asResponseError } from '../support/errors.js';
 import { onAbort } from '../support/signals.js';
 import type { Parts } from './parts.js';
-import { PageSession } from './sessions.js';
+import type { PageSession } from './sessions.js';
 
 /**
  * A value that changes. Nothing runs until the first subscriber, and all stops with the last. A later

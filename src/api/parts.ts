@@ -1,12 +1,12 @@
-import { Network } from '../http/network.js';
+import type { Network } from '../http/network.js';
 import type { Engine } from '../protocol/engine.js';
-import { Policies } from '../protocol/policies.js';
-import { Log } from '../support/logger.js';
-import { RequestPolicy } from '../support/policy.js';
-import { CollectionNames } from './collection-names.js';
-import { EngineLink } from './engine-link.js';
+import type { Policies } from '../protocol/policies.js';
+import type { Log } from '../support/logger.js';
+import type { RequestPolicy } from '../support/policy.js';
+import type { CollectionNames } from './collection-names.js';
+import type { EngineLink } from './engine-link.js';
 import type { Settings } from './options.js';
-import { Sessions } from './sessions.js';
+import type { Sessions } from './sessions.js';
 
 /** What the services of one client share. */
 export interface Parts {

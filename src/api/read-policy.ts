@@ -17,7 +17,7 @@ import { ignore, notFound, rethrowAsResponseError } from '../support/errors.js';
 import { appendSlice } from '../support/json-slices.js';
 import type { Dictionary } from '../support/values.js';
 import type { Parts } from './parts.js';
-import { PageSession } from './sessions.js';
+import type { PageSession } from './sessions.js';
 
 /** A read as the page knows it. */
 export interface PolicyRead {

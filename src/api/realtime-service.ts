@@ -1,4 +1,5 @@
-import Client, { type SendOptions, type UnsubscribeFunc } from 'pocketbase';
+import type Client from 'pocketbase';
+import type { SendOptions, UnsubscribeFunc } from 'pocketbase';
 import { type Listener, Stream } from '../http/stream.js';
 import { type Call, readCall } from '../protocol/call-options.js';
 import { failureOf } from '../protocol/failure.js';

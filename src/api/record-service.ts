@@ -1,4 +1,5 @@
-import Client, {
+import type Client from 'pocketbase';
+import {
   type CommonOptions,
   type ListResult,
   type RecordAuthResponse,

@@ -14,7 +14,7 @@ import { EngineUnavailable } from './engine-link.js';
 import { type Live, follow, fromEngine } from './live.js';
 import type { Parts } from './parts.js';
 import { Reading } from './read-policy.js';
-import { PageSession } from './sessions.js';
+import type { PageSession } from './sessions.js';
 import type { Writes } from './writes.js';
 
 export interface RouteOptions extends WithPolicy<SendOptions> {

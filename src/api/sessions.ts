@@ -1,5 +1,5 @@
 import { LocalAuthStore } from 'pocketbase';
-import { Network } from '../http/network.js';
+import type { Network } from '../http/network.js';
 import type { RecordTopics } from '../http/record-topics.js';
 import { SessionHttp } from '../http/session-http.js';
 import { GUEST_SESSION, type SessionId, type SessionState } from '../protocol/engine.js';
@@ -10,7 +10,7 @@ import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { clientClosed, ignore } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
 import { waitAtMost } from '../support/time.js';
-import { EngineLink } from './engine-link.js';
+import type { EngineLink } from './engine-link.js';
 import type { ClearOnLogout } from './options.js';
 import { UploadURLs } from './upload-urls.js';
 

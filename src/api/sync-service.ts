@@ -3,7 +3,7 @@ import type { SessionId } from '../protocol/engine.js';
 import { type PullOptions, type PullResult, type PullTarget, readTargets } from '../protocol/pull.js';
 import { type Resolution, checkResolution } from '../protocol/strategies.js';
 import type { EntryState, OutboxEntry, SyncEvents, SyncStatus } from '../protocol/sync.js';
-import { Emitter, type Unsubscribe, safely } from '../support/emitter.js';
+import { type Emitter, type Unsubscribe, safely } from '../support/emitter.js';
 import { type Live, follow, fromEngine } from './live.js';
 import type { Parts } from './parts.js';
 

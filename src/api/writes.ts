@@ -16,7 +16,7 @@ import { asResponseError, ignore } from '../support/errors.js';
 import { randomKey } from '../support/values.js';
 import { EngineDied, EngineUnavailable } from './engine-link.js';
 import type { Parts } from './parts.js';
-import { PageSession } from './sessions.js';
+import type { PageSession } from './sessions.js';
 
 /** A write as the SDK would send it. */
 export interface PlainWrite {

@@ -31,7 +31,7 @@ import { type Read, lastReads, recordReadOf, refreshInBackground } from './reads
 import { RouteRead, RouteWatcher, queueRequest } from './routes/index.js';
 import { indexWhenIdle, searchCommands } from './search/index.js';
 import {
-  Session,
+  type Session,
   Sessions,
   emptyCache,
   invalidateCache,

@@ -1,4 +1,5 @@
-import Client, { type SendOptions } from 'pocketbase';
+import type Client from 'pocketbase';
+import type { SendOptions } from 'pocketbase';
 import { withLinkedAbort } from '../support/signals.js';
 
 /**

@@ -3,7 +3,7 @@ import { aborted } from '../support/errors.js';
 import { copyPlain } from '../support/values.js';
 import type { Patience, Reply } from './exchange.js';
 import { pastServiceWorker } from './service-worker.js';
-import { SessionHttp } from './session-http.js';
+import type { SessionHttp } from './session-http.js';
 
 /** The parts of a request that are not data. */
 export interface RequestControls {

@@ -1,9 +1,10 @@
-import Client, { type SendOptions } from 'pocketbase';
+import type Client from 'pocketbase';
+import type { SendOptions } from 'pocketbase';
 import type { TopicEvent } from '../protocol/live.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
-import { Log } from '../support/logger.js';
-import { SessionHttp } from './session-http.js';
+import type { Log } from '../support/logger.js';
+import type { SessionHttp } from './session-http.js';
 import { Stream, hasEventSource } from './stream.js';
 
 /** The server takes 1,000 topics on a connection and refuses them all past that. The rest is for whole collections. */

@@ -1,4 +1,5 @@
-import Client, { RealtimeService, type SendOptions, type UnsubscribeFunc } from 'pocketbase';
+import type Client from 'pocketbase';
+import { RealtimeService, type SendOptions, type UnsubscribeFunc } from 'pocketbase';
 import { Emitter } from '../support/emitter.js';
 import { ignore, responseError } from '../support/errors.js';
 import { type Cancel, later, waitAtMost } from '../support/time.js';

@@ -3,7 +3,7 @@ import type { DownloadProgress } from '../../protocol/http.js';
 import type { Policies } from '../../protocol/policies.js';
 import { FILE_PATH, type FileAnswer } from '../../protocol/service-worker.js';
 import { KeyedQueue } from '../../support/keyed-queue.js';
-import { RequestPolicy } from '../../support/policy.js';
+import type { RequestPolicy } from '../../support/policy.js';
 import { savesData } from '../remote/index.js';
 import type { Session } from '../session/index.js';
 import { download } from './download.js';

@@ -2,8 +2,8 @@ import { isSvg } from '../../protocol/files.js';
 import { ignore } from '../../support/errors.js';
 import { sleep, waitAtMost } from '../../support/time.js';
 import { type OwnFile, ownFiles } from '../local/index.js';
-import { Session, arrivingBytes, storedBytes } from '../session/index.js';
-import { Connection, EVERYTHING, metaUnder } from '../store/index.js';
+import { type Session, arrivingBytes, storedBytes } from '../session/index.js';
+import { type Connection, EVERYTHING, metaUnder } from '../store/index.js';
 
 /** The longest that the store is held up for the sake of a URL. */
 const LONGEST_WAIT = 3000;

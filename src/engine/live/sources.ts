@@ -4,9 +4,9 @@ import type { SendUpdate, Sink } from '../../protocol/live.js';
 import type { SqlRow } from '../../protocol/sql.js';
 import type { OutboxEntry, SyncStatus } from '../../protocol/sync.js';
 import type { Unsubscribe } from '../../support/emitter.js';
-import { Session } from '../session/index.js';
+import type { Session } from '../session/index.js';
 import { select, toObjects } from '../sql/index.js';
-import { Scheduler, listEntries } from '../sync/index.js';
+import { type Scheduler, listEntries } from '../sync/index.js';
 import { derive } from './derive.js';
 
 /** A sink that passes everything on to the page. */

@@ -1,6 +1,6 @@
 import type { SubscribeRequest } from '../../protocol/live.js';
 import type { Unsubscribe } from '../../support/emitter.js';
-import { Session } from '../session/index.js';
+import type { Session } from '../session/index.js';
 import { Subscription, type SubscriptionSettings } from './subscription.js';
 
 /** The app's subscriptions under `events: 'all'`, by the numbers that the page has given them. */

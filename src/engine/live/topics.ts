@@ -1,6 +1,6 @@
 import type { TopicEvent } from '../../protocol/live.js';
 import { Emitter, type Unsubscribe } from '../../support/emitter.js';
-import { Session, perSession } from '../session/index.js';
+import { type Session, perSession } from '../session/index.js';
 import { applyRemoteEvent } from './remote-events.js';
 
 /** A record changed, or events may have been missed. */

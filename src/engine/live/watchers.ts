@@ -2,8 +2,8 @@ import type { ResultChange, Sink, WatchRequest } from '../../protocol/live.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import { canonicalJson } from '../../support/values.js';
 import { recordReadOf } from '../reads/index.js';
-import { Session, perSession } from '../session/index.js';
-import { Scheduler } from '../sync/index.js';
+import { type Session, perSession } from '../session/index.js';
+import type { Scheduler } from '../sync/index.js';
 import { ResultChanges } from './result-changes.js';
 import { type Watched, Watcher } from './watcher.js';
 

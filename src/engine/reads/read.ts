@@ -4,7 +4,7 @@ import type { Answer, SendItems } from '../../protocol/reads.js';
 import { ignore } from '../../support/errors.js';
 import { monotonicTime, monotonicTimeOf } from '../../support/time.js';
 import type { RequestOptions } from '../remote/index.js';
-import { Session, perSession } from '../session/index.js';
+import { type Session, perSession } from '../session/index.js';
 
 /** One read, as the cache and the server would each answer it. */
 export interface Read<T> {

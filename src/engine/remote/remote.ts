@@ -6,7 +6,7 @@ import type { Host } from '../../protocol/host.js';
 import type { DownloadProgress, HttpRequest, HttpResponse, TakeOver } from '../../protocol/http.js';
 import type { Identity } from '../../protocol/identity.js';
 import { Emitter } from '../../support/emitter.js';
-import { Connectivity } from './connectivity.js';
+import type { Connectivity } from './connectivity.js';
 
 /** How one request is to be sent and its reply read. */
 export interface RequestOptions extends Pick<HttpRequest, 'expects' | 'internal' | 'timeout' | 'stretch'> {

@@ -1,6 +1,6 @@
 import type { Engine } from '../../protocol/engine.js';
 import type { SearchSettings } from '../../protocol/search.js';
-import { Sessions } from '../session/index.js';
+import type { Sessions } from '../session/index.js';
 
 /** lunr and the index's code load when they are first needed, so that an app which never searches pays nothing. */
 export function searchCommands(

@@ -2,7 +2,7 @@ import type { Invalidation } from '../../protocol/cache.js';
 import { stringsOf } from '../../support/values.js';
 import { clearCache, clearCollection, collectionOf, deleteByPath, deleteTagged } from '../local/index.js';
 import { emptyTrash } from './file-bytes.js';
-import { Session } from './session.js';
+import type { Session } from './session.js';
 
 /** Deletes what matches, and returns how many responses and records that was. */
 export async function invalidateCache(

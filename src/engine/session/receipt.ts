@@ -4,7 +4,7 @@ import { asResponseError } from '../../support/errors.js';
 import { type Local, sizeOfFile } from '../local/index.js';
 import { deleteMeta, metaUnder, readMeta, writeMeta } from '../store/index.js';
 import { restoreBytes } from './file-bytes.js';
-import { Session } from './session.js';
+import type { Session } from './session.js';
 
 const PREFIX = 'receipt:';
 /** A tab that is closed leaves the receipts of its last calls behind. */

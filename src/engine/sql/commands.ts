@@ -1,7 +1,7 @@
 import type { Engine, SessionId } from '../../protocol/engine.js';
 import { type Local, LocalQuery, selectRecords } from '../local/index.js';
-import { Sessions } from '../session/index.js';
-import { Capture } from '../store/index.js';
+import type { Sessions } from '../session/index.js';
+import type { Capture } from '../store/index.js';
 import { execute } from './execute.js';
 import { select } from './select.js';
 import { toObjects } from './statements.js';

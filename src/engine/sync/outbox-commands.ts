@@ -24,10 +24,10 @@ import {
   revive,
   updateMutation,
 } from '../local/index.js';
-import { Session, Sessions } from '../session/index.js';
+import type { Session, Sessions } from '../session/index.js';
 import { laterSide, settle } from './conflicts/index.js';
 import { describeEntry, stateOfEntry } from './push/index.js';
-import { Scheduler } from './scheduler.js';
+import type { Scheduler } from './scheduler.js';
 
 const STATES: readonly EntryState[] = ['pending', 'syncing', 'failed', 'conflict'];
 const LEASE_POLL = 50;

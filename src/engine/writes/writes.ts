@@ -7,8 +7,8 @@ import {
   type WriteTarget,
   targetsOf,
 } from '../../protocol/writes.js';
-import { Receipt, Session, invalidateTags } from '../session/index.js';
-import { type CallContext, Scheduler, Turn, waitUntil } from '../sync/index.js';
+import { Receipt, type Session, invalidateTags } from '../session/index.js';
+import { type CallContext, type Scheduler, Turn, waitUntil } from '../sync/index.js';
 import { RecordWrite } from './record-write.js';
 
 const keysOf = ({ schema }: Session, targets: readonly WriteTarget[]): string[] =>

@@ -22,7 +22,7 @@ import {
   rollBack,
   unreserve,
 } from '../../local/index.js';
-import { Receipt, type Session, removeBytes, storeBytes } from '../../session/index.js';
+import { type Receipt, type Session, removeBytes, storeBytes } from '../../session/index.js';
 import { type LiveCall, QUEUE_PATIENCE, type Turn, callsOf, waitForQueue, waitUntil } from './call-order.js';
 import { type DirectClaim, claimDirect, isFinal, pushDirect } from './direct-push.js';
 import { type Lease, leasesOf } from './leases.js';
