@@ -1,6 +1,7 @@
 // Each measurement checks the answers that it times, and gives figures as { row: { contestant: value } }.
 import { deepStrictEqual, strictEqual } from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { chunksOf, sizeOf } from '../install/chunks.js';
 import { startProxy } from '../server/proxy.js';
 import { COLLECTION, PAGE, answersFrom, digestOf, questions, wordOf } from './records.js';
 
@@ -47,6 +48,13 @@ async function forEach(names, measure) {
       rows[row] = { ...rows[row], [name]: figure };
   }
   return rows;
+}
+
+/** It is the same with and without the worker, since the engine loads later either way. */
+async function script(stage) {
+  if (!stage.isSmallest) return {};
+  const { eager } = await chunksOf('.', 'used');
+  return forEach(stage.among(...OURS), () => ({ script: sizeOf(eager) }));
 }
 
 const pull = (stage) =>
@@ -271,6 +279,7 @@ async function outbox(stage) {
 
 /** In the order that they run: those that change records go last. */
 export const measurements = {
+  script,
   pull,
   memory,
   start,

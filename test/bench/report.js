@@ -18,6 +18,7 @@ const rounded = (value) => Number(value.toPrecision(3)).toLocaleString('en', { m
 const time = (ms) => `${rounded(ms)} ms`;
 // See `longestTask`.
 const task = (ms) => (ms === 50 ? '≤ 50 ms' : time(ms));
+const kilobytes = (bytes) => `${rounded(bytes / 1e3)} kB`;
 const megabytes = (bytes) => `${rounded(bytes / 1e6)} MB`;
 
 // Each compares a row's figures, or gives nothing if one of them was not measured.
@@ -31,6 +32,7 @@ const faster = (rival) => ratio((own, figures) => figures[rival] / own, `as fast
 const within = (rival) => ratio((own, figures) => own / figures[rival], NAMES[rival]);
 
 const ROWS = {
+  script: ['Script before the app can start', kilobytes],
   start: ['From loading the code to a first page', time, within('dexie')],
   getOne: ['`getOne` from the cache', time, faster('dexie')],
   page: ['Indexed page of 30', time, faster('dexie'), faster('rxdb')],

@@ -3,41 +3,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { build } from 'vite';
+import { ROOT, chunksOf, exports, sizeOf } from './chunks.js';
 
 const PAGE_BUDGET = 42_000;
-const ROOT = join(import.meta.dirname, '..', '..');
 const SCRIPTS = join(ROOT, 'dist/prebuilt/scripts');
-const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
-/** The chunks that load with some names of an entry point, and those that load later. */
-async function chunksOf(path, names = '* as used') {
-  const input = '\0app';
-  const code = `import ${names} from ${JSON.stringify(join(ROOT, exports[path].default))}; globalThis.used = used;`;
-  const { output } = await build({
-    configFile: false,
-    logLevel: 'error',
-    plugins: [
-      {
-        name: 'app',
-        resolveId: (id) => (id === input ? id : null),
-        load: (id) => (id === input ? code : null),
-      },
-    ],
-    build: {
-      write: false,
-      rolldownOptions: { input, external: ['pocketbase', 'react', 'vue'] },
-    },
-  });
-  const chunks = output.filter(({ type }) => type === 'chunk');
-  const eager = new Set(chunks.filter(({ isEntry }) => isEntry));
-  for (const { imports } of eager) {
-    for (const chunk of chunks) if (imports.includes(chunk.fileName)) eager.add(chunk);
-  }
-  return { eager: [...eager], lazy: chunks.filter((chunk) => !eager.has(chunk)) };
-}
-
-const sizeOf = (chunks) => chunks.reduce((sum, { code }) => sum + gzipSync(code).length, 0);
 const print = (bytes, label) => console.log(`${(bytes / 1000).toFixed(1).padStart(7)} kB  ${label}`);
 
 /** A dependency counts as one module. */
