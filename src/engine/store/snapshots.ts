@@ -5,6 +5,7 @@ import { refuseNewer } from './replica.js';
 
 /** Small enough that storing one does not hold up other calls. */
 export const PART_SIZE = 1024 * 1024;
+/** Parts that are read together. More take fewer IndexedDB transactions, and more memory beside the file. */
 const READERS = 24;
 const KEY = /^(snapshot\/(\d+)-\w+)\/(\w+)$/;
 
@@ -84,7 +85,6 @@ export async function readSnapshot(
     }
     return true;
   };
-  // A few at a time, so that the memory of one part serves for the next.
   const sound = await Promise.all(Array.from({ length: READERS }, readOn));
   return sound.every(Boolean) ? bytes : undefined;
 }
