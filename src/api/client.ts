@@ -108,7 +108,7 @@ export class PocketBase extends Client {
     const events = new Emitter<SyncEvent>();
     const realtime = new RealtimeSubscriptions(this, parts);
     const hostParts: HostParts = {
-      storage: options.storage,
+      options,
       emit: (event, value) => events.emit({ name: event, value }),
       untilListening: () => realtime.untilListening(),
     };

@@ -6,24 +6,25 @@ import type { Host } from '../protocol/host.js';
 import type { ConflictResolver } from '../protocol/strategies.js';
 import type { SyncEvents } from '../protocol/sync.js';
 import type { GuardedStorage } from '../storage/guarded-storage.js';
-import type { OfflineStorage } from '../storage/storage.js';
 import { runUntil } from '../support/signals.js';
 import { sameValue } from '../support/values.js';
 import { CollectionNames } from './collection-names.js';
+import type { OfflineOptions } from './options.js';
 import type { Parts } from './parts.js';
 import type { PageSession } from './sessions.js';
 
 /** What the host reaches beyond the client's shared parts. */
 export interface HostParts {
-  storage: OfflineStorage | undefined;
+  options: OfflineOptions;
   emit(name: keyof SyncEvents, value: unknown): void;
   untilListening(): Promise<void>;
 }
 
 /** The page's answers to the engine. What is meant for a user who has left is dropped here. */
-export function createHost(parts: Parts, { storage, emit, untilListening }: HostParts): Host {
+export function createHost(parts: Parts, { options, emit, untilListening }: HostParts): Host {
   const { sessions, network, settings, log } = parts;
   const { client, connectivity } = network;
+  const { storage, encryptionKey } = options;
   const sessionOf = (id: SessionId): PageSession => {
     const session = sessions.find(id);
     if (!session) throw withdrawn();
@@ -82,6 +83,7 @@ export function createHost(parts: Parts, { storage, emit, untilListening }: Host
     noteUploads: async (id, news) => sessions.find(id)?.uploads.note(news),
     holdUnsentFile: async (id, file) => sessions.find(id)?.uploads.hold(file),
 
+    encryptionKey: async () => (typeof encryptionKey === 'function' ? encryptionKey() : encryptionKey),
     storage: async (method, args) => (await guarded()).call(method, args),
     appendUnderLock: async ({ prefix, lock, item }) => (await guarded()).append(prefix, lock, item),
   };

@@ -26,6 +26,8 @@ export interface OfflineOptions {
   /** Names the local store. The default is the server's URL. */
   name?: string;
   storage?: OfflineStorage;
+  /** An AES-GCM key, or a function that gives one. Every stored value is encrypted with it, and a plain store is converted. */
+  encryptionKey?: CryptoKey | (() => CryptoKey | Promise<CryptoKey>);
   /** Used for every HTTP request, background ones included. */
   fetch?: (url: RequestInfo | URL, config?: RequestInit) => Promise<Response>;
   /** Silence after which a request that has a fallback counts as a network failure. */
@@ -109,6 +111,7 @@ export function resolveOptions(options: OfflineOptions, baseURL = '/'): Settings
     engine: {
       name: options.name ?? baseURL.replace(/(.)\/+$/, '$1'),
       storage: chooseStorage(options.storage),
+      isEncrypted: options.encryptionKey !== undefined,
       wasmUrl: options.wasmUrl,
       isPage: isPage(),
       policies: readPolicies(options.policies),

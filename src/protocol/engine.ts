@@ -46,10 +46,14 @@ export interface NetworkState {
 /** The client's options, checked and with their defaults. */
 export interface EngineSettings {
   name: string;
+  /** Set for a client from `pb.scoped`, whose stores lie within those of `name`. */
+  scope?: string | undefined;
   /** The collections of an export that `readExport` has passed. */
   schema: unknown[] | undefined;
   /** The engine opens IndexedDB itself. The app's own storage stays on the page, and may lack `appendItem`. */
   storage: 'none' | 'indexed-db' | 'page' | 'page-without-append';
+  /** The page has a key to give. */
+  isEncrypted: boolean;
   wasmUrl: string | undefined;
   /** There is a document, whose images may show unsent files. */
   isPage: boolean;

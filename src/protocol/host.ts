@@ -83,6 +83,8 @@ export interface Host {
 
   // The app's storage, or the page's IndexedDB where the worker has none
 
+  /** What the `encryptionKey` option is or gives, unchecked. A function is called each time. */
+  encryptionKey(): Promise<unknown>;
   storage(method: keyof OfflineStorage, args: unknown[]): Promise<unknown>;
   /** The page takes the lock, so that one which hangs before it stores knows that it has lost it. */
   appendUnderLock(append: LockedAppend): Promise<boolean>;

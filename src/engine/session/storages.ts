@@ -43,30 +43,38 @@ function indexedDb(host: Host): OfflineStorage {
   };
 }
 
+/** Where the keys of a scope begin, within `shared`. */
+export const scopePrefix = (scope: string): string => `scope/${encodeURIComponent(scope)}/`;
+
+const pathOf = ({ key }: Identity, scope: string): string => (scope ? scopePrefix(scope) + key : key);
+
 /** The parts of a client's storage. Nothing where it has none. */
 export class Storages {
   /** For what all users of the device share. */
   readonly shared: OfflineStorage | undefined;
   readonly #host: Host;
   readonly #name: string;
+  readonly #scope: string;
 
-  constructor(host: Host, { storage, name }: Pick<EngineSettings, 'storage' | 'name'>) {
+  constructor(host: Host, { storage, name, scope = '' }: EngineSettings) {
     this.#host = host;
     this.#name = name;
+    this.#scope = scope;
     if (storage === 'none') return;
     const whole = storage === 'indexed-db' ? indexedDb(host) : pageStorage(host, storage === 'page');
     this.shared = within(whole, this.#prefix);
   }
 
-  /** Names an identity's store among tabs. */
-  nameOf({ key }: Identity): string {
-    return `${this.#name}/${key}`;
+  /** Names an identity's store among tabs. An empty `scope` is the unscoped client's. */
+  nameOf(identity: Identity, scope = this.#scope): string {
+    return `${this.#name}/${pathOf(identity, scope)}`;
   }
 
-  of(identity: Identity): OfflineStorage | undefined {
-    const storage = this.shared && within(this.shared, `${identity.key}/`);
+  of(identity: Identity, scope = this.#scope): OfflineStorage | undefined {
+    const path = `${pathOf(identity, scope)}/`;
+    const storage = this.shared && within(this.shared, path);
     if (!storage || storage.appendItem) return storage;
-    const where = { prefix: `${this.#prefix}${identity.key}/`, lock: this.nameOf(identity) };
+    const where = { prefix: this.#prefix + path, lock: this.nameOf(identity, scope) };
     return { ...storage, appendItem: (...item) => this.#host.appendUnderLock({ ...where, item }) };
   }
 
