@@ -72,7 +72,12 @@ function isJson(value: unknown, depth: number, hasOriginal: (value: object) => b
 }
 
 const isCloneable = (value: object): boolean =>
-  value instanceof Blob || value instanceof Date || value instanceof ArrayBuffer || ArrayBuffer.isView(value);
+  value instanceof Blob ||
+  value instanceof Date ||
+  value instanceof ArrayBuffer ||
+  ArrayBuffer.isView(value) ||
+  // By its tag, since a plain-HTTP page has no such class.
+  Object.prototype.toString.call(value) === '[object CryptoKey]';
 
 function tryStringify(value: unknown): string | undefined {
   try {

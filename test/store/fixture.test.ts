@@ -2,43 +2,49 @@ import { cpSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { fileStorage } from '../../src/node.js';
 import { migrations } from '../../src/engine/store/migrations.generated.js';
+import { keyOf } from '../encryption/key.js';
 import { CACHE, QUEUE, titles, useWorld } from '../support/world.js';
 import { temporaryFolder } from './support.js';
 
 const world = useWorld();
 
-it.each(migrations.map((_script, index) => index + 1))(
-  'opens a store of format %i and syncs it',
-  async (format) => {
-    const folder = temporaryFolder();
-    cpSync(new URL(`../fixtures/format-${format}`, import.meta.url), folder, { recursive: true });
-    const ids = ['fixturecached01', 'fixtureedited01', 'fixturedeleted1'];
-    await world.seed(
-      'posts',
-      ids.map((id) => ({ id, title: id, views: 1 })),
-    );
-    const device = await world.device({ name: 'fixture', storage: fileStorage(folder), cacheTtl: null });
-    const { pb } = device;
+const formats = migrations.map((_script, index) => `format-${index + 1}`);
 
-    const posts = await pb.collection('posts').getFullList({ ...CACHE, sort: 'title' });
-    expect(titles(posts)).toEqual(['created', 'edited', 'fixturecached01', 'local']);
-    expect(await (await pb.files.getFileData(posts[0], posts[0].files[0], CACHE)).text()).toBe('attached');
-    expect(await pb.db.select('SELECT text FROM drafts')).toEqual([
-      { text: 'snapshot' },
-      { text: 'journal' },
-    ]);
-    expect(await pb.sync.list()).toHaveLength(4);
-    expect(device.logs).toEqual([]);
+it.each([
+  ...formats.map((fixture) => [fixture, 'without']),
+  ...[...formats, 'encrypted-1'].map((fixture) => [fixture, 'with']),
+])('opens the store %s %s a key and syncs it', async (fixture, key) => {
+  const folder = temporaryFolder();
+  cpSync(new URL(`../fixtures/${fixture}`, import.meta.url), folder, { recursive: true });
+  const ids = ['fixturecached01', 'fixtureedited01', 'fixturedeleted1'];
+  await world.seed(
+    'posts',
+    ids.map((id) => ({ id, title: id, views: 1 })),
+  );
+  const encryptionKey = key === 'with' ? await keyOf('fixture') : undefined;
+  const device = await world.device({
+    name: 'fixture',
+    storage: fileStorage(folder),
+    cacheTtl: null,
+    encryptionKey,
+  });
+  const { pb } = device;
 
-    expect(await device.sync()).toMatchObject({ pendingCount: 0, failedCount: 0, conflictCount: 0 });
-    const onServer = await world.onServer('posts', { sort: 'title' });
-    expect(onServer).toMatchObject([{ title: 'created' }, { title: 'edited', views: 3 }, { id: ids[0] }]);
-    const file = await fetch(world.admin.files.getURL(onServer[0], onServer[0].files[0]));
-    expect(await file.text()).toBe('attached');
-    expect(await world.onServer('comments')).toMatchObject([{ post: onServer[0].id }]);
-    expect(await pb.sync.stateOf('posts', posts[3].id)).toBe('local');
-  },
-);
+  const posts = await pb.collection('posts').getFullList({ ...CACHE, sort: 'title' });
+  expect(titles(posts)).toEqual(['created', 'edited', 'fixturecached01', 'local']);
+  expect(await (await pb.files.getFileData(posts[0], posts[0].files[0], CACHE)).text()).toBe('attached');
+  expect(await pb.db.select('SELECT text FROM drafts')).toEqual([{ text: 'snapshot' }, { text: 'journal' }]);
+  expect(await pb.sync.list()).toHaveLength(4);
+  expect(device.logs).toEqual([]);
+
+  expect(await device.sync()).toMatchObject({ pendingCount: 0, failedCount: 0, conflictCount: 0 });
+  const onServer = await world.onServer('posts', { sort: 'title' });
+  expect(onServer).toMatchObject([{ title: 'created' }, { title: 'edited', views: 3 }, { id: ids[0] }]);
+  const file = await fetch(world.admin.files.getURL(onServer[0], onServer[0].files[0]));
+  expect(await file.text()).toBe('attached');
+  expect(await world.onServer('comments')).toMatchObject([{ post: onServer[0].id }]);
+  expect(await pb.sync.stateOf('posts', posts[3].id)).toBe('local');
+});
 
 // Made by the release of format 1, with a schema that lacked `body`: a refused create with a comment on it, a create
 // whose request was dropped, a whole form with a new `body`, a plain create, and a route read with a password.

@@ -1,6 +1,7 @@
 import { Schema, parseSchema } from '../../collections/index.js';
 import type { Host } from '../../protocol/host.js';
 import type { OfflineStorage } from '../../storage/storage.js';
+import { hasCode } from '../../storage/store-error.js';
 import type { Log } from '../../support/logger.js';
 import { memoizeLast } from '../../support/values.js';
 
@@ -48,9 +49,10 @@ export class Schemas {
     if (this.current !== Schema.empty) {
       const text = JSON.stringify(this.current);
       if (text === stored) return;
-      await this.#storage
-        ?.setItem(KEY, text)
-        .catch(this.#log.failure('schema.store', 'The schema was not stored'));
+      await this.#storage?.setItem(KEY, text).catch((error: unknown) => {
+        if (hasCode(error, 'missing-key')) throw error;
+        this.#log.failure('schema.store', 'The schema was not stored')(error);
+      });
     } else if (stored) {
       try {
         this.#adopt(parseSchema(stored));

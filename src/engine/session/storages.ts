@@ -2,6 +2,12 @@ import type { EngineSettings } from '../../protocol/engine.js';
 import type { Host } from '../../protocol/host.js';
 import type { Identity } from '../../protocol/identity.js';
 import { browserStorage } from '../../storage/browser-storage.js';
+import {
+  type RawStorage,
+  encryptedStorage,
+  refusingEncrypted,
+  storePathOf,
+} from '../../storage/encryption/index.js';
 import { failingFast } from '../../storage/failing-fast.js';
 import { type OfflineStorage, within } from '../../storage/storage.js';
 import { hasCode } from '../../storage/store-error.js';
@@ -43,6 +49,21 @@ function indexedDb(host: Host): OfflineStorage {
   };
 }
 
+const prefixOf = (name: string): string => `${encodeURIComponent(name)}/`;
+
+/** Gives the storage of a name an `appendItem` if it has none. Each store has its own lock, named as in every release. */
+function withAppend(storage: OfflineStorage, host: Host, name: string): RawStorage {
+  const underLock: RawStorage['appendItem'] = (key, value, afterKey) => {
+    const path = storePathOf(key) ?? '';
+    return host.appendUnderLock({
+      prefix: prefixOf(name) + path,
+      lock: `${name}/${path.slice(0, -1)}`,
+      item: [key.slice(path.length), value, afterKey && afterKey.slice(path.length)],
+    });
+  };
+  return { ...storage, appendItem: storage.appendItem ?? underLock };
+}
+
 /** Where the keys of a scope begin, within `shared`. */
 export const scopePrefix = (scope: string): string => `scope/${encodeURIComponent(scope)}/`;
 
@@ -52,17 +73,18 @@ const pathOf = ({ key }: Identity, scope: string): string => (scope ? scopePrefi
 export class Storages {
   /** For what all users of the device share. */
   readonly shared: OfflineStorage | undefined;
-  readonly #host: Host;
   readonly #name: string;
   readonly #scope: string;
 
-  constructor(host: Host, { storage, name, scope = '' }: EngineSettings) {
-    this.#host = host;
+  constructor(host: Host, { storage, name, scope = '', isEncrypted }: EngineSettings) {
     this.#name = name;
     this.#scope = scope;
     if (storage === 'none') return;
     const whole = storage === 'indexed-db' ? indexedDb(host) : pageStorage(host, storage === 'page');
-    this.shared = within(whole, this.#prefix);
+    const raw = withAppend(within(whole, prefixOf(name)), host, name);
+    this.shared = isEncrypted
+      ? encryptedStorage(raw, prefixOf(name), () => host.encryptionKey())
+      : refusingEncrypted(raw);
   }
 
   /** Names an identity's store among tabs. An empty `scope` is the unscoped client's. */
@@ -71,14 +93,6 @@ export class Storages {
   }
 
   of(identity: Identity, scope = this.#scope): OfflineStorage | undefined {
-    const path = `${pathOf(identity, scope)}/`;
-    const storage = this.shared && within(this.shared, path);
-    if (!storage || storage.appendItem) return storage;
-    const where = { prefix: this.#prefix + path, lock: this.nameOf(identity, scope) };
-    return { ...storage, appendItem: (...item) => this.#host.appendUnderLock({ ...where, item }) };
-  }
-
-  get #prefix(): string {
-    return `${encodeURIComponent(this.#name)}/`;
+    return this.shared && within(this.shared, `${pathOf(identity, scope)}/`);
   }
 }

@@ -1,4 +1,5 @@
 import type { SqlJsStatic } from 'sql.js';
+import { FENCE_FORMAT, missingKey } from '../../storage/encryption/index.js';
 import { StoreError, damaged } from '../../storage/store-error.js';
 import { messageOf } from '../../support/errors.js';
 import { Capture } from './capture.js';
@@ -15,9 +16,10 @@ const PRAGMAS = `
 /** A temporary table like `services`, in which the matcher runs a query over records that are not in that. */
 export const MATCHER_TABLE = 'offline_scratch';
 
-/** Throws for a store that a later release has written. */
+/** Throws for a store that a later release has written, or that a client with a key has encrypted. */
 export function refuseNewer(format: number, supported: number): void {
   if (format <= supported) return;
+  if (format === FENCE_FORMAT) throw missingKey();
   throw new StoreError(
     'newer-format',
     `The offline store has format ${format}, from a newer pocketbase-offline; this one reads up to ${supported}. ` +

@@ -153,7 +153,7 @@ export class Store {
         return await task(this.#replica ?? (await this.#open()));
       } catch (error) {
         // Other failures, such as a full disk, may pass, so the next call tries again.
-        if (hasCode(error, 'newer-format', 'damaged')) this.#fault ??= error;
+        if (hasCode(error, 'newer-format', 'damaged', 'missing-key')) this.#fault ??= error;
         throw error;
       } finally {
         this.#turns -= 1;

@@ -5,6 +5,7 @@ import { browserStorage } from '../../../src/storage/browser-storage.js';
 import { within } from '../../../src/storage/storage.js';
 import * as images from '../../browser/harness-page/images.js';
 import * as workers from '../../browser/harness-page/workers.js';
+import { keyOf } from '../../encryption/key.js';
 import { writeThroughDeaths } from './deaths.js';
 
 const storages = {
@@ -26,8 +27,8 @@ Object.assign(window, images, workers, {
   QUEUE: { requestPolicy: 'cacheFirst' },
   CACHE: { requestPolicy: 'cacheOnly' },
   storageUnder: (prefix) => within(browserStorage(), prefix),
-  /** `patch` is the text of a function, which runs before the engine and in its thread. */
-  connect({ url, storage = 'IndexedDB', auto = false, thread = 'worker', patch, ...options }) {
+  /** `patch` is the text of a function, which runs before the engine and in its thread. `keyWord` names a key. */
+  connect({ url, storage = 'IndexedDB', auto = false, thread = 'worker', patch, keyWord, ...options }) {
     window.storage = storages[storage]();
     window.logged = [];
     window.engineMayRunOnPage = ['page', 'missing worker'].includes(thread);
@@ -39,6 +40,7 @@ Object.assign(window, images, workers, {
       // A storage that is given stays on the page, and the default one is opened by the engine.
       storage: storage === 'IndexedDB' ? undefined : window.storage,
       worker: workerOption(thread, patch),
+      encryptionKey: keyWord && (() => keyOf(keyWord)),
       sync: { auto, retryDelay: 50 },
       logger: ({ event }) => logged.push(event),
       ...options,
