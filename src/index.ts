@@ -15,6 +15,7 @@ export type { OfflineOptions } from './api/options.js';
 export type { RouteOptions } from './api/routes.js';
 export type { SyncService } from './api/sync-service.js';
 export type { TypedClient } from './api/typed-client.js';
+export type { SyncAdapter } from './protocol/adapters.js';
 export type { Invalidation, MaintenanceResult } from './protocol/cache.js';
 export type { PolicyOptions } from './protocol/call-options.js';
 export type { DownloadProgress } from './protocol/http.js';

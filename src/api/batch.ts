@@ -3,8 +3,9 @@ import { JSON_PAYLOAD } from '../collections/index.js';
 import { readCall } from '../protocol/call-options.js';
 import { withoutHeader } from '../protocol/headers.js';
 import { METHODS, type MutationInput } from '../protocol/writes.js';
+import { responseError } from '../support/errors.js';
 import { type Dictionary, omit } from '../support/values.js';
-import type { Parts } from './parts.js';
+import { type Parts, hasAdapter } from './parts.js';
 import type { Writes } from './writes.js';
 
 const PATH = '/api/batch';
@@ -59,10 +60,11 @@ function withoutOwnParameters(form: FormData, requests: SubRequest[]): FormData 
 
 /** Takes over where the SDK's batch hands its form to `send`. */
 export async function sendBatch(
-  { policies, defaultPolicy }: Parts,
+  parts: Parts,
   writes: Writes,
   given: SendOptions,
 ): Promise<BatchRequestResult[]> {
+  const { policies, defaultPolicy } = parts;
   const { body: form, ...options } = given as SendOptions & { body: FormData };
   const { requests } = JSON.parse(form.get(JSON_PAYLOAD) as string) as { requests: SubRequest[] };
   const inputs = requests.map((request, index) => toInput(request, index, form));
@@ -71,6 +73,8 @@ export async function sendBatch(
     policies.complete(collections, options),
     options.requestPolicy ?? policies.forWrites(collections, defaultPolicy()),
   );
+  if (call.policy !== 'cacheOnly' && collections.some((asked) => hasAdapter(parts, asked)))
+    throw responseError(400, 'A collection with an adapter cannot be in a batch.');
   if (!inputs.length && call.policy === 'cacheOnly') return [];
   const plain = { path: PATH, options: { ...call.options, body: withoutOwnParameters(form, requests) } };
   if (call.policy === 'networkOnly' || !inputs.length) return writes.passThrough(call, inputs, plain);

@@ -1,5 +1,6 @@
 import { sendForEngine } from '../http/engine-request.js';
 import { RecordTopics } from '../http/record-topics.js';
+import type { SyncAdapter } from '../protocol/adapters.js';
 import { GUEST_SESSION, type SessionId } from '../protocol/engine.js';
 import { withdrawn } from '../protocol/failure.js';
 import type { Host } from '../protocol/host.js';
@@ -8,6 +9,7 @@ import type { SyncEvents } from '../protocol/sync.js';
 import type { GuardedStorage } from '../storage/guarded-storage.js';
 import { runUntil } from '../support/signals.js';
 import { sameValue } from '../support/values.js';
+import { callAdapter } from './adapter-calls.js';
 import { CollectionNames } from './collection-names.js';
 import type { OfflineOptions } from './options.js';
 import type { Parts } from './parts.js';
@@ -24,7 +26,7 @@ export interface HostParts {
 export function createHost(parts: Parts, { options, emit, untilListening }: HostParts): Host {
   const { sessions, network, settings, log } = parts;
   const { client, connectivity } = network;
-  const { storage, encryptionKey } = options;
+  const { storage, encryptionKey, adapters = {} } = options;
   const sessionOf = (id: SessionId): PageSession => {
     const session = sessions.find(id);
     if (!session) throw withdrawn();
@@ -52,6 +54,17 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
     probe: () => connectivity.probe(),
     isReachable: () => connectivity.isReachable(),
     keepProbing: async () => void (connectivity.isOnline || connectivity.keepProbing()),
+
+    async callAdapter(id, collection, method, request, signal) {
+      if (!sessions.isCurrent(id)) throw withdrawn();
+      const { scope } = settings.engine;
+      const told = { ...request, collection, ...(scope && { scope }) };
+      return callAdapter(sessions, adapters[collection] as SyncAdapter, method, told, signal);
+    },
+    async adapterTraits(collection) {
+      const { ignoresKeys, prefersPull } = adapters[collection] ?? {};
+      return { ignoresKeys, prefersPull };
+    },
 
     async listen(id, topic, signal, hear) {
       const session = sessionOf(id);

@@ -1,4 +1,5 @@
 import type { BaseAuthStore } from 'pocketbase';
+import type { SyncAdapter } from '../protocol/adapters.js';
 import type { EngineSettings } from '../protocol/engine.js';
 import { type PolicySettings, readPolicies } from '../protocol/policies.js';
 import { type MirrorOption, readMirrorOption } from '../protocol/pull.js';
@@ -23,6 +24,8 @@ export interface OfflineOptions {
   events?: 'server' | 'all';
   /** What to keep mirrored for whoever is signed in. `'auto'` is each collection read that has at most 5,000 records. */
   mirror?: MirrorOption;
+  /** By name, the collections that live on another backend. */
+  adapters?: Record<string, SyncAdapter>;
   /** Names the local store. The default is the server's URL. */
   name?: string;
   storage?: OfflineStorage;
@@ -114,6 +117,7 @@ export function resolveOptions(options: OfflineOptions, baseURL = '/'): Settings
       isEncrypted: options.encryptionKey !== undefined,
       wasmUrl: options.wasmUrl,
       isPage: isPage(),
+      adapters: Object.keys(options.adapters ?? {}),
       policies: readPolicies(options.policies),
       mirror: readMirrorOption(options.mirror),
       search: checkSearchSettings(options.search ?? {}),

@@ -23,3 +23,9 @@ export interface Parts {
   liveSources: number;
   log: Log;
 }
+
+/** Whether a collection lives behind an adapter, so that nothing of it may go to PocketBase. */
+export function hasAdapter({ settings, collections }: Parts, asked: string): boolean {
+  const name = (collections.find(asked)?.name ?? asked).toLowerCase();
+  return settings.engine.adapters.some((key) => key.toLowerCase() === name);
+}

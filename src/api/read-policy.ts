@@ -28,7 +28,7 @@ export interface PolicyRead {
   missing?: (() => Error) | undefined;
 }
 
-/** Chooses between the cache and the server for one read, under any policy but `networkOnly`. */
+/** Chooses between the cache and the server for one read, under any policy but PocketBase's `networkOnly`. */
 export class Reading<T> {
   readonly #parts: Parts;
   readonly #session: PageSession;
@@ -78,7 +78,7 @@ export class Reading<T> {
 
   async #serverElseCache(): Promise<Outcome<T>> {
     // Online, the request goes out in the caller's own tick, as the SDK's does.
-    const checking = this.#session.http.offlineReason();
+    const checking = this.#call.isAdapted ? undefined : this.#session.http.offlineReason();
     const offlineReason = checking && (await checking);
     if (offlineReason) return this.#fallBack(offlineReason);
     try {
@@ -87,7 +87,7 @@ export class Reading<T> {
         await cancellation.run(this.#call.options, this.#read.cancelKey, (signal) => this.#fetch(signal)),
       );
     } catch (error) {
-      if (!isRetryable(error)) throw error;
+      if (!isRetryable(error) || this.#call.policy === 'networkOnly') throw error;
       return this.#fallBack(error);
     }
   }
@@ -98,7 +98,7 @@ export class Reading<T> {
     const { request } = this.#read;
     const options = detached(this.#call.options);
     // A route's request depends on the ETag in the cache.
-    if (request.kind === 'route') return engine.fetch(id, request, options, signal);
+    if (request.kind === 'route' || this.#call.isAdapted) return engine.fetch(id, request, options, signal);
 
     const { path, query, expects } = firstRequestOf(request);
     // Until the engine has a say, a slow reply is all that there is to wait for.

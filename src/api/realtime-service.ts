@@ -5,12 +5,12 @@ import { type Call, readCall } from '../protocol/call-options.js';
 import { failureOf } from '../protocol/failure.js';
 import type { Query } from '../protocol/reads.js';
 import { type Unsubscribe, callSafely } from '../support/emitter.js';
-import { ignore } from '../support/errors.js';
+import { ignore, responseError } from '../support/errors.js';
 import { waitAtMost } from '../support/time.js';
 import { copyPlain, omit, textOf } from '../support/values.js';
 import { EngineUnavailable } from './engine-link.js';
 import { fromEngine } from './live.js';
-import type { Parts } from './parts.js';
+import { type Parts, hasAdapter } from './parts.js';
 import type { PageSession } from './sessions.js';
 
 const RECORD_TOPIC = /^([^/?]+)\/([^/?]+)$/;
@@ -74,6 +74,8 @@ export class RealtimeSubscriptions extends Stream {
   override async subscribe(topic: string, callback: Listener, given?: SendOptions): Promise<UnsubscribeFunc> {
     const { sessions, policies, settings, engine } = this.#parts;
     const [, asked = '', which = ''] = RECORD_TOPIC.exec(topic) ?? [];
+    if (hasAdapter(this.#parts, asked))
+      throw responseError(400, 'A collection with an adapter has no events. Use watchRecords.');
     const call = readCall(given, policies.ofCollection(asked).requestPolicy ?? 'cacheAndNetwork');
     // The first look at the session announces it, which must not happen to an open stream.
     this.#session = sessions.current;

@@ -19,7 +19,7 @@ import { type Dictionary, keepFromProxies } from '../support/values.js';
 import { refreshAuth } from './auth-refresh.js';
 import { EngineUnavailable } from './engine-link.js';
 import type { Live } from './live.js';
-import type { Parts } from './parts.js';
+import { type Parts, hasAdapter } from './parts.js';
 import { readRecords } from './read-policy.js';
 import { type Form, watchRecords } from './record-watch.js';
 import { search } from './search.js';
@@ -193,7 +193,8 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     const policy = isWrite
       ? policies.forWrites([asked], defaultPolicy())
       : policies.forReads(asked, defaultPolicy());
-    return readCall(policies.complete([asked], options), policy);
+    const call = readCall(policies.complete([asked], options), policy);
+    return { ...call, isAdapted: hasAdapter(this.#parts, asked) };
   }
 
   #query({ options }: Call, query: Dictionary = options.query): Query {
@@ -219,14 +220,14 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     request: RecordRead,
     { sdk, decode }: { sdk(): Promise<T>; decode(value: Value, meta: ResultMeta): T },
   ): Promise<T> {
-    if (call.policy !== 'networkOnly') {
+    if (call.policy !== 'networkOnly' || call.isAdapted) {
       const { sessions } = this.#parts;
       const { id } = sessions.current;
       try {
         const { value, meta } = await readRecords<Value>(this.#parts, request, call);
         return withMeta(decode(value, meta), meta);
       } catch (error) {
-        if (!(error instanceof EngineUnavailable)) throw error;
+        if (!(error instanceof EngineUnavailable) || call.isAdapted) throw error;
         if (!sessions.isCurrent(id)) throw aborted();
       }
     }
@@ -270,9 +271,10 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
     const path = action === 'create' ? this.baseCrudPath : `${this.baseCrudPath}/${encodeURIComponent(id)}`;
     const plain = { path, options: { method: METHODS[action], body: snapshot, ...call.options } };
     const { writes } = this.#recordParts;
-    if (!decoded && call.policy === 'cacheOnly')
-      throw responseError(400, 'A local-only write takes an object, a form, or JSON text as its body.');
-    if (!decoded || call.policy === 'networkOnly') return writes.passThrough(call, [input], plain);
+    if (!decoded && (call.policy === 'cacheOnly' || call.isAdapted))
+      throw responseError(400, 'This write takes an object, a form, or JSON text as its body.');
+    if (!decoded || (call.policy === 'networkOnly' && !call.isAdapted))
+      return writes.passThrough(call, [input], plain);
     const options = { ...call.options, headers: decoded.headers };
     const [result] = await writes.write({ ...call, options }, { inputs: [input], isBatch: false }, plain);
     return result as Dictionary;

@@ -85,7 +85,7 @@ export class Writes {
         if (error instanceof EngineDied) throw asResponseError(error);
         if (!(error instanceof EngineUnavailable)) throw error;
         if (receipt?.isRepeat) throw asResponseError(new EngineDied());
-        if (call.policy === 'cacheOnly') throw asResponseError(error);
+        if (call.policy === 'cacheOnly' || call.isAdapted) throw asResponseError(error);
         return fromReply(await session.http.sendPlain(plain.path, plain.options, signal));
       } finally {
         if (key) this.#settled.push(key);

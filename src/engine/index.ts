@@ -16,6 +16,7 @@ import type { ReadRequest } from '../protocol/reads.js';
 import { ignore } from '../support/errors.js';
 import { runUntil } from '../support/signals.js';
 import { monotonicTime } from '../support/time.js';
+import { backendOf } from './adapters/index.js';
 import { Files } from './files/index.js';
 import {
   Subscriptions,
@@ -77,8 +78,8 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     <Args extends unknown[], T>(run: (session: Session, ...args: Args) => T | Promise<T>) =>
     async (id: SessionId, ...args: Args): Promise<T> =>
       run(sessions.get(id), ...args);
-  const readOf = (read: ReadRequest): Read<unknown> =>
-    read.kind === 'route' ? new RouteRead(read) : recordReadOf(read);
+  const readOf = (session: Session, read: ReadRequest): Read<unknown> =>
+    read.kind === 'route' ? new RouteRead(read) : recordReadOf(session, read);
 
   return {
     switchSession: async (state) => sessions.switchTo(state),
@@ -96,14 +97,19 @@ export function createEngine(host: Host, start: EngineStart): Engine {
         if (lastItems) sendItems?.(lastItems);
         lastItems = json;
       };
-      return { ...(await readOf(read).cached(session, sendItems && take)), lastItems };
+      return { ...(await readOf(session, read).cached(session, sendItems && take)), lastItems };
     }),
     fetch: command(async (session, read, options, signal, sentAt, takeOver) => {
       const headStart = takeOver && { sentAt: sentAt as number, takeOver };
-      const value = await session.hold(readOf(read).fetch(session, { ...options, signal }, headStart));
+      const value = await session.hold(
+        readOf(session, read).fetch(session, { ...options, signal }, headStart),
+      );
       return { value, meta: metaOf(value) ?? fromNetwork() };
     }),
-    refresh: command((session, read, options) => refreshInBackground(session, readOf(read), options)),
+    refresh: command((session, read, options) => {
+      const backend = backendOf(session, read.kind === 'route' ? undefined : read.query.asked);
+      refreshInBackground(session, readOf(session, read), options, backend);
+    }),
     noteReadStart: command(
       (session, asked) => void lastReads(session).set(asked, { at: monotonicTime(), isCached: false }),
     ),

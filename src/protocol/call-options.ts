@@ -24,6 +24,8 @@ export interface Call {
   maxAge: number | undefined;
   priority: Priority;
   invalidate: string[];
+  /** It is to a collection that has an adapter. */
+  isAdapted?: boolean;
   /** What is left for the SDK, with every query parameter gathered in `query`. */
   options: SendOptions & { query: Dictionary };
 }

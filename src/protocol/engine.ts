@@ -61,6 +61,8 @@ export interface EngineSettings {
   cacheTtl: number | null;
   fileCacheSize: number;
   validate: boolean;
+  /** The collections that have an adapter. */
+  adapters: string[];
   conflicts: ConflictRules;
   policies: [key: string, CallDefaults][];
   mirror: MirrorSettings;

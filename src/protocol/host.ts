@@ -2,6 +2,7 @@ import type { SendOptions } from 'pocketbase';
 import type { RecordData } from '../collections/index.js';
 import type { OfflineStorage } from '../storage/storage.js';
 import type { LogEntry } from '../support/logger.js';
+import type { AdapterMethod, AdapterTraits } from './adapters.js';
 import type { SessionId } from './engine.js';
 import type { UnsentFile, UploadNews } from './files.js';
 import type { DownloadProgress, HttpRequest, HttpResult } from './http.js';
@@ -41,6 +42,18 @@ export interface Host {
   isReachable(): Promise<boolean>;
   /** Something is waiting for the network to return. */
   keepProbing(): Promise<void>;
+
+  // Adapters
+
+  /** Calls a collection's adapter, while the session is the current one. `failureOf` explains every error. */
+  callAdapter(
+    session: SessionId,
+    collection: string,
+    method: AdapterMethod,
+    request: object,
+    signal: AbortSignal,
+  ): Promise<unknown>;
+  adapterTraits(collection: string): Promise<AdapterTraits>;
 
   // Realtime
 

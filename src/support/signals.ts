@@ -1,5 +1,5 @@
 import type { Unsubscribe } from './emitter.js';
-import { ignore } from './errors.js';
+import { aborted, ignore } from './errors.js';
 
 /** An abort signal that a caller may have left out. */
 export type MaybeSignal = AbortSignal | null | undefined;
@@ -24,6 +24,14 @@ export async function withLinkedAbort<T>(
   } finally {
     for (const stop of stops) stop();
   }
+}
+
+/** Stops waiting for work that others share, which goes on. */
+export function unlessAborted<T>(signal: MaybeSignal, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stop = onAbort(signal, () => reject(aborted()));
+    void work.then(resolve, reject).finally(stop);
+  });
 }
 
 /** Keeps what `start` begins going until the signal aborts, and resolves then. */

@@ -18,7 +18,8 @@ const BELOW = {
   'engine/sync': ['engine/sync/push', 'engine/sync/pull'],
   'engine/sync/push': ['engine/sync/conflicts'],
   'engine/sync/pull': ['engine/sync/conflicts'],
-  'engine/sync/conflicts': ['engine/files'],
+  'engine/sync/conflicts': ['engine/files', 'engine/adapters'],
+  'engine/adapters': ['engine/session'],
   'engine/files': ['engine/search', 'engine/sql'],
   'engine/search': ['engine/session'],
   'engine/sql': ['engine/session'],
@@ -41,7 +42,7 @@ const BELOW = {
 };
 
 /** These and the files directly in src/ are the `entries`, which may import each other. */
-const ENTRY_FOLDERS = ['ui', 'vite', 'cli', 'service-worker', 'prebuilt'];
+const ENTRY_FOLDERS = ['ui', 'vite', 'cli', 'service-worker', 'prebuilt', 'adapters'];
 
 const isWithin = (folder, parent) => folder === parent || folder.startsWith(`${parent}/`);
 

@@ -3,6 +3,7 @@ import { Debouncer } from '../../support/debouncer.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import type { RequestPolicy } from '../../support/policy.js';
 import { type Cancel, backOff, every, later } from '../../support/time.js';
+import type { Backend } from '../adapters/index.js';
 import type { Session } from '../session/index.js';
 
 /** Events come in runs, and one fetch should cover a run. */
@@ -13,6 +14,8 @@ const LONGEST_PAUSE = 30_000;
 export interface Refreshing {
   policy: RequestPolicy;
   interval: number;
+  /** The server, unless said. */
+  backend?: Backend;
   fetch(): Promise<void>;
   /** Must not reject. */
   failed(error: unknown): Promise<void>;
@@ -38,8 +41,10 @@ export class Refresher {
     if (this.#isStopped || this.#task.policy === 'cacheOnly') return;
     const { remote } = this.#session;
     const again = (): void => this.#fetching.request();
+    // An adapter's probe may pass while its pulls fail, and then it seems to come back after each.
+    const onReturn = this.#backend === remote ? again : (): void => this.request();
     this.#stops.push(
-      remote.connectivity.changes.on((online) => online && again()),
+      this.#backend.connectivity.changes.on((online) => online && onReturn()),
       remote.changes.on(() => remote.needsAuth || again()),
       every(this.#task.interval, () => this.requestUnlessWaiting()),
     );
@@ -69,12 +74,16 @@ export class Refresher {
     for (const stop of this.#stops) stop();
   }
 
+  get #backend(): Backend {
+    return this.#task.backend ?? this.#session.remote;
+  }
+
   async #fetch(): Promise<void> {
     this.#cancelWait?.();
     this.#cancelWait = undefined;
     try {
       const offlineReason =
-        this.#task.policy === 'networkOnly' ? undefined : await this.#session.remote.offlineReason();
+        this.#task.policy === 'networkOnly' ? undefined : await this.#backend.offlineReason();
       if (offlineReason) throw offlineReason;
       await this.#task.fetch();
       this.#failures = 0;

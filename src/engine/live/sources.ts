@@ -4,6 +4,7 @@ import type { SendUpdate, Sink } from '../../protocol/live.js';
 import type { SqlRow } from '../../protocol/sql.js';
 import type { OutboxEntry, SyncStatus } from '../../protocol/sync.js';
 import type { Unsubscribe } from '../../support/emitter.js';
+import { adaptersOf } from '../adapters/index.js';
 import type { Session } from '../session/index.js';
 import { select, toObjects } from '../sql/index.js';
 import { type Scheduler, listEntries } from '../sync/index.js';
@@ -51,6 +52,11 @@ export function watchStatus(
   const { remote } = session;
   const { stop, update } = derive(session, distinct(sink), compute, () => ['outbox', 'store_meta']);
   const sources = [remote, remote.connectivity, scheduler.pusherOf(session), scheduler.pullerOf(session)];
-  const stops = [stop, ...sources.map(({ changes }) => changes.on(update))];
+  const ofAdapters = adaptersOf(session).flatMap(({ connectivity, pulling }) => [
+    connectivity.changes,
+    pulling,
+  ]);
+  const emitters = [...sources.map(({ changes }) => changes), ...ofAdapters];
+  const stops = [stop, ...emitters.map((changes) => changes.on(update))];
   return () => stops.forEach((one) => one());
 }

@@ -8,6 +8,7 @@ import { ignore } from '../../support/errors.js';
 import { shareStructure } from '../../support/structural-sharing.js';
 import { every, monotonicTime } from '../../support/time.js';
 import { type Dictionary, isObject } from '../../support/values.js';
+import { type Backend, backendOf } from '../adapters/index.js';
 import { type Local, collectionOf, currentId, lastChangeAfter, localQueryOf } from '../local/index.js';
 import type { Read } from '../reads/index.js';
 import type { Session } from '../session/index.js';
@@ -34,6 +35,7 @@ export class Watcher {
   readonly asked: Promise<void>;
   readonly #session: Session;
   readonly #watched: Watched;
+  readonly #backend: Backend;
   readonly #viewers = new Set<ResultChanges>();
   /** They get nothing until the next look or request, since the last result may be older than their call. */
   readonly #joining = new Set<ResultChanges>();
@@ -58,12 +60,14 @@ export class Watcher {
   constructor(session: Session, watched: Watched, interval: number) {
     this.#session = session;
     this.#watched = watched;
+    this.#backend = backendOf(session, watched.query.asked);
     this.#dependencies = bareDependencies(watched.query.asked);
     let settle = ignore;
     this.asked = new Promise((resolve) => (settle = resolve));
     this.#refresher = new Refresher(session, {
       policy: watched.call.policy,
       interval,
+      backend: this.#backend,
       fetch: () => this.#fetch().then(settle),
       failed: (error) => this.#failed(error).then(settle),
     });
@@ -141,7 +145,7 @@ export class Watcher {
       string,
     ][]) {
       const key = `${name}/${which}`;
-      if (this.#subscriptions.has(key)) continue;
+      if (this.#subscriptions.has(key) || this.#session.adapterKeyOf(name)) continue;
       const hear = (change: TopicChange): void => this.#hear(name, change);
       this.#subscriptions.set(
         key,
@@ -165,6 +169,8 @@ export class Watcher {
 
   get #servicesNeedingServer(): string[] {
     const { service, related, needServer } = this.#dependencies;
+    // An adapter's backend runs no query, so it knows no better than the mirror.
+    if (this.#watched.call.isAdapted) return [];
     if (!this.#isComplete) return [service, ...related];
     return this.#watched.kind === 'page' ? [service, ...needServer] : needServer;
   }
@@ -181,7 +187,7 @@ export class Watcher {
       if (call.policy === 'cacheFirst') this.#freshFor = freshFor(answer, call.maxAge);
       if (this.#isComplete && !answer.complete) this.#refresher.request();
       this.#isComplete = answer.complete;
-      const isConfirmed = this.#confirmedAt !== undefined && session.remote.connectivity.isOnline;
+      const isConfirmed = this.#confirmedAt !== undefined && this.#backend.connectivity.isOnline;
       const willHear = (!this.#hasAsked || isConfirmed) && call.policy !== 'cacheOnly';
       // `null` would say that there is no such record, and we do not know that yet.
       if (answer.value === null && !answer.known && willHear) return;

@@ -1,7 +1,7 @@
 import type { ResultChange, Sink, WatchRequest } from '../../protocol/live.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import { canonicalJson } from '../../support/values.js';
-import { recordReadOf } from '../reads/index.js';
+import { forMirror, recordReadOf } from '../reads/index.js';
 import { type Session, perSession } from '../session/index.js';
 import type { Scheduler } from '../sync/index.js';
 import { ResultChanges } from './result-changes.js';
@@ -25,13 +25,14 @@ export class Watchers {
   }
 
   watch(session: Session, { read, call }: WatchRequest, sink: Sink<ResultChange>): Unsubscribe {
-    const { query, kind } = read;
+    const { kind } = read;
+    const query = call.isAdapted ? forMirror(read.query) : read.query;
     const watched = {
       query,
       kind,
       call,
       topic: read.kind === 'one' ? read.id : '*',
-      read: recordReadOf(read),
+      read: recordReadOf(session, read),
     };
     const running = runningIn(session);
     const key = keyOf(watched);

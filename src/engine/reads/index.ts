@@ -10,14 +10,26 @@
 
 import type { List, RecordRead } from '../../protocol/reads.js';
 import type { Dictionary } from '../../support/values.js';
+import { adapterOf } from '../adapters/index.js';
+import type { Session } from '../session/index.js';
+import { AdapterRead, forMirror } from './adapter-read.js';
 import { ListRead, firstOf } from './list-read.js';
 import { OneRead } from './one-read.js';
 import type { Read } from './read.js';
 
 export { type Read, lastReads, patienceFor, refreshInBackground } from './read.js';
 
+export { forMirror };
+
 /** The read that a request from the page describes. */
-export function recordReadOf(read: RecordRead): Read<List | Dictionary> {
+export function recordReadOf(session: Session, read: RecordRead): Read<List | Dictionary> {
+  const adapter = adapterOf(session, read.query.asked);
+  if (!adapter) return serverReadOf(read);
+  const local = { ...read, query: forMirror(read.query) };
+  return new AdapterRead(adapter, local, serverReadOf(local));
+}
+
+function serverReadOf(read: RecordRead): Read<List | Dictionary> {
   if (read.kind === 'one') return new OneRead(read.query, read.id);
   const list = new ListRead(read.query, read.kind === 'all' ? read.batch : undefined);
   return read.kind === 'first' ? firstOf(list) : list;

@@ -3,6 +3,7 @@ import type { HeadStart } from '../../protocol/engine.js';
 import type { Answer, SendItems } from '../../protocol/reads.js';
 import { ignore } from '../../support/errors.js';
 import { monotonicTime, monotonicTimeOf } from '../../support/time.js';
+import type { Backend } from '../adapters/index.js';
 import type { RequestOptions } from '../remote/index.js';
 import { type Session, perSession } from '../session/index.js';
 
@@ -41,11 +42,16 @@ export const askedAtOf = (headStart: HeadStart | undefined): number =>
   headStart ? monotonicTimeOf(headStart.sentAt) : monotonicTime();
 
 /** Fetches for the cache alone, unless the same read is doing so. */
-export function refreshInBackground(session: Session, read: Read<unknown>, options: Call['options']): void {
+export function refreshInBackground(
+  session: Session,
+  read: Read<unknown>,
+  options: Call['options'],
+  backend: Backend,
+): void {
   const underWay = refreshing(session);
   if (underWay.has(read.identity)) return;
   underWay.add(read.identity);
-  Promise.resolve(session.remote.offlineReason())
+  Promise.resolve(backend.offlineReason())
     .then((offlineReason) => offlineReason ?? read.fetch(session, detached(options)))
     .catch(ignore)
     .finally(() => underWay.delete(read.identity));

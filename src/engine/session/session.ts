@@ -1,5 +1,5 @@
 import type { Collection, RecordData, Schema } from '../../collections/index.js';
-import type { SessionId } from '../../protocol/engine.js';
+import type { EngineSettings, SessionId } from '../../protocol/engine.js';
 import type { Host } from '../../protocol/host.js';
 import type { OfflineStorage } from '../../storage/storage.js';
 import { Emitter } from '../../support/emitter.js';
@@ -37,6 +37,8 @@ export interface SessionOptions {
   schemas: Schemas;
   log: Log;
   wasmUrl: string | undefined;
+  settings: Pick<EngineSettings, 'adapters' | 'sync'>;
+  isCurrent(): boolean;
   /** The store is not opened before this settles. */
   after: Promise<unknown>;
 }
@@ -50,6 +52,9 @@ export class Session {
   /** Holds file bytes too. Without one, nothing may be queued. */
   readonly storage: OfflineStorage | undefined;
   readonly log: Log;
+  readonly settings: SessionOptions['settings'];
+  /** Whether it is of whoever is signed in. The guest's also runs behind a user's. */
+  readonly isCurrent: () => boolean;
   readonly confirmations = new Confirmations();
   readonly indexUsage = new IndexUsage();
   /** The state of `perSession`. In a WeakMap it would keep a short-lived client from being collected young. */
@@ -68,7 +73,10 @@ export class Session {
   #schema: Schema | undefined;
   #cancelConfirmation: Cancel | undefined;
 
-  constructor({ id, host, name, storage, remote, schemas, log, wasmUrl, after }: SessionOptions) {
+  constructor(options: SessionOptions) {
+    const { id, host, name, storage, remote, schemas, log, wasmUrl, after } = options;
+    this.settings = options.settings;
+    this.isCurrent = options.isCurrent;
     this.id = id;
     this.host = host;
     this.remote = remote;
@@ -176,8 +184,15 @@ export class Session {
     if (this.confirmations.size) await this.write(this.confirmations.take()).catch(ignore);
   }
 
+  /** A collection's key in the `adapters` option, if it has one. */
+  adapterKeyOf(asked: string): string | undefined {
+    const { adapters } = this.settings;
+    const name = adapters.length ? (this.schema.find(asked)?.name ?? asked).toLowerCase() : '';
+    return adapters.find((key) => key.toLowerCase() === name);
+  }
+
   warnIfUnknown({ known, name }: Collection): void {
-    if (known) return;
+    if (known || this.adapterKeyOf(name)) return;
     const cause = this.schema.collections.length
       ? `The schema has no collection "${name}"`
       : 'No schema was given';
@@ -230,10 +245,8 @@ export class Session {
     monotonicTime(await this.store.read(latestMonotonicTime));
     while (this.#schema !== this.#schemas.current) {
       const schema = this.#schemas.current;
-      const { builtIndexes, parked } = await adoptSchema(this.store, (db) => ({
-        ...this.#local(db),
-        schema,
-      }));
+      const localOf = (db: Connection): Local => ({ ...this.#local(db), schema });
+      const { builtIndexes, parked } = await adoptSchema(this.store, localOf, this.settings.adapters);
       const report = this.log.failure('cache.write', 'A reply could not be cached');
       for (const work of this.#deferred.splice(0))
         await this.store.write((db) => work(this.#local(db))).catch(report);

@@ -27,6 +27,8 @@ export class Sessions {
   readonly connectivity: Connectivity;
   /** Fires for each new session, the guest's behind a signed-in user included. */
   readonly started = new Emitter<Session>();
+  /** Fires when the guest's session, which was open behind a user's, is the current one again. */
+  readonly resumed = new Emitter<Session>();
   /** Fires when the client begins to close. */
   readonly closing = new Emitter();
 
@@ -77,6 +79,7 @@ export class Sessions {
     const isNew = !this.#open.has(state.id);
     const session = (this.#current = isNew ? this.#create(state) : this.get(state.id));
     if (isNew) this.started.emit(session);
+    else this.resumed.emit(session);
   }
 
   update(state: SessionState): void {
@@ -106,7 +109,7 @@ export class Sessions {
   #create(state: SessionState): Session {
     const { id, identity } = state;
     const { wasmUrl, timeout } = this.#settings;
-    const session = new Session({
+    const session: Session = new Session({
       id,
       host: this.#host,
       name: this.#storages.nameOf(identity),
@@ -115,6 +118,8 @@ export class Sessions {
       schemas: this.schemas,
       log: this.#log,
       wasmUrl,
+      settings: this.#settings,
+      isCurrent: () => this.isCurrent(session),
       after: this.#cleared.get(identity.key) ?? Promise.resolve(),
     });
     this.#open.set(id, session);

@@ -3,7 +3,7 @@
  * mirrors, and `conflicts` settles what a push finds changed. Imports run in that order, and `push` and `pull` do not
  * import each other.
  *
- * - Each session has its own pusher and puller, which send its token or none.
+ * - Each session has its own puller, and a pusher for each backend. They send its token or none.
  * - No tab is the leader. Any may push or pull.
  * - Only the current user's session is pulled on the schedule, and only its events reach the app.
  *
@@ -24,6 +24,7 @@ export {
   WriteCall,
   callsOf,
   describeEntry,
+  namesOf,
   routePayload,
   stateOfEntry,
   waitForQueue,

@@ -2,6 +2,7 @@ import type { Resolution } from '../../protocol/strategies.js';
 import type { EntryState, OutboxEntry, SyncStatus } from '../../protocol/sync.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { sleep, waitAtMost } from '../../support/time.js';
+import { type Adapter, type Backend, adaptersOf, backendOf } from '../adapters/index.js';
 import {
   type Local,
   type Mutation,
@@ -66,9 +67,17 @@ export class OutboxCommands {
 
   /** Tries everything that is queued, the guest's too, ignoring backoff. */
   async syncNow(session: Session): Promise<SyncStatus> {
-    if (await session.remote.connectivity.probe()) {
-      await this.#sessions.startGuestIfStored().catch(ignore);
-      await Promise.all(this.#sessions.active.map((one) => this.#pushAll(one).catch(ignore)));
+    const pushers = this.#scheduler.pusherOf(session);
+    const pushAdapted = async (adapter: Adapter): Promise<void> => {
+      if (await adapter.connectivity.probe()) await this.#pushAll(session, adapter).catch(ignore);
+    };
+    await Promise.all([this.#pushToServer(session), ...adaptersOf(session).map(pushAdapted)]);
+    // An entry for one backend may have been waiting for a record of another.
+    const pending = async (): Promise<number> => (await this.status(session)).pendingCount;
+    for (let before = Infinity, left; pushers.all.length > 1 && (left = await pending()) && left < before;) {
+      before = left;
+      const sound = pushers.all.filter(({ error, backend }) => !error && backend.connectivity.isOnline);
+      await Promise.all(sound.map((pusher) => pusher.drain(true)));
     }
     return this.status(session);
   }
@@ -134,7 +143,7 @@ export class OutboxCommands {
     let resolution = strategyOrData;
     if (resolution === 'lastWriteWins') {
       const [write, conflict] = await session.read(inConflict);
-      resolution = await laterSide(session.remote, session.schema.resolve(write.service), write, conflict);
+      resolution = await laterSide(session, session.schema.resolve(write.service), write, conflict);
       if (resolution === 'manual')
         throw responseError(400, 'A delete on the server has no time to compare. Choose a side.');
     }
@@ -148,24 +157,31 @@ export class OutboxCommands {
   async #pushIfAutomatic(session: Session): Promise<void> {
     const pusher = this.#scheduler.pusherOf(session);
     pusher.resume();
-    if (pusher.isDraining) await waitAtMost(1000, pusher.drain(false));
+    if (pusher.isDraining) await waitAtMost(1000, pusher.drain());
   }
 
-  async #pushAll(session: Session): Promise<void> {
-    const pusher = this.#scheduler.pusherOf(session);
+  async #pushToServer(session: Session): Promise<void> {
+    if (!(await session.remote.connectivity.probe())) return;
+    await this.#sessions.startGuestIfStored().catch(ignore);
+    await Promise.all(this.#sessions.active.map((one) => this.#pushAll(one, one.remote).catch(ignore)));
+  }
+
+  async #pushAll(session: Session, backend: Backend): Promise<void> {
+    const pusher = this.#scheduler.pusherOf(session).of(backend);
     await session.open();
     await session.store.refresh();
     if (pusher.isDraining) await pusher.drain(false);
     await session.write((local) => endBackoffs(local, Number.MAX_SAFE_INTEGER));
     await pusher.drain(true);
     // What another tab or call is sending ends soon, one way or the other.
-    const isHeldElsewhere = ({ db, now }: Local): boolean => leasedEntries(db, now).length > 0;
+    const isHeldElsewhere = ({ db, now }: Local): boolean =>
+      leasedEntries(db, now).some(({ service }) => backendOf(session, service) === backend);
     if (await session.read(isHeldElsewhere)) {
       do await sleep(LEASE_POLL).then(() => session.store.refresh());
       while (await session.read(isHeldElsewhere));
       await pusher.drain(true);
     }
-    if (!pusher.error && !session.remote.needsAuth) await session.write(noteSync);
+    if (!pusher.error && !backend.needsAuth) await session.write(noteSync);
   }
 
   async status(session: Session): Promise<SyncStatus> {
@@ -178,12 +194,17 @@ export class OutboxCommands {
       lastSyncTime: null,
       error,
     }));
+    const down = adaptersOf(session).find(({ connectivity }) => !connectivity.isOnline);
     const isQueued = counts.pendingCount + counts.failedCount > 0;
     const error =
-      ('error' in counts ? counts.error : undefined) ?? (isQueued ? pusher.error : undefined) ?? puller.error;
+      ('error' in counts ? counts.error : undefined) ??
+      (isQueued ? pusher.error : undefined) ??
+      (counts.pendingCount ? down?.connectivity.lastError : undefined) ??
+      puller.error;
     return {
       isOnline: session.remote.connectivity.isOnline,
-      isSyncing: pusher.isPushing || puller.isPulling,
+      isSyncing:
+        pusher.isPushing || puller.isPulling || adaptersOf(session).some(({ isPulling }) => isPulling),
       needsAuth: session.remote.needsAuth,
       ...counts,
       error: error === undefined ? null : error instanceof Error ? error : new Error(String(error)),

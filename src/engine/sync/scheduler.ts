@@ -5,10 +5,11 @@ import type { Emit } from '../../protocol/sync.js';
 import { ignore } from '../../support/errors.js';
 import { type Cancel, every } from '../../support/time.js';
 import { textOf } from '../../support/values.js';
+import { type Adapter, adaptersOf } from '../adapters/index.js';
 import { collectionOf, hasOwnChanges, readRow } from '../local/index.js';
 import { type Session, type Sessions, emptyTrash, perSession } from '../session/index.js';
 import { Mirroring, type Prefetch, Puller } from './pull/index.js';
-import { type PushContext, Pusher } from './push/index.js';
+import { type PushContext, Pushers } from './push/index.js';
 
 /** What the scheduler needs of the rest of the engine. */
 export interface SchedulerParts {
@@ -18,7 +19,7 @@ export interface SchedulerParts {
 
 /** Decides when each session pushes and pulls. */
 export class Scheduler {
-  readonly pusherOf: (session: Session) => Pusher;
+  readonly pusherOf: (session: Session) => Pushers;
   readonly pullerOf: (session: Session) => Puller;
   readonly #sessions: Sessions;
   readonly #interval: number;
@@ -46,11 +47,11 @@ export class Scheduler {
           void this.followAuthRecord(session, value as { recordId: string });
         void session.host.emit(session.id, name, value);
       };
-      const beforeDrain = (): Promise<void> => session.host.untilListening();
-      return new Pusher({ session, settings, emit }, () => this.#automatic, beforeDrain);
+      return new Pushers({ session, settings, emit }, () => this.#automatic);
     });
 
     sessions.started.on((session) => this.#start(session));
+    sessions.resumed.on((session) => this.#syncAdapters(session));
     sessions.closing.on(() => this.#stopInterval?.());
     sessions.connectivity.changes.on((online) => online && this.#syncAll());
   }
@@ -99,6 +100,8 @@ export class Scheduler {
       if (neededAuth && !session.remote.needsAuth) this.#sync(session);
       neededAuth = session.remote.needsAuth;
     });
+    for (const adapter of adaptersOf(session))
+      adapter.connectivity.changes.on((isOnline) => isOnline && this.#syncAdapter(session, adapter));
     this.keepInterval();
     session.open().then(
       () => {
@@ -114,10 +117,26 @@ export class Scheduler {
     for (const session of this.#sessions.active) this.#sync(session, isInterval);
   }
 
+  #syncAdapters(session: Session): void {
+    for (const adapter of adaptersOf(session)) this.#syncAdapter(session, adapter);
+  }
+
+  #syncAdapter(session: Session, adapter: Adapter): void {
+    if (!this.#pullsFor(session) || !session.storage) return;
+    // Its return is announced, and leads back here.
+    if (!adapter.connectivity.isOnline) return void adapter.connectivity.probe();
+    const pusher = this.pusherOf(session).of(adapter);
+    pusher.resume();
+    Promise.resolve(pusher.isDraining ? pusher.drain(false) : undefined)
+      .then(() => this.pullerOf(session).refreshAdapter(adapter))
+      .catch(ignore);
+  }
+
   #sync(session: Session, isInterval = false): void {
+    this.#syncAdapters(session);
     if (!this.#automatic || session.retired || session.remote.needsAuth) return;
     if (!session.remote.connectivity.isOnline) return session.remote.connectivity.keepProbing();
-    const pusher = this.pusherOf(session);
+    const pusher = this.pusherOf(session).of(session.remote);
     const puller = this.pullerOf(session);
     pusher.resume();
     // This also finds what a tab wrote if its message was lost.

@@ -1,5 +1,5 @@
 import { ClientResponseError } from 'pocketbase';
-import type { RecordData } from '../../collections/index.js';
+import { type RecordData, toParts } from '../../collections/index.js';
 import type { Call } from '../../protocol/call-options.js';
 import { isRetryable } from '../../protocol/failure.js';
 import type { MutationInput, Results } from '../../protocol/writes.js';
@@ -42,6 +42,7 @@ import {
   type Payload,
   type Writable,
   WriteCall,
+  namesOf,
   waitUntil,
 } from '../sync/index.js';
 import { prepare } from './prepare.js';
@@ -60,6 +61,9 @@ class StaysLocal extends Error {}
 /** A local-only write has no entry to undo, so its files are stored first, and later ones wait for that. */
 const localWrites = perSession(() => new KeyedQueue());
 
+const hasFiles = ({ body }: MutationInput): boolean =>
+  toParts(body)?.some(([, part]) => typeof part !== 'string' && part.size > 0) === true;
+
 function batchError(error: unknown, index: number): unknown {
   if (!(error instanceof ClientResponseError) || error instanceof NeedsServer) return error;
   const failure = {
@@ -70,7 +74,7 @@ function batchError(error: unknown, index: number): unknown {
   return responseError(400, 'Batch transaction failed.', { requests: { [index]: failure } });
 }
 
-/** One call that writes a single record, or a batch, under any policy but `networkOnly`. */
+/** One call that writes a single record, or a batch, under any policy but the server's `networkOnly`. */
 export class RecordWrite implements Writable {
   readonly #context: CallContext;
   readonly #session: Session;
@@ -93,9 +97,17 @@ export class RecordWrite implements Writable {
     const { turn } = this.#context;
     const { policy } = this.#call;
     if (policy === 'cacheOnly') return this.#writeLocally().finally(turn.end);
-    if (policy === 'networkFirst' || !this.#session.storage) return this.#sendUnstored().finally(turn.end);
+    if (this.#call.isAdapted && this.#call.inputs.some(hasFiles)) {
+      turn.end();
+      throw responseError(
+        400,
+        'A collection with an adapter takes no files. Upload them first, and store their URLs.',
+      );
+    }
+    if (policy === 'networkFirst' || policy === 'networkOnly' || !this.#session.storage)
+      return this.#sendUnstored().finally(turn.end);
     try {
-      return this.#resultsOf(await new WriteCall(this.#context, this).run());
+      return await this.#finish(await new WriteCall(this.#context, this).run());
     } catch (error) {
       if (!(error instanceof NotStored)) throw error;
       if (error.cause instanceof AlreadyStored) return this.#resume(error.cause.stored).finally(turn.end);
@@ -147,9 +159,10 @@ export class RecordWrite implements Writable {
 
   payload(local: Local, entry: Mutation, isMerged: boolean): Payload {
     const mutations = this.#mutations.map((mutation) => withCurrentNames(local, mutation));
-    return this.#toPayload(
-      isMerged ? mutations.map((one) => ({ ...one, patch: entry.patch, original: undefined })) : mutations,
-    );
+    const sent = isMerged
+      ? mutations.map((one) => ({ ...one, patch: entry.patch, original: undefined }))
+      : mutations;
+    return { ...this.#toPayload(sent), ...namesOf(entry) };
   }
 
   /** Made on first use, by when the stored schema has been read. */
@@ -239,6 +252,20 @@ export class RecordWrite implements Writable {
     });
   }
 
+  /** An adapter knows nothing of `expand`, and need not give the record. */
+  async #finish(applied: Applied | undefined): Promise<Results> {
+    if (!applied || !this.#call.isAdapted) return this.#resultsOf(applied);
+    const [preview] = this.#previews;
+    const results = await this.#session.peek((local) =>
+      this.#eachStep(local, ({ action, asked, recordId, patch }) => {
+        const cached = readRow(local.db, collectionOf(local, asked).name, recordId)?.record;
+        const fallback = cached ?? { ...patch, ...preview, id: recordId };
+        return action === 'delete' ? null : (applied.records[0] ?? fallback);
+      }),
+    );
+    return results ?? this.#resultsOf(applied);
+  }
+
   #resultsOf(applied: Applied | undefined): Results {
     if (!applied) return this.#previews;
     const { reply, records } = applied;
@@ -287,7 +314,7 @@ export class RecordWrite implements Writable {
     const session = this.#session;
     const cause = asResponseError(reason);
     const mayTryServer = !cause.isAbort && (!this.inBackground || [0, 404].includes(cause.status));
-    if (!mayTryServer || (await session.remote.offlineReason())) throw cause;
+    if (!mayTryServer || (await this.#context.backend.offlineReason())) throw cause;
     await this.#awaitTurn();
     if ((await this.#staysLocal()) || (await findEntriesAhead(session, this.#mutations)).length) throw cause;
     return this.#send(true).catch((failure: unknown) => {
@@ -314,7 +341,7 @@ export class RecordWrite implements Writable {
   async #send(timesOut: boolean): Promise<Results> {
     const mutations = this.#mutations;
     const { invalidate } = this.#call;
-    return this.#resultsOf(
+    return this.#finish(
       await sendUnstored(this.#context, {
         mutations,
         payload: this.#toPayload(mutations),

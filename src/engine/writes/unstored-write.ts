@@ -67,7 +67,7 @@ export async function findEntriesAhead(
 
 /** Sends the queued writes that this one depends on, and throws if they cannot go. */
 export async function clearTheWay(
-  { session, pusher, options }: CallContext,
+  { session, backend, pusher, options }: CallContext,
   mutations: readonly PreparedMutation[],
 ): Promise<void> {
   const patience = { deadline: Date.now() + QUEUE_PATIENCE, signal: options.signal };
@@ -80,9 +80,7 @@ export async function clearTheWay(
       await waitForQueue(session, call?.moved ?? pusher.demand(ahead), isClear, patience);
       continue;
     }
-    const offlineReason = session.remote.connectivity.isOnline
-      ? undefined
-      : await session.remote.offlineReason();
+    const offlineReason = backend.connectivity.isOnline ? undefined : await backend.offlineReason();
     if (offlineReason) throw offlineReason;
     throw responseError(
       409,

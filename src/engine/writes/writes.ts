@@ -7,6 +7,7 @@ import {
   type WriteTarget,
   targetsOf,
 } from '../../protocol/writes.js';
+import { backendOf } from '../adapters/index.js';
 import { Receipt, type Session, invalidateTags } from '../session/index.js';
 import { type CallContext, type Scheduler, Turn, waitUntil } from '../sync/index.js';
 import { RecordWrite } from './record-write.js';
@@ -24,10 +25,12 @@ export class Writes {
     this.#settings = settings;
   }
 
-  /** Under any policy but `networkOnly`. */
+  /** Under any policy but `networkOnly`, unless the collection has an adapter. */
   write(session: Session, request: RecordWriteRequest, controls: WriteControls): Promise<Results> {
     const { call, inputs, isBatch } = request;
-    return this.start(session, request, controls, keysOf(session, targetsOf(inputs)), async (context) => {
+    const backend = backendOf(session, inputs[0]?.asked);
+    return this.start(session, request, controls, keysOf(session, targetsOf(inputs)), async (common) => {
+      const context = { ...common, backend };
       const validates = this.#settings.validate;
       const results = await new RecordWrite(context, { ...call, inputs, isBatch, validates }).run();
       if (isBatch) await this.#scheduler.followAuthRecord(session);
@@ -64,6 +67,7 @@ export class Writes {
     const receipt = new Receipt(receiptKeys);
     const context: CallContext = {
       session,
+      backend: session.remote,
       pusher: this.#scheduler.pusherOf(session),
       retryDelay: this.#settings.sync.retryDelay,
       turn: new Turn(session, keys),

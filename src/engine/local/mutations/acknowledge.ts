@@ -22,6 +22,7 @@ import {
   holdersOf,
   isStuck,
   keepCopy,
+  isUniqueId,
   isUnrepeatable,
   logChange,
   markUploaded,
@@ -33,6 +34,7 @@ import {
   readRow,
   rebase,
   removeEntry,
+  replaceLocalReferences,
   replaceRecordId,
   rowsOf,
   serverVersion,
@@ -82,11 +84,13 @@ function rename(local: Local, write: Mutation, names: ReadonlyMap<string, string
 function followId(local: Local, collection: Collection, from: string, to: string): void {
   const { db } = local;
   const service = collection.name;
-  const names = new Map([[from, to]]);
-  writeMeta(db, `id:${from}`, to);
+  const isUnique = isUniqueId(db, service, from);
+  const names = new Map(isUnique ? [[from, to]] : []);
+  if (isUnique) writeMeta(db, `id:${from}`, to);
   keepCopy(local, service, to);
   const entries = [...holdersOf(db, `refer:${from}`), ...holdersOf(db, `write:${service}/${from}`)];
   replaceRecordId(db, service, from, to);
+  if (isUnique) replaceLocalReferences(db, from, to);
   rebase(local, collection, from);
   const renamed: Mutation[] = [];
   for (const seq of new Set(entries.map((entry) => entry.seq))) {

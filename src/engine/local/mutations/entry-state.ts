@@ -6,6 +6,7 @@ import {
   LEASE,
   type Local,
   type Mutation,
+  beforeFirstPush,
   collectionOf,
   isLeased,
   patchFor,
@@ -111,7 +112,12 @@ export function markSent(local: Local, entry: Entry<'in-flight'>, preflight: Pre
     const collection = collectionOf(local, step.service);
     const server = preflight.of(step);
     const patch = entry.direct ? step.patch : patchFor(collection, step, server ?? null);
-    updateMutation(db, step, { sent: true, sentOn: server ?? undefined, patch });
+    updateMutation(db, step, {
+      ...beforeFirstPush(db, step),
+      sent: true,
+      sentOn: server ?? undefined,
+      patch,
+    });
     if (server && step.action !== 'create')
       applyRemoteRecords(local, collection, [server], { askedAt: preflight.askedAt, wholesale: true });
   }

@@ -1,7 +1,7 @@
 import { type Collection, fieldOf } from '../../../collections/index.js';
 import { claimsOf } from '../../../protocol/identity.js';
 import { type FieldRead, type QueryContext, compileQuery, fieldsAfterStep } from '../../../query/index.js';
-import { sharesIdsWith, writtenIds } from '../tables/index.js';
+import { isAdapted, sharesIdsWith, writtenIds } from '../tables/index.js';
 import type { LaterChanges } from './later-changes.js';
 import { Matcher, type Version } from './matcher.js';
 import { affectedThrough } from './related-changes.js';
@@ -12,7 +12,7 @@ import { affectedThrough } from './related-changes.js';
 function mayBeBehind(changes: LaterChanges, view: Collection, passed: readonly Collection[] = []): boolean {
   const { local, shapes } = changes.localQuery;
   const others = changes.written.filter((collection) => collection !== view);
-  if (!others.length || passed.includes(view)) return false;
+  if (!others.length || passed.includes(view) || isAdapted(local.db, view.name)) return false;
   if (!view.known && !changes.written.includes(view) && !shapes.mayBeView(view)) {
     // A view that has the usual stamps gives itself away by sharing its ids.
     return sharesIdsWith(

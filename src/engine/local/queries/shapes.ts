@@ -13,7 +13,13 @@ import {
 import type { FieldRead } from '../../../query/index.js';
 import { getOwn, memoize, sameValue } from '../../../support/values.js';
 import type { Connection } from '../../store/index.js';
-import { hasBeenWritten, sampleServerRecords, typeOf, withLearnedFields } from '../tables/index.js';
+import {
+  hasBeenWritten,
+  isAdapted,
+  sampleServerRecords,
+  typeOf,
+  withLearnedFields,
+} from '../tables/index.js';
 
 const FIRST_LOOK = 3;
 const SAMPLE_SIZE = 20;
@@ -130,6 +136,7 @@ export class Shapes {
   /** Without a schema, a collection counts as a view unless it has the usual stamps or has been written to. */
   mayBeView(collection: Collection): boolean {
     if (collection.known) return collection.type === 'view';
+    if (isAdapted(this.#db, collection.name)) return false;
     if (['created', 'updated'].every((name) => this.valuesOf(collection, name).length)) return false;
     return !hasBeenWritten(this.#db, collection.name);
   }

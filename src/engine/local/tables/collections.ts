@@ -86,10 +86,14 @@ export function deleteAllOwn(db: Connection): void {
     UPDATE blob_files SET state = 'trash'`);
 }
 
-/** Gives a record's mutations and files another id, and the local-only records that point at it. */
+/** Gives a record's mutations and files another id. */
 export function replaceRecordId(db: Connection, service: string, from: string, to: string): void {
   db.run('UPDATE outbox SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
   db.run('UPDATE blob_files SET record_id = ? WHERE record_id = ? AND service = ?', [to, from, service]);
+}
+
+/** Makes the local-only records that point at one id point at another. */
+export function replaceLocalReferences(db: Connection, from: string, to: string): void {
   db.run('UPDATE services SET data = replace(data, ?1, ?2) WHERE local = 1 AND instr(data, ?1)', [
     JSON.stringify(from),
     JSON.stringify(to),

@@ -12,6 +12,14 @@
  * mutation is gone, `rebase` writes the copy back and deletes it.
  */
 
+export {
+  areAdaptersNoted,
+  beforeFirstPush,
+  isAdapted,
+  isUniqueId,
+  noteAdapters,
+  pushKeyOf,
+} from './adapted.js';
 export { autoIndexes, createAutoIndex, dropAutoIndexes, hasAutoIndex } from './auto-indexes.js';
 export {
   changedIdsMentioning,
@@ -29,6 +37,7 @@ export {
   deleteAllOwn,
   moveHistoryAndResults,
   moveService,
+  replaceLocalReferences,
   replaceRecordId,
   storedServices,
 } from './collections.js';
@@ -228,6 +237,7 @@ export {
   deleteResponse,
   deleteTagged,
   lastInvalidation,
+  lastInvalidationOfAny,
   readResponse,
   writeResponse,
 } from './responses.js';

@@ -16,8 +16,10 @@ export interface Mirror {
   read?: boolean;
   /** A first pull that was interrupted goes on from this page. */
   nextPage?: number;
-  /** The newest stamp on the server when the last pull began. */
+  /** The newest stamp on the server when the last pull began, or an adapter's own cursor. */
   cursor?: string;
+  /** An adapter's backend gives its ids as numbers. */
+  hasNumericIds?: boolean;
   /** When ids were last compared with the server's. */
   comparedAt?: number;
   /** The newest stamp on the server at that time. */

@@ -1,6 +1,7 @@
 import { type Collection, type Patch, fieldOf, parseKey } from '../../../collections/index.js';
 import { filterKeys, mapStrings, stringsOf } from '../../../support/values.js';
 import type { Connection } from '../../store/index.js';
+import { adaptedJson, backendOfService } from './adapted.js';
 import { type Local, collectionOf } from './local.js';
 import { type Mutation, rowsOf, selectMutations } from './outbox.js';
 import { fieldsOf } from './overlay.js';
@@ -40,7 +41,7 @@ function decodeSegment(segment: string): string {
 }
 
 /** The ids in a value of unknown meaning. Ids may have any form, so its words are looked up among the records. */
-function idsIn(db: Connection, value: unknown): string[] {
+function idsIn(db: Connection, value: unknown, service = ''): string[] {
   const words = new Set<string>();
   const collect = (text: string): string => {
     const segments = text.split(/[\s/?&=,"']+/).map(decodeSegment);
@@ -50,10 +51,14 @@ function idsIn(db: Connection, value: unknown): string[] {
   };
   mapStrings(value, collect);
   if (!words.size) return [];
+  // A "5" in a text must not tie a write to another backend's fifth record.
+  const isMeant = `(length(word.value) >= ${DEFAULT_ID_LENGTH}
+    OR ${backendOfService('service', '?2')} = ${backendOfService('?3', '?2')})`;
   const known = db.column(
-    `SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 FROM outbox WHERE record_id = value)
-     OR EXISTS (SELECT 1 FROM services WHERE services.id = value)`,
-    [JSON.stringify([...words])],
+    `SELECT word.value FROM json_each(?1) AS word
+     WHERE EXISTS (SELECT 1 FROM outbox WHERE record_id = word.value AND ${isMeant})
+     OR EXISTS (SELECT 1 FROM services WHERE services.id = word.value AND ${isMeant})`,
+    [JSON.stringify([...words]), adaptedJson(db), service],
   );
   return [...known, ...defaultIdsIn(value)];
 }
@@ -73,7 +78,7 @@ export function referencesIn(db: Connection, collection: Collection, values: Pat
   return Object.entries(values).flatMap(([key, value]) => {
     if (OWN_IDS.includes(key)) return [];
     const field = fieldOf(collection, parseKey(key).field);
-    if (!field) return idsIn(db, value);
+    if (!field) return idsIn(db, value, collection.name);
     return field.type === 'relation' ? relationIds(value) : [];
   });
 }

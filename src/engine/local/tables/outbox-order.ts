@@ -1,4 +1,5 @@
 import { type Connection, EACH } from '../../store/index.js';
+import { adaptedJson, backendOfService } from './adapted.js';
 import type { Local } from './local.js';
 import { keysOf } from './outbox-keys.js';
 import { LEASE, type Mutation, deleteMutation } from './outbox.js';
@@ -17,11 +18,13 @@ const LAST = Number.MAX_SAFE_INTEGER;
 const nearestHolder = (key: string, before: string): string =>
   `(SELECT max(entry) FROM outbox_keys WHERE key = ${key} AND holds = 1 AND entry < ${before})`;
 
-/** The nearest earlier entry that is not stuck, or 0. */
+/** The nearest earlier entry for the same backend that is not stuck, or 0. */
 function movingBefore(db: Connection, seq: number): number {
-  const sql = `SELECT seq FROM outbox INDEXED BY outbox_moving WHERE parent IS NULL AND stuck = 0 AND seq < +?
+  const sql = `SELECT seq FROM outbox INDEXED BY outbox_moving WHERE parent IS NULL AND stuck = 0 AND seq < +?1
+    AND (?2 = '[]' OR ${backendOfService('service', '?2')} =
+      (SELECT ${backendOfService('own.service', '?2')} FROM outbox AS own WHERE own.seq = +?1))
     ORDER BY seq DESC LIMIT 1`;
-  return db.value<number>(sql, [seq]) ?? 0;
+  return db.value<number>(sql, [seq, adaptedJson(db)]) ?? 0;
 }
 
 /** The nearest earlier entry that this one has to wait for, or 0. */
@@ -136,16 +139,28 @@ export interface Wanted {
   limit: number;
   except: readonly number[];
   only?: readonly number[];
+  /** The collections that have adapters, and the one whose entries are wanted. With none named, the server's are. */
+  adapters?: readonly string[];
+  adapter?: string | undefined;
 }
 
 /** The entries that can be sent now, side by side, most urgent first. */
-export function readyEntries({ db, now }: Local, { limit, except, only }: Wanted): number[] {
+export function readyEntries({ db, now }: Local, wanted: Wanted): number[] {
+  const { limit, except, only, adapters = [], adapter = '' } = wanted;
   const sql = `SELECT seq, in_order FROM outbox INDEXED BY outbox_next
     WHERE parent IS NULL AND state = 'pending' AND waits_for = 0 AND not_before = 0
     AND lease_until NOT BETWEEN ?1 + 1 AND ?1 + ${2 * LEASE} AND seq NOT IN ${EACH}
     AND (?3 IS NULL OR seq IN (SELECT value FROM json_each(?3)))
+    AND (?5 = '[]' OR ${backendOfService('service', '?5')} = lower(?6))
     ORDER BY priority DESC, seq LIMIT ?4 + 0`;
-  const params = [now, JSON.stringify(except), only ? JSON.stringify(only) : null, limit];
+  const params = [
+    now,
+    JSON.stringify(except),
+    only ? JSON.stringify(only) : null,
+    limit,
+    JSON.stringify(adapters),
+    adapter,
+  ];
   for (;;) {
     const candidates = db.rows<[number, number]>(sql, params);
     const blocked = candidates.filter(([seq, inOrder]) => blockerOf(db, { seq, inOrder: inOrder === 1 }));

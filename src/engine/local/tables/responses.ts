@@ -75,6 +75,24 @@ export function lastInvalidation(db: Connection, { key, path, tags }: Labels): n
   return hits[0]?.at ?? 0;
 }
 
+/** The monotonic time when the app last invalidated one of these tags, or a path that overlaps one of these globs. */
+export function lastInvalidationOfAny(
+  db: Connection,
+  tags: readonly string[],
+  globs: readonly string[],
+): number {
+  const overlaps = (glob: string, other: string): boolean =>
+    db.has("SELECT 1 WHERE ?1 GLOB ?2 OR ?2 GLOB replace(?1, '[', '[[]')", [glob, other]);
+  const selects = ([glob, named, least]: Selection): boolean =>
+    glob === null
+      ? (JSON.parse(named) as string[]).filter((tag) => tags.includes(tag)).length >= least
+      : glob === '*' || globs.some((one) => overlaps(one, glob));
+  const hit = recentInvalidations(db).find(
+    ({ selection }, index) => index === INVALIDATIONS_KEPT - 1 || selects(selection),
+  );
+  return hit?.at ?? 0;
+}
+
 function invalidate(db: Connection, selection: Selection): number {
   const at = monotonicTime(readMeta<number>(db, LAST_INVALIDATION));
   writeMeta(db, LAST_INVALIDATION, at);

@@ -16,6 +16,7 @@ import {
   type Local,
   type Mutation,
   allEntries,
+  areAdaptersNoted,
   convertRecords,
   deleteHistoryOf,
   deleteResultsOf,
@@ -28,6 +29,7 @@ import {
   markIncomplete,
   moveService,
   mutationsIn,
+  noteAdapters,
   placeInOrder,
   readMutation,
   updateMutation,
@@ -132,9 +134,14 @@ export interface Adoption {
 }
 
 /** Fits the stored data to a schema: renames follow ids, and a queued write to something removed is parked. */
-export async function adoptSchema(store: Store, localOf: (db: Connection) => Local): Promise<Adoption> {
+export async function adoptSchema(
+  store: Store,
+  localOf: (db: Connection) => Local,
+  adapters: readonly string[] = [],
+): Promise<Adoption> {
   // Most starts have nothing to change, and a first transaction is slow.
-  if (await store.read((db) => isFitted(localOf(db)))) return { builtIndexes: false, parked: [] };
+  if (await store.read((db) => isFitted(localOf(db)) && areAdaptersNoted(db, adapters)))
+    return { builtIndexes: false, parked: [] };
   return store.write((db) => {
     const local = localOf(db);
     let parked: Mutation[] = [];
@@ -146,6 +153,7 @@ export async function adoptSchema(store: Store, localOf: (db: Connection) => Loc
       parked = convertAll(local, stored ? parseSchema(stored) : Schema.empty);
       writeMeta(db, KEY, JSON.stringify(local.schema));
     }
+    if (!areAdaptersNoted(db, adapters)) noteAdapters(local, adapters);
     unifyNames(local);
     return { builtIndexes: fitIndexes(local), parked };
   });

@@ -36,6 +36,6 @@ export async function decide(
   const ask = (): Promise<Resolution> =>
     session.host.resolveConflict(session.id, key, structuredClone(conflict));
   const resolution = rule === 'ask-app' ? checkResolution(await askApp(session, ask)) : rule;
-  if (resolution === 'lastWriteWins') return laterSide(session.remote, collection, write, conflict);
+  if (resolution === 'lastWriteWins') return laterSide(session, collection, write, conflict);
   return resolution === 'merge' && !conflict.server ? 'manual' : resolution;
 }

@@ -69,6 +69,16 @@ export class Mirroring {
     return this.#automatic(local, added);
   }
 
+  /** Whether a collection with an adapter is kept up to date. It is by default, since all its queries need the mirror. */
+  keepsAdapted(local: Local, asked: string): boolean {
+    const { name } = collectionOf(local, asked);
+    return readMirror(local.db, name)?.pulled ?? !this.#isUncached(name);
+  }
+
+  #isUncached(service: string): boolean {
+    return ['networkOnly', 'cacheOnly'].includes(this.#policies.ofCollection(service).requestPolicy ?? '');
+  }
+
   /** A collection's complete mirrors that were last asked for before `since`. */
   olderThan(local: Local, asked: string, since: number): Target[] {
     const { name } = collectionOf(local, asked);
@@ -99,10 +109,7 @@ export class Mirroring {
     const wanted = services.filter((service) => {
       const isLocked = collectionOf(local, service).listRule === null && !local.superuser;
       const isStopped = readMirror(local.db, service)?.pulled === false;
-      const isUncached = ['networkOnly', 'cacheOnly'].includes(
-        this.#policies.ofCollection(service).requestPolicy ?? '',
-      );
-      return !isLocked && !isStopped && !isUncached && !this.#declined.has(service);
+      return !isLocked && !isStopped && !this.#isUncached(service) && !this.#declined.has(service);
     });
     if (wanted.length && savesData()) {
       this.#session.log.write(

@@ -1,9 +1,11 @@
-import { isRetryable } from '../../../protocol/failure.js';
+import { failureOf, isRetryable } from '../../../protocol/failure.js';
 import type { PullOptions, PullProgress, PullResult } from '../../../protocol/pull.js';
 import type { Query } from '../../../protocol/reads.js';
 import { Emitter } from '../../../support/emitter.js';
 import { ignore, responseError } from '../../../support/errors.js';
 import { KeyedQueue } from '../../../support/keyed-queue.js';
+import { unlessAborted } from '../../../support/signals.js';
+import { type Adapter, adapterOf } from '../../adapters/index.js';
 import { allMirrors, collectionOf, holdsSecret, keepSpelling, updateMirror } from '../../local/index.js';
 import type { Session } from '../../session/index.js';
 import type { Mirroring } from './mirroring.js';
@@ -28,6 +30,7 @@ export class Puller {
   readonly #prefetch: Prefetch;
   readonly #mirroring: Mirroring;
   readonly #queue = new KeyedQueue();
+  readonly #restsUntil = new Map<Adapter, number>();
   #running = 0;
   #isRefreshWaiting = false;
 
@@ -42,8 +45,42 @@ export class Puller {
   }
 
   /** From now on the targets are kept up to date. */
-  pull(targets: readonly Target[], options: PullOptions): Promise<PullResult[]> {
-    return this.#run(targets, options, (some) => this.mark(some, true));
+  async pull(targets: readonly Target[], options: PullOptions): Promise<PullResult[]> {
+    const own = this.#ofServer(targets);
+    const adapted = targets.filter((target) => !own.includes(target));
+    const pulls = [
+      own.length || !adapted.length ? this.#run(own, options, (some) => this.mark(some, true)) : [],
+      ...adapted.map((target) => this.#pullAdapted(target, options)),
+    ];
+    return (await Promise.all(pulls)).flat();
+  }
+
+  /** Brings an adapter's mirror up to date unasked, unless the app has said not to. */
+  async refreshAdapter(adapter: Adapter): Promise<void> {
+    const session = this.#session;
+    const isWanted = await session.read((local) => this.#mirroring.keepsAdapted(local, adapter.key));
+    if (!isWanted || adapter.isPulling || Date.now() < (this.#restsUntil.get(adapter) ?? 0)) return;
+    await adapter.pull().catch((error: unknown) => {
+      // A backend whose probes pass and whose pulls fail seems to come back after each.
+      if (isRetryable(error))
+        this.#restsUntil.set(adapter, Date.now() + 5 * session.settings.sync.retryDelay);
+      else if (!session.retired && failureOf(error)?.kind !== 'aborted')
+        session.log.failure('mirror.refused', `"${adapter.key}" was not mirrored`)(error);
+    });
+  }
+
+  #ofServer(targets: readonly Target[]): Target[] {
+    return targets.filter(({ collection }) => !adapterOf(this.#session, collection));
+  }
+
+  /** An adapter gives its whole collection, whatever the filter. Reads share the pull, so an abort only ends the wait. */
+  async #pullAdapted({ collection }: Target, { signal, onProgress }: PullOptions): Promise<PullResult> {
+    const adapter = adapterOf(this.#session, collection) as Adapter;
+    await this.mark([{ collection, filter: '', files: false }], true);
+    const stop = adapter.pulling.on(
+      (done) => void (done === undefined || onProgress?.({ collection, done, total: done })),
+    );
+    return unlessAborted(signal, adapter.pull()).finally(stop);
   }
 
   async #run(
@@ -93,7 +130,9 @@ export class Puller {
     // One after another, so that many subscribers of a collection share a pull.
     return this.#queue.run(['catch-up'], async () => {
       await this.#queue.run([''], async () => undefined);
-      const targets = await this.#session.read((local) => this.#mirroring.olderThan(local, asked, since));
+      const targets = this.#ofServer(
+        await this.#session.read((local) => this.#mirroring.olderThan(local, asked, since)),
+      );
       if (targets.length) await this.#run(targets, {}, async () => undefined);
     });
   }
@@ -102,7 +141,7 @@ export class Puller {
   async #pullEach(targets: readonly Target[], isWanted: () => boolean): Promise<unknown> {
     const session = this.#session;
     let failure: unknown;
-    for (const target of relatedFirst(session.schema, targets)) {
+    for (const target of relatedFirst(session.schema, this.#ofServer(targets))) {
       if (target.pacer && !isWanted()) continue;
       try {
         await this.#run([target], {}, async () => undefined);

@@ -3,9 +3,11 @@ import { type RecordData, hasShortIds, isPublic, isRecord, toParts } from '../..
 import { failureOf, isRefusal } from '../../../protocol/failure.js';
 import type { HttpResponse } from '../../../protocol/http.js';
 import { isReadable, unreadable } from '../../../support/blobs.js';
+import { adapterOf } from '../../adapters/index.js';
 import { evidenceIn } from '../../local/index.js';
 import { type RequestOptions, fetchByIds } from '../../remote/index.js';
 import type { Session } from '../../session/index.js';
+import { pushToAdapter } from './adapter-attempt.js';
 import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
 import { type OutgoingMutation, type Payload, toRequest } from './push-request.js';
@@ -13,6 +15,8 @@ import { type OutgoingMutation, type Payload, toRequest } from './push-request.j
 export interface AttemptOptions extends Pick<RequestOptions, 'lease' | 'timeout' | 'stretch'> {
   /** The caller's own, or a stored batch's headers and query. */
   sendOptions: SendOptions;
+  /** It has been checked for conflicts, as a queued entry is. */
+  isChecked?: boolean;
   /** Leaves it to the server to choose ids. */
   withoutIds?: boolean;
   /** Records that looked like this create on an earlier try. */
@@ -57,6 +61,8 @@ export class Attempt {
 
   /** Never rejects: a failure is part of the outcome. */
   async send(): Promise<Outcome> {
+    const adapter = adapterOf(this.#session, this.#payload.steps[0]?.service ?? '');
+    if (adapter) return pushToAdapter(adapter, this.#payload, this.#options);
     const { withoutIds = false } = this.#options;
     const outcome = await this.#request(withoutIds);
     if (withoutIds || outcome.kind === 'applied') return outcome;

@@ -70,7 +70,7 @@ async function findApplied(
   if (entry.action === 'request' || (entry.ownId && isRefusal(error, 400))) return undefined;
   const rows = await session.read(({ db }) => rowsOf(db, readMutation(db, entry.seq) ?? entry));
   const steps = rows.filter(({ implied }) => !implied);
-  const server = await preflight(session.remote, steps, { signal });
+  const server = await preflight(session, steps, { signal });
   // A direct call has no preflight of its own, so what the user saw stands in for it.
   const seen = rows.map((row) => (row.action === 'delete' ? { ...row, sentOn: row.base } : row));
   if (judgeLostReply(session.schema, seen, server).outcome !== 'applied') return undefined;
@@ -95,7 +95,7 @@ export async function pushDirect(
   let askedAt = 0;
   const send = async (): Promise<Outcome> => {
     if (unrepeatable.length) {
-      const server = await preflight(session.remote, unrepeatable, { signal });
+      const server = await preflight(session, unrepeatable, { signal });
       await ifHeld((local, held) => markSent(local, held, server));
     }
     askedAt = monotonicTime();

@@ -1,8 +1,10 @@
 import type { RecordData } from '../../../collections/index.js';
 import { ignore } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
+import { adapterOf } from '../../adapters/index.js';
 import type { Mutation, Preflight } from '../../local/index.js';
-import { type FetchByIdsOptions, type Remote, fetchByIds } from '../../remote/index.js';
+import { type FetchByIdsOptions, fetchByIds } from '../../remote/index.js';
+import type { Session } from '../../session/index.js';
 
 type Records = Map<string, RecordData | null>;
 
@@ -15,14 +17,15 @@ export const needsPreflight = ({ action, sent, implied }: Mutation): boolean =>
  * them, which fails only if one of their own collections does.
  */
 export function startPreflight(
-  remote: Remote,
+  session: Session,
   steps: readonly Mutation[],
   options: Pick<FetchByIdsOptions, 'signal' | 'stretch'> = {},
 ): (some: readonly Mutation[]) => Promise<Preflight> {
   const askedAt = monotonicTime();
   const read = async (service: string): Promise<Records> => {
     const ids = new Set(steps.filter((step) => step.service === service).map(({ recordId }) => recordId));
-    const { found, gone } = await fetchByIds(remote, service, [...ids], { ...options, thorough: true });
+    const { found, gone } = await (adapterOf(session, service)?.fetchByIds([...ids], options) ??
+      fetchByIds(session.remote, service, [...ids], { ...options, thorough: true }));
     return new Map([...found, ...gone.map((id) => [id, null] as const)]);
   };
   const servicesOf = (some: readonly Mutation[]): string[] => [

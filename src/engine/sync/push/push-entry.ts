@@ -6,6 +6,7 @@ import type { Conflict, Emit, EntryError, SyncSettings } from '../../../protocol
 import { responseError } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
 import { sameValue } from '../../../support/values.js';
+import { type Adapter, adapterOf } from '../../adapters/index.js';
 import {
   type Entry,
   type Local,
@@ -38,6 +39,7 @@ import {
   uncertainConflict,
   withoutRefusedFiles,
 } from '../conflicts/index.js';
+import { findLookalikes } from './adapter-attempt.js';
 import { Attempt } from './attempt.js';
 import { describeEntry } from './entries.js';
 import { withCollidingFiles } from './file-name-collisions.js';
@@ -85,6 +87,8 @@ export class EntryPush {
   readonly #session: Session;
   readonly #lease: Lease;
   readonly #overtakes: boolean;
+  readonly #adapter: Adapter | undefined;
+  #hasLookedAgain = false;
   #entry: Entry<'in-flight'>;
   #rows: Mutation[];
   /** A try may have arrived, and nothing has shown that it did not. */
@@ -94,6 +98,7 @@ export class EntryPush {
     this.#context = context;
     this.#session = context.session;
     this.#lease = lease;
+    this.#adapter = adapterOf(context.session, entry.service);
     this.#entry = entry;
     this.#rows = rows;
     this.#overtakes = overtakes;
@@ -114,7 +119,7 @@ export class EntryPush {
   }
 
   get #stretch(): number {
-    return Math.max(stretchOf(this.#entry), this.#session.remote.stretch);
+    return Math.max(stretchOf(this.#entry), (this.#adapter ?? this.#session.remote).stretch);
   }
 
   async #push(server: Preflight): Promise<void> {
@@ -123,11 +128,18 @@ export class EntryPush {
     for (let found; (found = this.#nextConflict(server));) {
       if (!(await this.#confront(...found, server.askedAt))) return;
     }
+    // Some backends would answer an update of a deleted record by making it again.
+    const { action, base } = this.#entry;
+    if (this.#adapter && action === 'update' && base && server.of(this.#entry) === null) {
+      this.#inDoubt = false;
+      if (!(await this.#settleGone(this.#entry, server.askedAt))) return;
+    }
     if (!(await this.#change((local, entry) => markSent(local, entry, server)))) return;
 
     const attempt = await this.#prepareAttempt();
     const askedAt = monotonicTime();
     const outcome = await attempt.send();
+    if (this.#adapter) return this.#afterAdapter(outcome, askedAt);
     if (outcome.kind === 'applied')
       return attempt.gotOddReply && !outcome.records[0] ? this.#confirm() : this.#conclude(outcome, askedAt);
     const { lookalike } = attempt;
@@ -142,6 +154,19 @@ export class EntryPush {
     await this.#examineFailure(outcome);
   }
 
+  async #afterAdapter(outcome: Outcome, askedAt: number): Promise<void> {
+    const isCreate = this.#entry.action === 'create';
+    // A backend that knows the key answers a repeat with the record of the first try.
+    if (outcome.kind === 'applied')
+      return this.#conclude({ ...outcome, reply: null, wasRepeat: isCreate && this.#inDoubt }, askedAt);
+    if (isCreate || this.#hasLookedAgain || !isRefusal(outcome.error, 409))
+      return this.#examineFailure(outcome);
+    // The record has changed since the preflight read.
+    this.#hasLookedAgain = true;
+    await this.#adapter?.pull();
+    return this.#push(await preflight(this.#session, this.#steps, { stretch: this.#stretch }));
+  }
+
   async #prepareAttempt(): Promise<Attempt> {
     const entry = this.#entry;
     const envelope = entry.action === 'batch' ? { headers: entry.headers, query: entry.query } : {};
@@ -149,6 +174,7 @@ export class EntryPush {
       sendOptions: { ...envelope, ...PAST_HTTP_CACHE },
       lease: this.#lease,
       stretch: this.#stretch,
+      isChecked: true,
       withoutIds: entry.withoutId,
       knownLookalikes: entry.lookalikes,
       beforeLeavingIdsOut: async () => {
@@ -176,7 +202,7 @@ export class EntryPush {
   async #confirm(): Promise<void> {
     const entry = this.#entry;
     this.#inDoubt = true;
-    const server = await preflight(this.#session.remote, [entry], { stretch: this.#stretch });
+    const server = await preflight(this.#session, [entry], { stretch: this.#stretch });
     const record = server.of(entry);
     const collection = this.#collectionOf(entry);
     const isUntouched = record
@@ -206,7 +232,7 @@ export class EntryPush {
 
     // A hook may have thrown after the commit. And a 404 is also how a rule refuses.
     this.#inDoubt ||= kind === 'unknown';
-    const server = await preflight(this.#session.remote, this.#steps.filter(needsPreflight), {
+    const server = await preflight(this.#session, this.#steps.filter(needsPreflight), {
       stretch: this.#stretch,
     });
     const finding = kind === 'unknown' ? await this.#lookUp(server) : undefined;
@@ -276,8 +302,20 @@ export class EntryPush {
     } else if (this.#entry.action === 'update' && server.of(this.#entry)) {
       this.#inDoubt = false;
       return this.#change((local, entry) => mergeLaterEdits(local, markUnsent(local, entry)));
-    }
+    } else if (this.#adapter && this.#entry.action === 'create') await this.#stopAtLookalikes(this.#adapter);
     return finding.outcome === 'not-applied';
+  }
+
+  /** A retry does not stop at the same records again. */
+  async #stopAtLookalikes(adapter: Adapter): Promise<void> {
+    const found = await findLookalikes(this.#session, adapter, this.#entry);
+    if (!found.length) return;
+    const lookalikes = [...(this.#entry.lookalikes ?? []), ...found];
+    await this.#change(({ db }, entry) => updateMutation(db, entry, { lookalikes }));
+    throw responseError(
+      409,
+      `The response was lost, and the backend has a new record like this one, ${CHECK_FIRST}`,
+    );
   }
 
   async #lookUp(server: Preflight): Promise<Finding> {

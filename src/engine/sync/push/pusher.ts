@@ -2,6 +2,7 @@ import { SMALLEST_UPLOAD } from '../../../protocol/uplink.js';
 import { Emitter } from '../../../support/emitter.js';
 import { ignore } from '../../../support/errors.js';
 import { type Cancel, backOff, later } from '../../../support/time.js';
+import type { Adapter, Backend } from '../../adapters/index.js';
 import {
   type Entry,
   type Local,
@@ -62,15 +63,16 @@ function claimReady(local: Local, ready: readonly number[], drain: Drain): (Clai
   });
 }
 
-/** Drains one session's outbox. Any tab may; leases keep them from sending the same entry. */
+/** Drains one session's entries for one backend. Any tab may; leases keep them from sending the same entry. */
 export class Pusher {
   /** Fires when `isPushing` or `error` changes. */
   readonly changes = new Emitter();
   isPushing = false;
   error: unknown;
+  readonly backend: Backend;
+  readonly #adapter: Adapter | undefined;
   readonly #context: PushContext;
   readonly #isAutomatic: () => boolean;
-  readonly #beforeDrain: () => Promise<void>;
   /** The entries that a call is waiting for. They go also while automatic sync is off. */
   readonly #demanded = new Set<number>();
   #draining: Promise<void> | undefined;
@@ -83,12 +85,9 @@ export class Pusher {
   #restUntil = 0;
   #cancelTimer: Cancel = ignore;
 
-  constructor(
-    context: Omit<PushContext, 'serverAnswers'>,
-    isAutomatic: () => boolean,
-    beforeDrain: () => Promise<void>,
-  ) {
-    this.#beforeDrain = beforeDrain;
+  constructor(context: Omit<PushContext, 'serverAnswers'>, isAutomatic: () => boolean, adapter?: Adapter) {
+    this.#adapter = adapter;
+    this.backend = adapter ?? context.session.remote;
     this.#context = { ...context, serverAnswers: () => this.#serverAnswers() };
     this.#isAutomatic = isAutomatic;
     const { store, retiring } = context.session;
@@ -106,9 +105,10 @@ export class Pusher {
 
   /** Looks for work, if automatic sync is on and could get anywhere. */
   kick(): void {
-    const { remote, retired } = this.#context.session;
+    const { retired } = this.#context.session;
+    const { needsAuth, connectivity } = this.backend;
     if (this.#draining) return this.#nudge();
-    if (retired || !this.#isAutomatic() || remote.needsAuth || !remote.connectivity.isOnline) return;
+    if (retired || !this.#isAutomatic() || needsAuth || !connectivity.isOnline) return;
     if (Date.now() < this.#restUntil) return this.#wakeAt(this.#restUntil);
     void this.drain(false);
   }
@@ -183,7 +183,9 @@ export class Pusher {
     const ready = (local: Local, limit: number): number[] => {
       endBackoffs(local, this.#forcedAt === undefined ? local.now : this.#forcedAt - 1);
       const except = [...leasesOf(session).seqs, ...callsOf(session).keys()];
-      return readyEntries(local, { limit, except, only: this.#sendsAll ? undefined : [...this.#demanded] });
+      const only = this.#sendsAll ? undefined : [...this.#demanded];
+      const { adapters } = session.settings;
+      return readyEntries(local, { limit, except, only, adapters, adapter: this.#adapter?.key });
     };
     if (!this.isPushing) {
       // A first transaction is slow, and would hold up the app's first read.
@@ -192,12 +194,12 @@ export class Pusher {
       this.#report(true, this.error);
       emit('start', undefined);
       await this.#verifyToken();
-      await this.#beforeDrain();
+      if (!this.#adapter) await session.host.untilListening();
     }
     const claims = await session.write((local) => claimReady(local, ready(local, room), drain));
-    const stretch = Math.max(session.remote.stretch, ...claims.map(({ entry }) => stretchOf(entry)));
+    const stretch = Math.max(this.backend.stretch, ...claims.map(({ entry }) => stretchOf(entry)));
     const toRead = claims.flatMap(({ rows }) => rows.filter(needsPreflight));
-    const preflightOf = startPreflight(session.remote, toRead, { stretch });
+    const preflightOf = startPreflight(session, toRead, { stretch });
     for (const one of claims) {
       drain.inFlight += 1;
       drain.uploadBytes += one.bytes;
@@ -215,7 +217,7 @@ export class Pusher {
     // But where a gateway blocks the check and nothing else, it must not stop the outbox.
     for (let tries = 0; tries < 2; tries++) {
       try {
-        return await this.#context.session.remote.verifyToken();
+        return await this.backend.verifyToken();
       } catch (error) {
         const isInconclusive = ['unreachable', 'foreign', 'broken', 'refused'].includes(causeOf(error));
         if (!isInconclusive || !(await this.#serverAnswers())) throw error;
@@ -229,7 +231,7 @@ export class Pusher {
     if (session.retired) return Promise.resolve(false);
     return (this.#probing ??= new Promise<boolean>((resolve) => {
       const stop = session.retiring.on(() => resolve(false));
-      void session.remote.connectivity.probe().then(resolve).finally(stop);
+      void this.backend.connectivity.probe().then(resolve).finally(stop);
     }).finally(() => (this.#probing = undefined)));
   }
 

@@ -4,6 +4,7 @@ import type { BeforeUnstored } from '../../../protocol/engine.js';
 import { aborted, ignore } from '../../../support/errors.js';
 import { withLinkedAbort } from '../../../support/signals.js';
 import { sameValue } from '../../../support/values.js';
+import type { Backend } from '../../adapters/index.js';
 import {
   type Entry,
   type KeyedUpload,
@@ -29,7 +30,7 @@ import { type Lease, leasesOf } from './leases.js';
 import { type Part, mergeCalls, ownView, splitCalls } from './merged-calls.js';
 import type { Applied } from './outcome.js';
 import type { Payload } from './push-request.js';
-import type { Pusher } from './pusher.js';
+import type { Pushers } from './pushers.js';
 
 /** The entry is not in the outbox. `cause` says why. */
 export class NotStored extends Error {}
@@ -37,7 +38,9 @@ export class NotStored extends Error {}
 /** Where and how a call is made. */
 export interface CallContext {
   session: Session;
-  pusher: Pusher;
+  /** Where the write goes. */
+  backend: Backend;
+  pusher: Pushers;
   retryDelay: number;
   turn: Turn<WriteCall>;
   receipt: Receipt;
@@ -90,10 +93,10 @@ export class WriteCall implements LiveCall {
 
   /** Gives nothing if the write stays queued. Ends the turn, unless it throws `NotStored`. */
   async run(): Promise<Applied | undefined> {
-    const { remote } = this.#session;
+    const { backend } = this.#context;
     const { inBackground } = this.#writable;
-    const isDirect = !inBackground && remote.connectivity.isOnline && !remote.needsAuth;
-    const checking = inBackground ? undefined : remote.offlineReason();
+    const isDirect = !inBackground && backend.connectivity.isOnline && !backend.needsAuth;
+    const checking = inBackground ? undefined : backend.offlineReason();
     let flight = await this.#store(isDirect, checking === undefined);
 
     let applied: Applied | undefined;
@@ -192,7 +195,7 @@ export class WriteCall implements LiveCall {
 
   /** Waits for the calls and queued writes that come first. Gives nothing if that takes too long. */
   async #awaitTurn(mayMerge = true): Promise<Flight | undefined> {
-    const { turn, pusher, options } = this.#context;
+    const { turn, pusher, options, backend } = this.#context;
     const { signal } = options;
     const session = this.#session;
     const deadline = this.#calledAt + session.remote.timeout;
@@ -202,7 +205,7 @@ export class WriteCall implements LiveCall {
 
     for (let hasWaited = false; turn.isReady;) {
       // An earlier call has met an outage, and this one need not find that out again.
-      if (session.remote.needsAuth || !session.remote.connectivity.isOnline) break;
+      if (backend.needsAuth || !backend.connectivity.isOnline) break;
       let blocker: Entry | undefined;
       const flight = await session
         .write((local) => {
@@ -216,7 +219,7 @@ export class WriteCall implements LiveCall {
       else if (hasWaited || session.retired) break;
       else {
         hasWaited = true;
-        const drain = pusher.isAutomatic ? pusher.drain(false) : Promise.resolve();
+        const drain = pusher.isAutomatic ? pusher.drain() : Promise.resolve();
         // Another tab may be sending it, and then our own drain ends too early.
         const event = blocker.phase === 'in-flight' ? new Promise(ignore) : drain;
         const patience = { deadline: this.#calledAt + QUEUE_PATIENCE, signal };

@@ -1,0 +1,13 @@
+import { createServer } from 'node:http';
+import jsonServer from 'json-server';
+import { listen } from '../../server/listen.js';
+
+/** The real json-server, in memory. `before` is Express middleware, as an app's own backend would have. */
+export async function startJsonServer(collections, before = (_request, _response, next) => next()) {
+  const router = jsonServer.router(structuredClone(collections));
+  const app = jsonServer.create();
+  app.use(jsonServer.defaults({ logger: false, noGzip: true }), jsonServer.bodyParser, before, router);
+  // It prints each error, such as that of an id which is taken.
+  app.use((_error, _request, response, _next) => response.sendStatus(500));
+  return { ...(await listen(createServer(app))), rows: (name) => router.db.getState()[name] };
+}
