@@ -125,6 +125,14 @@ describe('damage under the right key', () => {
     expect(await idsIn(keyedStore(raw))).toEqual(['own', 'recent']);
   });
 
+  it('includes a blob whose file the browser has lost', async () => {
+    const raw = await convertedStorage();
+    const part = await raw.getItem(await findKey(raw, /^encrypted.*snapshot.*\/0$/));
+    expect(part).toBeInstanceOf(Blob);
+    part.arrayBuffer = () => Promise.reject(new DOMException('lost', 'NotFoundError'));
+    expect(await idsIn(keyedStore(raw))).toEqual(['own', 'recent']);
+  });
+
   it.each([/^encryption$/, /generation$/, /^guest\/snapshot/, /^guest\/journal/, /^guest\/origin/])(
     'to %s loses nothing, and lets no other key in',
     async (pattern) => {

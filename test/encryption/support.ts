@@ -26,9 +26,9 @@ export async function exposed(storage, secret = 'secret') {
 /** Changes one bit in the middle of a stored value. */
 export async function flipBit(storage, key) {
   const value = await storage.getItem(key);
-  const bytes = typeof value === 'string' ? Buffer.from(value, 'base64') : value;
+  const bytes = Buffer.from(await textOf(value), typeof value === 'string' ? 'base64' : 'latin1');
   bytes[bytes.length >> 1] ^= 1;
-  await storage.setItem(key, typeof value === 'string' ? bytes.toString('base64') : bytes);
+  await storage.setItem(key, typeof value === 'string' ? bytes.toString('base64') : new Blob([bytes]));
 }
 
 /** All that a storage holds, as text, which is much quicker to compare than bytes. */

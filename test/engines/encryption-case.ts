@@ -23,6 +23,11 @@ export function encryptionCase(stage) {
 
     await stage.reload(tab, { keyWord: 'right' });
     await tab.evaluate(create, 'secret encrypted');
+    await tab.evaluate(async () => {
+      // Enough for closing to make a snapshot.
+      await pb.db.execute("CREATE TABLE notes AS SELECT 'secret' || hex(zeroblob(300000)) AS text");
+      await pb.close();
+    });
     expect(await tab.evaluate(keysWithSecrets, name)).toEqual([]);
 
     await stage.reload(tab, { keyWord: 'wrong' });
@@ -34,6 +39,10 @@ export function encryptionCase(stage) {
       return [blob.type, await blob.text()];
     };
     expect(await tab.evaluate(read, post)).toEqual(['text/plain', 'secret plain']);
+    expect(await tab.evaluate(() => logged)).not.toContain('store.recovered');
+    expect(await tab.evaluate(() => storage.keys())).toContainEqual(
+      expect.stringMatching(`^${name}/encrypted/.*/manifest$`),
+    );
     stage.net.mode = 'online';
     await tab.evaluate(() => pb.sync.now());
     const sent = await world.onServer('posts', { sort: 'title' });

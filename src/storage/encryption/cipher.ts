@@ -6,6 +6,8 @@ const NONCE_START = 2;
 const HEADER_SIZE = NONCE_START + 12;
 const TAG_SIZE = 16;
 const NEWLINE = 10;
+/** Chromium reads bytes of this size much faster from a `Blob`, which makes up for most of the time to decrypt them. */
+const LARGE = 64 * 1024;
 
 const KINDS = { text: 0, bytes: 1, blob: 2, json: 3 };
 
@@ -37,6 +39,18 @@ function deserialize(kind: number | undefined, content: Bytes): unknown {
   return new Blob([content.subarray(end + 1)], { type: fromUtf8(content.subarray(0, end)) });
 }
 
+async function bytesOf(stored: unknown): Promise<Bytes | undefined> {
+  if (typeof stored === 'string') return fromBase64(stored);
+  if (!(stored instanceof Blob)) return stored instanceof Uint8Array ? (stored as Bytes) : undefined;
+  try {
+    return new Uint8Array(await stored.arrayBuffer());
+  } catch (error) {
+    // The file behind it is lost.
+    if (['NotReadableError', 'NotFoundError'].includes((error as Error | null)?.name ?? '')) return undefined;
+    throw error;
+  }
+}
+
 /** AES-GCM over stored values. Each is bound to its key in the storage, and fails to decrypt under another. */
 export class Cipher {
   readonly #secret: CryptoKey;
@@ -48,26 +62,22 @@ export class Cipher {
     this.#prefix = prefix;
   }
 
-  async encrypt(key: string, value: unknown): Promise<Bytes> {
-    const [kind, content] = await serialize(value);
-    const sealed = new Uint8Array(HEADER_SIZE + content.byteLength + TAG_SIZE);
-    sealed.set([VERSION, kind]);
-    crypto.getRandomValues(sealed.subarray(NONCE_START, HEADER_SIZE));
-    const ciphertext = await crypto.subtle.encrypt(this.#parameters(key, sealed), this.#secret, content);
-    sealed.set(new Uint8Array(ciphertext), HEADER_SIZE);
-    return sealed;
+  /** For `setItem`. Only a snapshot's parts become blobs: browsers lose those more readily, and they are only cache. */
+  async encrypt(key: string, value: unknown): Promise<Bytes | Blob> {
+    const sealed = await this.#seal(key, value);
+    return value instanceof Uint8Array && value.length >= LARGE ? new Blob([sealed]) : sealed;
   }
 
   /** For `appendItem`, which takes only strings. */
   async encryptAsText(key: string, value: string): Promise<string> {
-    return toBase64(await this.encrypt(key, value));
+    return toBase64(await this.#seal(key, value));
   }
 
   /** The value in the kind that it had, `null` for `null`, or `DAMAGED`. */
   async decrypt(key: string, stored: unknown): Promise<unknown> {
     if (stored === null) return null;
-    const sealed = (typeof stored === 'string' ? fromBase64(stored) : stored) as Bytes | undefined;
-    if (!(sealed instanceof Uint8Array) || sealed.length < HEADER_SIZE + TAG_SIZE) return DAMAGED;
+    const sealed = await bytesOf(stored);
+    if (!sealed || sealed.length < HEADER_SIZE + TAG_SIZE) return DAMAGED;
     try {
       const ciphertext = sealed.subarray(HEADER_SIZE);
       const content = await crypto.subtle.decrypt(this.#parameters(key, sealed), this.#secret, ciphertext);
@@ -77,6 +87,16 @@ export class Cipher {
       if ((error as Error | null)?.name === 'OperationError') return DAMAGED;
       throw error;
     }
+  }
+
+  async #seal(key: string, value: unknown): Promise<Bytes> {
+    const [kind, content] = await serialize(value);
+    const sealed = new Uint8Array(HEADER_SIZE + content.byteLength + TAG_SIZE);
+    sealed.set([VERSION, kind]);
+    crypto.getRandomValues(sealed.subarray(NONCE_START, HEADER_SIZE));
+    const ciphertext = await crypto.subtle.encrypt(this.#parameters(key, sealed), this.#secret, content);
+    sealed.set(new Uint8Array(ciphertext), HEADER_SIZE);
+    return sealed;
   }
 
   #parameters(key: string, sealed: Bytes): AesGcmParams {

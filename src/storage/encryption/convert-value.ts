@@ -4,7 +4,7 @@ import type { Cipher } from './cipher.js';
 import { LOOSE, type RawStorage, encryptedKey } from './layout.js';
 
 /**
- * Replaces a plain file part, or the schema, with its encrypted copy. These go one at a time, since there may be no
+ * Replaces a plain value, such as a file part, with its encrypted copy. These go one at a time, since there may be no
  * room for all files twice. One that cannot be read is left, as it may be an unsent file that can be later.
  */
 export async function convertValue(raw: RawStorage, cipher: Cipher, key: string): Promise<void> {

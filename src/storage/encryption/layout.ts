@@ -12,7 +12,7 @@ export const FENCE_FORMAT = 1000;
 /** The last item of a plain journal, and the manifest of its tombstone. */
 export const FENCE = JSON.stringify({ format: FENCE_FORMAT, encrypted: true });
 
-/** Stands for the generation of the values that are converted one by one: files, and the schema. */
+/** Stands for the generation of the values that are converted one by one, such as files and the schema. */
 export const LOOSE = 'values';
 
 const STORE_KEY = /^(.+\/)(?:origin|journal\/\d+-\w+|snapshot\/\d+-\w+\/\w+)$/;

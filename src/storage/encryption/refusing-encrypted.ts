@@ -3,7 +3,7 @@ import { missingKey } from './errors.js';
 import { KEY_CHECK, type RawStorage } from './layout.js';
 
 /** Parts of snapshots and files. Their keys are new, so taking a write back restores what was there. */
-const PART_KEY = /\/(snapshot|file)\//;
+const PART_KEY = /\/(snapshot|file)\/\d+-/;
 
 /**
  * The storage of one name for a client without a key, which stores nothing once the name is encrypted. Opening a store
