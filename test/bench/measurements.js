@@ -31,7 +31,7 @@ async function inTurns(names, rounds, turn) {
 async function filled(stage, name) {
   if (stage.tabs.has(name)) return stage.tabs.get(name);
   const tab = await stage.newTab(name, name);
-  if (OURS.includes(name)) {
+  if (!PEERS.includes(name)) {
     await tab.call('pull');
     await tab.call('untilSnapshot');
   } else tab.storingTime = await tab.bench('store', stage.size);
@@ -89,9 +89,10 @@ async function withTasks(row, names, rounds, turn) {
   return { [row]: times, [`${row}Task`]: tasks };
 }
 
-function start(stage) {
+/** A `turn` that opens a contestant's store in a new page. */
+function restart(stage) {
   const answer = answersFrom(stage.records).page;
-  return withTasks('start', stage.among(...STORES), 5, async (name, round) => {
+  return async (name, round) => {
     await (await filled(stage, name)).close();
     const tab = await stage.newTab(name);
     stage.tabs.set(name, tab);
@@ -100,7 +101,15 @@ function start(stage) {
     const result = await tab.bench('start', name, round);
     strictEqual(result.digest, digestOf(answer(questions.page(round))), `${name} started with other rows`);
     return [result];
-  });
+  };
+}
+
+const start = (stage) => withTasks('start', stage.among(...STORES), 5, restart(stage));
+
+async function encryption(stage) {
+  const { start: times } = await withTasks('start', ['ours', 'encrypted'], 11, restart(stage));
+  await stage.tabs.get('encrypted').close();
+  return { encryptedStart: { ours: times.encrypted, plain: times.ours } };
 }
 
 /** `first` is the number of the first question. */
@@ -283,6 +292,7 @@ export const measurements = {
   pull,
   memory,
   start,
+  encryption,
   getOne: read('getOne', 5, 200),
   page: read('page', 5, 20),
   scan,

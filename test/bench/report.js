@@ -9,6 +9,7 @@ const NAMES = {
   lunr: 'lunr',
   sdk: 'SDK',
   json: 'the JSON',
+  plain: 'a plain store',
   hundredth: 'the 100th',
   thousand: 'each of 1,000',
 };
@@ -34,6 +35,7 @@ const within = (rival) => ratio((own, figures) => own / figures[rival], NAMES[ri
 const ROWS = {
   script: ['Script before the app can start', kilobytes],
   start: ['From loading the code to a first page', time, within('dexie')],
+  encryptedStart: ['The same, encrypted', time, within('plain')],
   getOne: ['`getOne` from the cache', time, faster('dexie')],
   page: ['Indexed page of 30', time, faster('dexie'), faster('rxdb')],
   scan: ['Unindexed filter and sort', time, faster('dexie')],

@@ -5,6 +5,7 @@ import { longestTask, timed } from './measure.js';
 const contestants = {
   ours: () => import('./ours.js'),
   onPage: () => import('./ours.js'),
+  encrypted: () => import('./ours.js'),
   dexie: () => import('./dexie.js'),
   rxdb: () => import('./rxdb.js'),
   sqljs: () => import('./sqljs.js'),

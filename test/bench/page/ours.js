@@ -1,5 +1,6 @@
 // The built package, since the worker's script is part of what is measured.
 import PocketBase from '../../../dist/index.js';
+import { keyOf } from '../../encryption/key.js';
 import { COLLECTION, PAGE, bodyOf, recordsUpTo, schema } from '../records.js';
 import { settled, sleep } from './measure.js';
 
@@ -8,7 +9,9 @@ const QUEUE = { requestPolicy: 'cacheFirst' };
 // A peer that stores all its records at once can keep IndexedDB from answering a run of maintenance.
 const EXPECTED = ['outbox.parked', 'maintenance'];
 
-const worker = new URLSearchParams(location.search).get('contestant') !== 'onPage';
+const contestant = new URLSearchParams(location.search).get('contestant');
+const worker = contestant !== 'onPage';
+const encryptionKey = contestant === 'encrypted' ? () => keyOf('bench') : undefined;
 
 let pb, tasks, storeName;
 const asked = new Set();
@@ -32,6 +35,7 @@ export async function open(name, server, options) {
     sync: { auto: false },
     logger,
     worker,
+    encryptionKey,
     ...options,
   });
   tasks = pb.collection(COLLECTION);
@@ -53,7 +57,9 @@ export async function setNetworkAside(urls) {
 /** Waits until the library, by itself, has replaced its journal with a snapshot. */
 export async function untilSnapshot() {
   const database = await settled(indexedDB.open('pocketbase-offline'));
-  const own = IDBKeyRange.bound(`${storeName}/`, `${storeName}0`);
+  // What an encrypted store leaves outside looks like a snapshot, and never changes.
+  const path = encryptionKey ? `${storeName}/encrypted` : storeName;
+  const own = IDBKeyRange.bound(`${path}/`, `${path}0`);
   const keys = () => settled(database.transaction('items').objectStore('items').getAllKeys(own));
   const manifests = (all) => all.filter((key) => key.endsWith('/manifest'));
   const numberOf = (key) => Number(/(?:journal|snapshot)\/(\d+)/.exec(key)?.[1]);
