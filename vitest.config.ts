@@ -3,6 +3,7 @@ import { defineConfig } from 'vitest/config';
 
 /** What `npm run test:long` runs and `npm test` leaves out: seeded runs, real waits and the heavier browser tests. */
 const LONG = [
+  'test/adapters/simulation.test.ts',
   'test/browser/{demo,files,images,live,storage,tabs,worker}.test.ts',
   'test/cli/command.test.ts',
   'test/deployments/{costs,waiting}.test.ts',

@@ -3,6 +3,7 @@ import { isEngineWorker } from './prebuilt/launch.js';
 
 export * from './index.js';
 export { default } from './index.js';
+export { AdapterError, firebaseAdapter, restAdapter, syncEndpointAdapter } from './adapters/index.js';
 export { defineElements } from './ui/elements/index.js';
 
 // The file starts no worker by itself, since that could download it again. An app can, from the same file.

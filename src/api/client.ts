@@ -8,15 +8,15 @@ import Client, {
 import { readExport } from '../collections/index.js';
 import { Network } from '../http/network.js';
 import type { MaintenanceResult } from '../protocol/cache.js';
-import type { WithPolicy } from '../protocol/call-options.js';
+import type { WatchOptions, WithPolicy } from '../protocol/call-options.js';
 import { type ResultMeta, metaOf } from '../protocol/meta.js';
 import { Policies } from '../protocol/policies.js';
 import type { GlobalSearchOptions, HighlightRange } from '../protocol/search.js';
 import { Emitter } from '../support/emitter.js';
-import { ignore } from '../support/errors.js';
+import { clientClosed, ignore } from '../support/errors.js';
 import { Log } from '../support/logger.js';
 import type { RequestPolicy } from '../support/policy.js';
-import { keepFromProxies } from '../support/values.js';
+import { keepFromProxies, sameValue } from '../support/values.js';
 import { sendBatch } from './batch.js';
 import { CacheService } from './cache-service.js';
 import { CollectionNames, sharedCollectionNames } from './collection-names.js';
@@ -30,6 +30,7 @@ import type { Parts } from './parts.js';
 import { RealtimeSubscriptions } from './realtime-service.js';
 import { RecordService, provideRecordParts } from './record-service.js';
 import { type RouteOptions, Routes } from './routes.js';
+import { SCOPE, type Scope, type ScopeOptions, type ScopedOptions, checkScope, inherit } from './scopes.js';
 import { search } from './search.js';
 import { Sessions } from './sessions.js';
 import { type SyncEvent, SyncService } from './sync-service.js';
@@ -50,6 +51,7 @@ export class PocketBase extends Client {
   /** The policy of record and file calls that name none. */
   requestPolicy: RequestPolicy;
 
+  readonly #options: ScopedOptions;
   readonly #parts: Parts;
   readonly #writes: Writes;
   readonly #routes: Routes;
@@ -58,9 +60,11 @@ export class PocketBase extends Client {
   constructor(baseURL?: string, options?: OfflineOptions);
   constructor(baseURL?: string, authStore?: BaseAuthStore | null, lang?: string);
   constructor(baseURL = '/', second?: OfflineOptions | BaseAuthStore | null, lang?: string) {
-    const options: OfflineOptions = !second || isAuthStore(second) ? { authStore: second, lang } : second;
+    const options: ScopedOptions = !second || isAuthStore(second) ? { authStore: second, lang } : second;
     super(baseURL, options.authStore, options.lang ?? lang);
     const settings = resolveOptions(options, baseURL);
+    const { [SCOPE]: scope } = (this.#options = options);
+    settings.engine.scope = scope?.name;
     const { name, storage, timeout, sync } = settings.engine;
     const hasStorage = storage !== 'none';
     const collections = hasStorage
@@ -74,13 +78,16 @@ export class PocketBase extends Client {
       timeout,
       retryDelay: sync.retryDelay,
       isAwaited: () => hasStorage || parts.liveSources > 0,
+      loadUpload: () => import('./host.js'),
+      scope,
+      doubted: scope?.root.network.doubted ?? {},
     });
     const link: EngineLink = new EngineLink({
       worker: options.worker,
       log,
       host: async () => (await import('./host.js')).createHost(parts, hostParts),
       start: () => ({
-        settings: { ...settings.engine, schema: parts.collections.entries },
+        settings: { ...settings.engine, schema: parts.collections.entries, scopeHeaders: scope?.headers },
         network: network.state,
         sessions: sessions.states,
       }),
@@ -92,6 +99,7 @@ export class PocketBase extends Client {
       clearOnLogout: settings.clearOnLogout,
       network,
       link,
+      root: scope?.root.sessions,
     });
     const parts: Parts = (this.#parts = {
       settings,
@@ -103,6 +111,7 @@ export class PocketBase extends Client {
       policies: new Policies(settings.engine.policies, (asked) => parts.collections.find(asked)),
       defaultPolicy: () => this.requestPolicy,
       liveSources: 0,
+      scopes: new Map(),
       log,
     });
     const events = new Emitter<SyncEvent>();
@@ -155,7 +164,7 @@ export class PocketBase extends Client {
   }
 
   /** The reply of a GET route, again whenever it is refreshed or invalidated. */
-  watch<T = unknown>(path: string, options?: RouteOptions): Live<T | null> {
+  watch<T = unknown>(path: string, options?: RouteOptions & WatchOptions): Live<T | null> {
     return this.#routes.watch(path, options);
   }
 
@@ -175,6 +184,32 @@ export class PocketBase extends Client {
   async cacheSchema(collectionsExport: unknown): Promise<void> {
     await this.#parts.engine.replaceSchema(readExport(collectionsExport).map(({ entry }) => entry));
     await this.#open();
+    for (const scoped of this.#parts.scopes.values()) await scoped.cacheSchema(collectionsExport);
+  }
+
+  /**
+   * A client for one tenant or workspace: the same session and options, with a cache and an outbox of its own. A name
+   * gives the same client each time.
+   */
+  scoped(name: string, { headers }: ScopeOptions = {}): PocketBase {
+    const root = this.#options[SCOPE]?.root.network.client as PocketBase | undefined;
+    if (root) return root.scoped(name, { headers });
+    checkScope(name, headers);
+    const scoped = this.#parts.scopes.get(name) ?? this.#openScope(name, headers && { ...headers });
+    const scope = scoped.#options[SCOPE] as Scope;
+    if (headers && !sameValue(headers, scope.headers)) {
+      scope.headers = { ...headers };
+      scope.loading = undefined;
+      void scoped.#parts.link.engineIfStarted?.useScopeHeaders(scope.headers);
+    }
+    return scoped;
+  }
+
+  /** Deletes a scope's cache, and never its unsent or local-only data. */
+  async clearScope(name: string): Promise<void> {
+    const { scopes, engine, sessions } = this.#options[SCOPE]?.root ?? this.#parts;
+    checkScope(name);
+    return scopes.get(name)?.cache.clear() ?? engine.clearScope(sessions.current.id, name);
   }
 
   /** Where the result of a read came from. */
@@ -196,7 +231,8 @@ export class PocketBase extends Client {
 
   /** Stops timers, sockets and listeners and releases the store. Queued writes stay for the next start. */
   async close(): Promise<void> {
-    await this.#parts.sessions.close();
+    const { scopes, sessions } = this.#parts;
+    await Promise.all([sessions, ...scopes.values()].map((one) => one.close()));
     this.#parts.network.close();
   }
 
@@ -213,6 +249,36 @@ export class PocketBase extends Client {
   override cancelAllRequests(): this {
     this.#parts.network.cancellation.cancelAll();
     return super.cancelAllRequests() as this;
+  }
+
+  #openScope(name: string, headers: ScopeOptions['headers']): PocketBase {
+    const root = this.#parts;
+    if (root.sessions.isClosed) throw clientClosed();
+    const { engine } = root.settings;
+    const scope: Scope = { name, root, headers };
+    if (!headers) {
+      scope.loading = async () => {
+        const stored = await scoped.#parts.engine.useScopeHeaders(undefined);
+        scope.headers ??= stored;
+        scope.loading = undefined;
+      };
+    }
+    const options = {
+      ...this.#options,
+      name: engine.name,
+      sync: engine.sync,
+      schema: root.collections.entries,
+    };
+    const scoped = new PocketBase('/', {
+      ...options,
+      authStore: this.authStore,
+      [SCOPE]: scope,
+    } as ScopedOptions);
+    inherit(scoped, this);
+    scoped.autoCancellation(root.network.cancellation.enabled);
+    root.scopes.set(name, scoped);
+    scoped.#parts.sessions.switched.on((session) => session ?? root.scopes.delete(name));
+    return scoped;
   }
 
   async #open(): Promise<void> {

@@ -1,5 +1,7 @@
+import { downloadingTo, pastServiceWorker } from '../http/download.js';
 import { sendForEngine } from '../http/engine-request.js';
 import { RecordTopics } from '../http/record-topics.js';
+import { alsoReportingTo } from '../http/upload.js';
 import type { SyncAdapter } from '../protocol/adapters.js';
 import { GUEST_SESSION, type SessionId } from '../protocol/engine.js';
 import { withdrawn } from '../protocol/failure.js';
@@ -8,18 +10,57 @@ import type { ConflictResolver } from '../protocol/strategies.js';
 import type { SyncEvents } from '../protocol/sync.js';
 import type { GuardedStorage } from '../storage/guarded-storage.js';
 import { runUntil } from '../support/signals.js';
+import { waitAtMost } from '../support/time.js';
 import { sameValue } from '../support/values.js';
 import { callAdapter } from './adapter-calls.js';
+import type { PocketBase } from './client.js';
 import { CollectionNames } from './collection-names.js';
-import type { OfflineOptions } from './options.js';
+import type { ClearOnLogout, OfflineOptions } from './options.js';
 import type { Parts } from './parts.js';
+import { SCOPE, type ScopedOptions } from './scopes.js';
 import type { PageSession } from './sessions.js';
+import { UploadURLs } from './upload-urls.js';
+
+/** How long a sign-out waits to learn whether a 401 was the token's fault. */
+const TOKEN_PATIENCE = 3000;
 
 /** What the host reaches beyond the client's shared parts. */
 export interface HostParts {
-  options: OfflineOptions;
+  options: ScopedOptions;
   emit(name: keyof SyncEvents, value: unknown): void;
   untilListening(): Promise<void>;
+}
+
+// What else the page can start without is loaded in one piece with the host.
+export { sendReporting } from '../http/upload.js';
+export { findFile, keepFile } from './service-worker-files.js';
+
+/** By unscoped client: the key that its function is giving or has given, so that its scopes do not ask the user again. */
+const keys = new WeakMap<Parts, Promise<CryptoKey>>();
+
+async function keyOf(root: Parts, given: OfflineOptions['encryptionKey']): Promise<unknown> {
+  if (typeof given !== 'function') return given;
+  const key = keys.get(root) ?? Promise.resolve(given());
+  keys.set(root, key);
+  key.catch(() => keys.delete(root));
+  return key;
+}
+
+/** What is to be deleted of a session whose user has left. */
+async function whatToClear(
+  { http, departure, calls }: PageSession,
+  clearOnLogout: ClearOnLogout,
+): ReturnType<Host['whatToClear']> {
+  // Apps clear the auth store whenever a refresh fails, and that is no wish to delete anything. Only the tab
+  // where it happened can tell the two apart.
+  if (!clearOnLogout || !departure?.isSignOutHere) return 'nothing';
+  // An engine that takes over asks again, and by then the store may hold the user's new writes.
+  if (departure.wasAsked && departure.hasReturned) return 'nothing';
+  departure.wasAsked = true;
+  if (http.isDoubted) await waitAtMost(TOKEN_PATIENCE, calls.add(http.verifyToken()));
+  if (http.mayBeDead) return 'nothing';
+  // Straight after a 401, it may be the app's error handler and not the user who signs out.
+  return clearOnLogout === 'all' && !departure.wasDoubted ? 'all' : 'cache';
 }
 
 /** The page's answers to the engine. What is meant for a user who has left is dropped here. */
@@ -32,6 +73,10 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
     if (!session) throw withdrawn();
     return session;
   };
+  const uploadsOf = (id: SessionId): UploadURLs | undefined => {
+    const session = sessions.find(id);
+    return session && (session.uploads ??= new UploadURLs());
+  };
   let loading: Promise<GuardedStorage> | undefined;
   const guarded = (): Promise<GuardedStorage> =>
     (loading ??= import('../storage/guarded-storage.js').then(
@@ -43,10 +88,18 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
     ));
 
   return {
-    async request(id, request, signal, isWorthWaiting, download, leaseUntil) {
+    async request(id, request, signal, isWorthWaiting, onDownload, leaseUntil, onUpload) {
       const http = sessions.find(id)?.http;
       if (!http) return { error: withdrawn(), wasSent: false };
-      return sendForEngine(http, request, { signal, isWorthWaiting, download, leaseUntil });
+      let { options: sent } = request;
+      if (request.expects === 'file') sent = pastServiceWorker(sent);
+      if (onUpload) sent = alsoReportingTo(onUpload, sent);
+      const download = onDownload && downloadingTo(onDownload);
+      return sendForEngine(
+        http,
+        { ...request, options: sent },
+        { signal, isWorthWaiting, download, leaseUntil },
+      );
     },
     sendPlain: async (id, ...args) => sessionOf(id).http.sendPlain(...args),
     offlineReason: async (id) => (sessions.find(id) ? sessionOf(id).http.offlineReason() : withdrawn()),
@@ -67,6 +120,7 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
     },
 
     async listen(id, topic, signal, hear) {
+      if (network.scope?.loading) await network.scope.loading();
       const session = sessionOf(id);
       const topics = (session.topics ??= new RecordTopics(session.http, log));
       return runUntil(signal, () => topics.listen(topic.service, topic.id, hear));
@@ -74,7 +128,13 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
     renewSilentStreams: async (id, ms) => sessions.find(id)?.topics?.renewIfSilent(ms),
     untilListening,
 
-    whatToClear: async (id) => sessions.whatToClear(sessionOf(id)),
+    openScopes: async () => [...parts.scopes.keys()],
+    async syncScope(name, isForced) {
+      const scoped = (client as PocketBase).scoped(name);
+      if (isForced) await scoped.sync.now();
+    },
+
+    whatToClear: async (id) => whatToClear(sessionOf(id), settings.clearOnLogout),
     untilIdle: async (id) => sessions.find(id)?.calls.released(),
     closeSession: async (id) => sessions.end(id),
     async saveAuthRecord(id, record) {
@@ -93,10 +153,10 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
     emit: async (id, name, value) => void (sessions.isCurrent(id) && emit(name, value)),
     log: async ({ level, event, message, data }) => log.write(level, event, message, data),
     useSchema: async (collectionsExport) => void (parts.collections = new CollectionNames(collectionsExport)),
-    noteUploads: async (id, news) => sessions.find(id)?.uploads.note(news),
-    holdUnsentFile: async (id, file) => sessions.find(id)?.uploads.hold(file),
+    noteUploads: async (id, news) => uploadsOf(id)?.note(news),
+    holdUnsentFile: async (id, file) => uploadsOf(id)?.hold(file),
 
-    encryptionKey: async () => (typeof encryptionKey === 'function' ? encryptionKey() : encryptionKey),
+    encryptionKey: () => keyOf(options[SCOPE]?.root ?? parts, encryptionKey),
     storage: async (method, args) => (await guarded()).call(method, args),
     appendUnderLock: async ({ prefix, lock, item }) => (await guarded()).append(prefix, lock, item),
   };

@@ -3,6 +3,7 @@ import type { Engine } from '../protocol/engine.js';
 import type { Policies } from '../protocol/policies.js';
 import type { Log } from '../support/logger.js';
 import type { RequestPolicy } from '../support/policy.js';
+import type { PocketBase } from './client.js';
 import type { CollectionNames } from './collection-names.js';
 import type { EngineLink } from './engine-link.js';
 import type { Settings } from './options.js';
@@ -22,6 +23,8 @@ export interface Parts {
   /** The live sources that are running, and so wait for the network to return. */
   liveSources: number;
   log: Log;
+  /** The open clients from `pb.scoped`, by name. A scope has none of its own. */
+  scopes: Map<string, PocketBase>;
 }
 
 /** Whether a collection lives behind an adapter, so that nothing of it may go to PocketBase. */

@@ -9,7 +9,13 @@ import {
   type RecordOptions,
   RecordService as SdkRecordService,
 } from 'pocketbase';
-import { type Call, type WithPolicy, detached, readCall } from '../protocol/call-options.js';
+import {
+  type Call,
+  type WatchOptions,
+  type WithPolicy,
+  detached,
+  readCall,
+} from '../protocol/call-options.js';
 import { type ResultMeta, fromNetwork, withMeta } from '../protocol/meta.js';
 import type { List, Query, RecordRead } from '../protocol/reads.js';
 import type { SearchOptions } from '../protocol/search.js';
@@ -146,17 +152,21 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   }
 
   /** Every match, now and after each change. */
-  watchRecords<T = M>(options?: WithPolicy<RecordFullListOptions>): Live<T[]> {
+  watchRecords<T = M>(options?: WithPolicy<RecordFullListOptions> & WatchOptions): Live<T[]> {
     const { batch, ...rest } = options ?? {};
     return this.#watch(rest, 'records', (call) => this.#fullList(call, batch));
   }
 
-  watchList<T = M>(page = 1, perPage = 30, options?: WithPolicy<RecordListOptions>): Live<ListResult<T>> {
+  watchList<T = M>(
+    page = 1,
+    perPage = 30,
+    options?: WithPolicy<RecordListOptions> & WatchOptions,
+  ): Live<ListResult<T>> {
     return this.#watch(options, 'page', (call) => this.#page(call, page, perPage));
   }
 
   /** Emits `null` while there is no such record. */
-  watchRecord<T = M>(id: string, options?: WithPolicy<RecordOptions>): Live<T | null> {
+  watchRecord<T = M>(id: string, options?: WithPolicy<RecordOptions> & WatchOptions): Live<T | null> {
     return this.#watch(options, 'record', (call) => this.#one(call, id));
   }
 

@@ -3,19 +3,14 @@ import type { Network } from '../http/network.js';
 import type { RecordTopics } from '../http/record-topics.js';
 import { SessionHttp } from '../http/session-http.js';
 import { GUEST_SESSION, type SessionId, type SessionState } from '../protocol/engine.js';
-import type { Host } from '../protocol/host.js';
 import { GUEST, type Identity, identityOfStore } from '../protocol/identity.js';
 import { type Channel, openChannel } from '../support/channel.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { clientClosed, ignore } from '../support/errors.js';
 import { Holds } from '../support/holds.js';
-import { waitAtMost } from '../support/time.js';
 import type { EngineLink } from './engine-link.js';
 import type { ClearOnLogout } from './options.js';
-import { UploadURLs } from './upload-urls.js';
-
-/** How long a sign-out waits to learn whether a 401 was the token's fault. */
-const TOKEN_PATIENCE = 3000;
+import type { UploadURLs } from './upload-urls.js';
 
 /** How a user left a session. */
 interface Departure {
@@ -31,7 +26,8 @@ interface Departure {
 export class PageSession {
   readonly id: SessionId;
   readonly http: SessionHttp;
-  readonly uploads = new UploadURLs();
+  /** From the first unsent file that the engine hands over. */
+  uploads: UploadURLs | undefined;
   /** The calls under way, which the engine lets finish before it closes the store. */
   readonly calls = new Holds();
   /** The watchers' realtime connections, from the first watcher on. */
@@ -58,6 +54,8 @@ export interface SessionsOptions {
   clearOnLogout: ClearOnLogout;
   network: Network;
   link: EngineLink;
+  /** For a scope: those of its client, which speaks to the other tabs for both. */
+  root: Sessions | undefined;
 }
 
 /** Follows the auth store, gives each call the session of whoever is signed in at that moment, and tells the engine. */
@@ -82,7 +80,7 @@ export class Sessions {
     this.#options = options;
     const { hasStorage, name, network } = options;
     if (hasStorage && options.clearOnLogout) network.doubts.on((token) => this.#settleDoubt(token));
-    if (typeof document === 'undefined') return;
+    if (typeof document === 'undefined' || options.root) return;
     // A capturing listener runs before the one with which LocalAuthStore follows other tabs.
     const { signal } = (this.#listening = new AbortController());
     addEventListener('storage', () => (this.#heardFromOtherTab = true), { capture: true, signal });
@@ -141,21 +139,6 @@ export class Sessions {
     return id === GUEST_SESSION && !this.#closing ? this.#guest : this.#open.get(id);
   }
 
-  /** What is to be deleted of a session whose user has left. */
-  async whatToClear({ http, departure, calls }: PageSession): ReturnType<Host['whatToClear']> {
-    const { clearOnLogout } = this.#options;
-    // Apps clear the auth store whenever a refresh fails, and that is no wish to delete anything. Only the tab
-    // where it happened can tell the two apart.
-    if (!clearOnLogout || !departure?.isSignOutHere) return 'nothing';
-    // An engine that takes over asks again, and by then the store may hold the user's new writes.
-    if (departure.wasAsked && departure.hasReturned) return 'nothing';
-    departure.wasAsked = true;
-    if (http.isDoubted) await waitAtMost(TOKEN_PATIENCE, calls.add(http.verifyToken()));
-    if (http.mayBeDead) return 'nothing';
-    // Straight after a 401, it may be the app's error handler and not the user who signs out.
-    return clearOnLogout === 'all' && !departure.wasDoubted ? 'all' : 'cache';
-  }
-
   /** Aborts a session's requests, and lets no more out. */
   end(id: SessionId): void {
     this.#open.get(id)?.http.close();
@@ -169,7 +152,7 @@ export class Sessions {
       this.#watched?.stop();
       this.#listening?.abort();
       this.#channel?.close();
-      this.#current?.uploads.revoke();
+      this.#current?.uploads?.revoke();
       this.switched.emit(undefined);
       await this.#options.link.close();
       for (const id of this.#open.keys()) this.end(id);
@@ -211,14 +194,14 @@ export class Sessions {
     const { current } = this;
     if (current.id !== GUEST_SESSION) return this.#tellEngine(current);
     const left = this.#justLeft;
-    if (!left?.departure || this.#heardFromOtherTab) return;
+    if (!left?.departure || (this.#options.root ?? this).#heardFromOtherTab) return;
     left.departure.isSignOutHere = true;
     const { authStore } = this.#options.network.client;
     if (!(authStore instanceof LocalAuthStore)) this.#channel?.post(left.http.identity.key);
   }
 
   #leave(session: PageSession): void {
-    session.uploads.revoke();
+    session.uploads?.revoke();
     if (session.id === GUEST_SESSION) return;
     session.departure = { isSignOutHere: false, wasDoubted: session.http.isDoubted };
     this.#justLeft = session;

@@ -1,5 +1,6 @@
 import { distinct } from '../protocol/distinct.js';
 import type { SessionId } from '../protocol/engine.js';
+import type { AdoptOptions, Adopted } from '../protocol/guest-data.js';
 import { type PullOptions, type PullResult, type PullTarget, readTargets } from '../protocol/pull.js';
 import { type Resolution, checkResolution } from '../protocol/strategies.js';
 import type { EntryState, OutboxEntry, SyncEvents, SyncStatus } from '../protocol/sync.js';
@@ -73,6 +74,14 @@ export class SyncService {
     return this.#parts.engine.resolve(this.#session, id, checkResolution(strategyOrData));
   }
 
+  /**
+   * Moves what the guest has on this device to the signed-in user: local-only records, unsent and failed writes, files
+   * and SQL tables. It moves all or nothing, and rejects with a 409 if the user's own data is in the way.
+   */
+  async adoptGuestData(options?: AdoptOptions): Promise<Adopted> {
+    return this.#parts.engine.adoptGuestData(this.#session, options?.set);
+  }
+
   /** Stops sending and pulling unasked. */
   pause(): void {
     this.#setAutomatic(false);
@@ -113,7 +122,8 @@ export class SyncService {
   }
 
   #setAutomatic(automatic: boolean): void {
-    const { settings, link } = this.#parts;
+    const { settings, link, scopes } = this.#parts;
+    for (const { sync } of scopes.values()) sync.#setAutomatic(automatic);
     settings.engine.sync = { ...settings.engine.sync, auto: automatic };
     void link.engineIfStarted?.setAutomatic(automatic);
   }

@@ -102,7 +102,7 @@ export class Writes {
       const send = (): Promise<T> => (sending ??= http.sendPlain<T>(plain.path, plain.options, signal));
       const bytes = (toParts(plain.options.body) ?? []).reduce((sum, [, part]) => sum + sizeOf(part), 0);
       const { invalidate } = call;
-      const write = { targets, bytes, invalidate };
+      const write = { targets, collections: inputs.map(({ asked }) => asked), bytes, invalidate };
       const turn = this.#parts.engine.takeTurn(id, write, signal, () => send().then(ignore));
       if (isAlone) send().catch(ignore);
       if (!isAlone || invalidate.length) {

@@ -42,7 +42,7 @@ import {
   scheduleMaintenance,
 } from './session/index.js';
 import { sqlCommands } from './sql/index.js';
-import { OutboxCommands, Scheduler, listEntries } from './sync/index.js';
+import { GuestData, OutboxCommands, Scheduler, listEntries } from './sync/index.js';
 import { Writes } from './writes/index.js';
 
 /** Wires the folders together, and gives each command to its own. */
@@ -57,6 +57,7 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     prefetch: (session, ...args) => files.of(session).prefetcher.run(...args),
   });
   const outbox = new OutboxCommands(sessions, scheduler);
+  const guestData = new GuestData(sessions, scheduler);
   const writes = new Writes(scheduler, settings);
   const watchers = new Watchers(interval, scheduler);
   const subscriptions = new Subscriptions({
@@ -86,8 +87,9 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     updateSession: async (state) => sessions.update(state),
     updateNetwork: async (state) => sessions.connectivity.update(state),
     setAutomatic: async (automatic) => void (scheduler.automatic = automatic),
-    open: command((session) => session.read(ignore)),
+    open: command((session) => guestData.untilWhole(session)),
     replaceSchema: (collectionsExport) => sessions.schemas.replace(collectionsExport),
+    useScopeHeaders: (headers) => sessions.scopes.useHeaders(headers),
     close: () => sessions.close(),
 
     cached: command(async (session, read, sendItems) => {
@@ -133,7 +135,7 @@ export function createEngine(host: Host, start: EngineStart): Engine {
 
     syncNow: command((session) => outbox.syncNow(session)),
     status: command((session) => outbox.status(session)),
-    entries: command((session) => session.read(listEntries)),
+    entries: command(listEntries),
     stateOf: command((...args) => outbox.stateOf(...args)),
     retry: command((...args) => outbox.retry(...args)),
     discard: command((...args) => outbox.discard(...args)),
@@ -143,10 +145,16 @@ export function createEngine(host: Host, start: EngineStart): Engine {
       return scheduler.pullerOf(session).pull(targets, { signal, onProgress });
     }),
     stopPulling: command((session, targets) => scheduler.pullerOf(session).mark(targets, false)),
+    adoptGuestData: command((session, set) => guestData.adopt(session, set)),
 
     invalidate: command(invalidateCache),
     invalidateTags: command(invalidateTags),
     clearCache: command(emptyCache),
+    clearScope: command(async (session, scope) => {
+      const { identity } = session.remote;
+      if ((await sessions.scopes.stored(identity)).has(scope))
+        await session.hold(sessions.visit(identity, scope, emptyCache));
+    }),
     maintain: command((session, ttl) => maintain(session, { ...retention, ttl })),
     ...sqlCommands(sessions),
 
@@ -158,8 +166,9 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     findShownFile: command((session, { url, address, isRange }, policy) =>
       files.of(session).shown.find(new URL(url), address, isRange, policy),
     ),
-    keepShownFile: command((session, { address, blob, token }, policy) => {
+    keepShownFile: command(async (session, { address, blob, token, needsRecord }, policy) => {
       const { shown } = files.of(session);
+      if (needsRecord && !(await shown.hasRecordOf(address))) return;
       return blob ? shown.keep(address, blob, policy) : shown.keepStreamed(address, token, policy);
     }),
 

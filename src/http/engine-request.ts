@@ -2,7 +2,6 @@ import type { HttpRequest, HttpResponse, HttpResult } from '../protocol/http.js'
 import { aborted } from '../support/errors.js';
 import { copyPlain } from '../support/values.js';
 import type { Patience, Reply } from './exchange.js';
-import { pastServiceWorker } from './service-worker.js';
 import type { SessionHttp } from './session-http.js';
 
 /** The parts of a request that are not data. */
@@ -38,9 +37,13 @@ export async function sendForEngine(
     // `afterSend` may change the body in place.
     seen.response = describe({ ...reply, body: isHooked ? copyPlain(reply.body) : undefined });
   };
-  const sendOptions = { ...(how.expects === 'file' ? pastServiceWorker(options) : options), signal };
   try {
-    const result = await http.request(path, sendOptions, { ...how, ...controls, inspect, onReply }, token);
+    const result = await http.request(
+      path,
+      { ...options, signal },
+      { ...how, ...controls, inspect, onReply },
+      token,
+    );
     return { ...seen, result };
   } catch (error) {
     return { ...seen, error };

@@ -1,4 +1,3 @@
-import type { DownloadProgress } from '../protocol/http.js';
 import { type Uplink, sizeOf } from '../protocol/uplink.js';
 import { ignore } from '../support/errors.js';
 import { onAbort } from '../support/signals.js';
@@ -14,8 +13,8 @@ export interface Patience {
   stretch?: number | undefined;
   /** Asked half-way through a silence. If it says yes, the request gets as long again. Must not reject. */
   isWorthWaiting?: (() => Promise<boolean>) | undefined;
-  /** Reads a successful reply as a Blob, and reports on the way. */
-  download?: (progress: DownloadProgress) => void;
+  /** Reads a successful reply as a Blob, and calls `heard` for each piece. */
+  download?: ((response: Response, heard: () => void) => Promise<Blob>) | undefined;
 }
 
 export interface Reply {
@@ -77,10 +76,10 @@ class SilenceTimer {
   }
 }
 
-/** Chunks are folded into Blobs of this size, which the browser may move to disk. */
-const FOLD_SIZE = 8 * 1024 * 1024;
-
-async function eachChunk(body: ReadableStream<Uint8Array>, take: (chunk: Uint8Array) => void): Promise<void> {
+export async function eachChunk(
+  body: ReadableStream<Uint8Array>,
+  take: (chunk: Uint8Array) => void,
+): Promise<void> {
   const reader = body.getReader();
   for (let next; !(next = await reader.read()).done;) take(next.value);
 }
@@ -111,24 +110,6 @@ async function readJson(response: Response, heard: () => void): Promise<Reply> {
   return { response, body, isText: body === undefined && text.trim() !== '' };
 }
 
-async function readBlob(response: Response, report: (progress: DownloadProgress) => void): Promise<Blob> {
-  if (!response.body?.getReader) return response.blob();
-  const total = Number(response.headers.get('Content-Length')) || null;
-  const folded: Blob[] = [];
-  let recent: BlobPart[] = [];
-  let loaded = 0;
-  await eachChunk(response.body, (chunk) => {
-    recent.push(chunk as BlobPart);
-    loaded += chunk.length;
-    if (loaded > (folded.length + 1) * FOLD_SIZE) {
-      folded.push(new Blob(recent));
-      recent = [];
-    }
-    report({ loaded, total });
-  });
-  return new Blob([...folded, ...recent], { type: response.headers.get('Content-Type') ?? '' });
-}
-
 /** One request and its whole reply. Rejects on silence, and on an abort even if `send` ignores its signal. */
 export function exchange(
   send: Fetch,
@@ -157,12 +138,10 @@ export function exchange(
     const receive = async (response: Response): Promise<Reply> => {
       upload.end();
       timer.heard();
-      if (!download || !response.ok) return readJson(response, () => timer.heard());
-      const body = await readBlob(response, (progress) => {
-        timer.heard();
-        download(progress);
-      });
-      return { response, body };
+      const heard = (): void => timer.heard();
+      return download && response.ok
+        ? { response, body: await download(response, heard) }
+        : readJson(response, heard);
     };
     Promise.resolve(send(url, { ...init, signal: controller.signal }))
       .then(receive)

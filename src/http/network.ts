@@ -1,11 +1,11 @@
 import Client, { ClientResponseError, type SendOptions } from 'pocketbase';
 import type { NetworkState } from '../protocol/engine.js';
 import { type Failure, failureOf, markFailure } from '../protocol/failure.js';
-import { headerOf } from '../protocol/headers.js';
+import { type HeaderMap, headerOf } from '../protocol/headers.js';
 import type { Expected } from '../protocol/http.js';
 import { Uplink } from '../protocol/uplink.js';
 import { Emitter } from '../support/emitter.js';
-import { aborted } from '../support/errors.js';
+import { aborted, ignore } from '../support/errors.js';
 import { onAbort } from '../support/signals.js';
 import { omitUndefined } from '../support/values.js';
 import { Cancellation } from './cancellation.js';
@@ -29,11 +29,21 @@ export interface ExchangeOptions extends Partial<Patience> {
   onReply?(reply: Reply): void;
 }
 
+/** What a scoped client adds to each request and subscription. */
+export interface ScopeHeaders {
+  headers?: HeaderMap | undefined;
+  /** Set until the headers are known, for a scope that was opened without. Nothing may be sent before it resolves. */
+  loading?: (() => Promise<unknown>) | undefined;
+}
+
 export interface NetworkOptions {
   fetch: Fetch | undefined;
   timeout: number;
   retryDelay: number;
   isAwaited(): boolean;
+  loadUpload(): Promise<Pick<typeof import('./upload.js'), 'sendReporting'>>;
+  scope: ScopeHeaders | undefined;
+  doubted: Network['doubted'];
 }
 
 /** Sends requests through the SDK, hooks included, and finds out what each failure means. */
@@ -42,8 +52,9 @@ export class Network {
   readonly connectivity: Connectivity;
   readonly cancellation: Cancellation;
   readonly timeout: number;
-  /** The last token that got a 401, until a check shows it to be good. */
-  doubtedToken: string | undefined;
+  readonly scope: ScopeHeaders | undefined;
+  /** The last token that got a 401, until a check shows it to be good. A client shares it with its scopes. */
+  readonly doubted: { token?: string | undefined };
   /** Fires when a `plain` request puts a token in doubt. */
   readonly doubts = new Emitter<string>();
   /** Fires when `state` changes. */
@@ -51,9 +62,16 @@ export class Network {
   readonly #uplink = new Uplink();
   readonly #probe: Probe;
   readonly #fetch: Fetch | undefined;
+  readonly #loadUpload: NetworkOptions['loadUpload'];
   readonly #abandoning = new Emitter();
 
-  constructor(client: Client, { fetch, timeout, retryDelay, isAwaited }: NetworkOptions) {
+  constructor(
+    client: Client,
+    { fetch, timeout, retryDelay, isAwaited, loadUpload, scope, doubted }: NetworkOptions,
+  ) {
+    this.scope = scope;
+    this.doubted = doubted;
+    this.#loadUpload = loadUpload;
     this.client = client;
     this.timeout = timeout;
     this.#fetch = fetch;
@@ -89,10 +107,11 @@ export class Network {
   /** What the SDK would do, with the client's `fetch` option. A 401 is noted before `afterSend` can act on it. */
   async plain<T>(
     path: string,
-    options: SendOptions | undefined,
+    unscoped: SendOptions | undefined,
     inspect?: (init: SendOptions) => void,
   ): Promise<T> {
-    const send = options?.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
+    if (this.scope?.loading) await this.scope.loading();
+    const { options, send } = this.#prepare(unscoped);
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     const stops = [this.#abandoning.on(abort)];
@@ -118,10 +137,11 @@ export class Network {
   }
 
   /** Cancelled by `options.signal` alone. `failureOf` explains every error that it throws. */
-  async request<T>(path: string, options: SendOptions, how: ExchangeOptions): Promise<T> {
+  async request<T>(path: string, unscoped: SendOptions, how: ExchangeOptions): Promise<T> {
     let failure: Failure | undefined;
     if (!how.internal) this.#probe.noteRequest(path);
-    const send = options.fetch ?? this.#fetch ?? ((url, init) => fetch(url, init));
+    if (this.scope?.loading) await this.scope.loading();
+    const { options, send } = this.#prepare(unscoped);
 
     const guarded: Fetch = async (url, given) => {
       const { fetch: _fetch, requestKey: _key, ...init } = given as SendOptions;
@@ -186,10 +206,23 @@ export class Network {
     this.#probe.close();
   }
 
+  /** A request's options as the SDK is to see them, and what to send it with. */
+  #prepare(given: SendOptions | undefined): { options: SendOptions; send: Fetch } {
+    const { onUploadProgress, ...options } = given ?? {};
+    const own = options.fetch ?? this.#fetch;
+    const send: Fetch = (url, init) => (own ?? fetch)(url, init);
+    if (this.scope) options.headers = { ...options.headers, ...this.scope.headers };
+    const reporting: Fetch = async (url, init) => {
+      const upload = init?.body ? await this.#loadUpload().catch(ignore) : undefined;
+      return upload ? upload.sendReporting(own, url, init ?? {}, onUploadProgress) : send(url, init);
+    };
+    return { options, send: onUploadProgress ? reporting : send };
+  }
+
   /** Returns the token that the response has put in doubt, if it has. */
   #doubt(path: string, headers: SendOptions['headers'], { status }: Response): string | undefined {
     const token = headerOf(headers, 'Authorization')?.replace(/^Bearer /i, '');
     if (status !== 401 || !token || SIGN_IN_ROUTE.test(path)) return undefined;
-    return (this.doubtedToken = token);
+    return (this.doubted.token = token);
   }
 }

@@ -115,6 +115,7 @@ export class RecordTopics {
         http.request(path, options, { expects: 'nothing', internal: true }),
     };
     const stream = new Stream(sender as unknown as Client);
+    stream.scope = http.network.scope;
     stream.patience = () => (stream.isConnected ? http.network.timeout : 0);
     // A stream rarely survives what took the network away, and may not say so.
     const stopFollowing = http.network.connectivity.changes.on((online) => online && stream.restart());

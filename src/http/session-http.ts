@@ -52,7 +52,7 @@ export class SessionHttp {
 
   /** A request got a 401, and no check has shown since whether the token was to blame. */
   get isDoubted(): boolean {
-    return this.network.doubtedToken === this.#token && !this.needsAuth;
+    return this.network.doubted.token === this.#token && !this.needsAuth;
   }
 
   /** Whether there is any sign that the session is over. */
@@ -72,7 +72,8 @@ export class SessionHttp {
 
   markDead(token: string): void {
     if (token !== this.#token || !token || this.needsAuth) return;
-    this.#dead = token;
+    // The scopes of this client must not take a sign-out for the user's wish either.
+    this.#dead = this.network.doubted.token = token;
     this.changes.emit();
   }
 
@@ -159,7 +160,7 @@ export class SessionHttp {
       this.#trusted = token;
       this.confirmed.emit();
     }
-    if (this.network.doubtedToken === token) this.network.doubtedToken = undefined;
+    if (this.network.doubted.token === token) this.network.doubted.token = undefined;
   }
 
   /** A `beforeSend` hook may have put in the token of the user who is signed in now. */

@@ -2,6 +2,7 @@ import { type SendOptions, normalizeUnknownQueryParams } from 'pocketbase';
 import { type Priority, type RequestPolicy, checkPolicy, checkPriority } from '../support/policy.js';
 import { type Dictionary, omit, stringsOf } from '../support/values.js';
 import { headerOf } from './headers.js';
+import type { UploadProgress } from './http.js';
 
 /** The options that this package adds to the SDK's. None of them reaches the server. */
 export interface PolicyOptions {
@@ -12,6 +13,14 @@ export interface PolicyOptions {
   priority?: Priority | RequestPriority;
   /** Tags of cached responses to delete once the write has succeeded. */
   invalidate?: string | string[] | { tags?: string | string[] };
+  /** Told how much of a write's body has been sent, for as long as the call waits. */
+  onUploadProgress?: (progress: UploadProgress) => void;
+}
+
+/** What every form of `watch` takes on top. */
+export interface WatchOptions {
+  /** Collections, tags and path globs. The server is asked again when one of them changes or is invalidated. */
+  refetchWhen?: string | string[];
 }
 
 /** The SDK's options with ours. `Omit` would lose the named keys of a type that takes any key. */
@@ -24,20 +33,28 @@ export interface Call {
   maxAge: number | undefined;
   priority: Priority;
   invalidate: string[];
+  refetchWhen: string[];
   /** It is to a collection that has an adapter. */
   isAdapted?: boolean;
   /** What is left for the SDK, with every query parameter gathered in `query`. */
   options: SendOptions & { query: Dictionary };
 }
 
-const OWN_KEYS = ['requestPolicy', 'maxAge', 'priority', 'invalidate'];
+const OWN_KEYS = ['requestPolicy', 'maxAge', 'priority', 'invalidate', 'refetchWhen'];
 
-export function readCall(given: WithPolicy<SendOptions> | null | undefined, fallback: RequestPolicy): Call {
-  const { requestPolicy, maxAge, priority, invalidate } = given ?? {};
+export function readCall(
+  given: (WithPolicy<SendOptions> & WatchOptions) | null | undefined,
+  fallback: RequestPolicy,
+): Call {
+  const { requestPolicy, maxAge, priority, invalidate, refetchWhen } = given ?? {};
   const options: SendOptions = omit(given ?? {}, OWN_KEYS);
   options.query = { ...options.query };
   normalizeUnknownQueryParams(options);
-  const { $autoCancel, $cancelKey, ...query }: Dictionary = { ...options.params, ...options.query };
+  const { $autoCancel, $cancelKey, onUploadProgress, ...query }: Dictionary = {
+    ...options.params,
+    ...options.query,
+  };
+  if (onUploadProgress) options.onUploadProgress = onUploadProgress;
   if (options.requestKey === undefined) {
     const key = (options.$cancelKey || $cancelKey) as string | undefined;
     if (options.$autoCancel === false || $autoCancel === false) options.requestKey = null;
@@ -51,6 +68,7 @@ export function readCall(given: WithPolicy<SendOptions> | null | undefined, fall
     maxAge,
     priority: priority === 'low' || priority === 'auto' ? 'normal' : checkPriority(priority ?? 'normal'),
     invalidate: stringsOf(tags),
+    refetchWhen: stringsOf(refetchWhen),
     options: { ...omit(options, ['params', '$autoCancel', '$cancelKey']), query },
   };
 }

@@ -4,6 +4,8 @@ import type { Dictionary } from '../support/values.js';
 import type { Invalidation, MaintenanceResult } from './cache.js';
 import type { Call } from './call-options.js';
 import type { FileAddress } from './files.js';
+import type { Adopted } from './guest-data.js';
+import type { HeaderMap } from './headers.js';
 import type { DownloadProgress, TakeOver } from './http.js';
 import type { Identity } from './identity.js';
 import type { ResultChange, SendUpdate, SubscribeRequest, WatchRequest } from './live.js';
@@ -48,6 +50,8 @@ export interface EngineSettings {
   name: string;
   /** Set for a client from `pb.scoped`, whose stores lie within those of `name`. */
   scope?: string | undefined;
+  /** The scope's headers, unless the stored ones are to be used. */
+  scopeHeaders?: HeaderMap | undefined;
   /** The collections of an export that `readExport` has passed. */
   schema: unknown[] | undefined;
   /** The engine opens IndexedDB itself. The app's own storage stays on the page, and may lack `appendItem`. */
@@ -103,6 +107,8 @@ export interface Engine {
   /** Rejects if the store cannot be opened. */
   open(session: SessionId): Promise<void>;
   replaceSchema(collectionsExport: unknown): Promise<void>;
+  /** Stores a scope's headers if there are any, and gives the stored ones. */
+  useScopeHeaders(headers: HeaderMap | undefined): Promise<HeaderMap>;
   close(): Promise<void>;
 
   // Reads. A value of `null` stands for a 404.
@@ -157,7 +163,7 @@ export interface Engine {
   /** Gives a `networkOnly` write of so many bytes its place among the calls to its records. The page sends it. */
   takeTurn(
     session: SessionId,
-    write: { targets: WriteTarget[]; bytes: number; invalidate: string[] },
+    write: { targets: WriteTarget[]; collections: string[]; bytes: number; invalidate: string[] },
     signal: AbortSignal,
     send: () => Promise<void>,
   ): Promise<void>;
@@ -184,6 +190,7 @@ export interface Engine {
     onProgress: ((progress: PullProgress) => void) | undefined,
   ): Promise<PullResult[]>;
   stopPulling(session: SessionId, targets: FullTarget[]): Promise<void>;
+  adoptGuestData(session: SessionId, set: unknown): Promise<Adopted>;
 
   // The cache
 
@@ -191,6 +198,8 @@ export interface Engine {
   /** After a write that has succeeded, so it never fails. */
   invalidateTags(session: SessionId, tags: string[]): Promise<void>;
   clearCache(session: SessionId): Promise<void>;
+  /** For a scope that has no client on the page. */
+  clearScope(session: SessionId, scope: string): Promise<void>;
   maintain(session: SessionId, ttl: number | null): Promise<MaintenanceResult>;
 
   // SQL
@@ -224,7 +233,7 @@ export interface Engine {
   /** With no `blob`, the engine downloads the file itself. */
   keepShownFile(
     session: SessionId,
-    file: { address: FileAddress; blob: Blob | undefined; token: string | null },
+    file: { address: FileAddress; blob: Blob | undefined; token: string | null; needsRecord: boolean },
     policy: RequestPolicy,
   ): Promise<void>;
 

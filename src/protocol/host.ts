@@ -5,7 +5,7 @@ import type { LogEntry } from '../support/logger.js';
 import type { AdapterMethod, AdapterTraits } from './adapters.js';
 import type { SessionId } from './engine.js';
 import type { UnsentFile, UploadNews } from './files.js';
-import type { DownloadProgress, HttpRequest, HttpResult } from './http.js';
+import type { DownloadProgress, HttpRequest, HttpResult, UploadProgress } from './http.js';
 import type { TopicEvent } from './live.js';
 import type { Resolution } from './strategies.js';
 import type { Conflict, SyncEvents } from './sync.js';
@@ -29,6 +29,7 @@ export interface Host {
     isWorthWaiting: (() => Promise<boolean>) | undefined,
     onDownload: ((progress: DownloadProgress) => void) | undefined,
     leaseUntil: (() => Promise<number>) | undefined,
+    onUpload: ((progress: UploadProgress) => void) | undefined,
   ): Promise<HttpResult>;
   /** The SDK's own call, under the session's token. */
   sendPlain(session: SessionId, path: string, options: SendOptions, signal: AbortSignal): Promise<unknown>;
@@ -71,6 +72,10 @@ export interface Host {
 
   // Sessions
 
+  /** The names of the scopes that have a client on the page. */
+  openScopes(): Promise<string[]>;
+  /** Gives a scope a client, which sends its outbox. If `isForced`, it does so now, and this waits. */
+  syncScope(name: string, isForced: boolean): Promise<void>;
   /** What is to be deleted of a session whose user has left. */
   whatToClear(session: SessionId): Promise<'nothing' | 'cache' | 'all'>;
   /** Resolves when the page has no call under way for the session. */
@@ -96,7 +101,7 @@ export interface Host {
 
   // The app's storage, or the page's IndexedDB where the worker has none
 
-  /** What the `encryptionKey` option is or gives, unchecked. A function is called each time. */
+  /** What the `encryptionKey` option is or gives, unchecked. */
   encryptionKey(): Promise<unknown>;
   storage(method: keyof OfflineStorage, args: unknown[]): Promise<unknown>;
   /** The page takes the lock, so that one which hangs before it stores knows that it has lost it. */

@@ -10,6 +10,12 @@ export interface DownloadProgress {
   total: number | null;
 }
 
+/** How much of a request's body has been sent, in bytes. */
+export interface UploadProgress {
+  loaded: number;
+  total: number;
+}
+
 /** A request of the engine's. The page sends it through the SDK, so the app's hooks and `fetch` apply. */
 export interface HttpRequest {
   /** The session's token when the engine decided on the request. */

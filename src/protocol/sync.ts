@@ -1,6 +1,7 @@
 import type { Patch, RecordData } from '../collections/index.js';
 import type { Priority } from '../support/policy.js';
 import type { Dictionary } from '../support/values.js';
+import type { UploadProgress } from './http.js';
 
 /** What an outbox entry does. */
 export type Action = 'create' | 'update' | 'delete' | 'upsert' | 'batch' | 'request';
@@ -63,6 +64,8 @@ export interface OutboxEntry {
   attempts: number;
   error: EntryError | null;
   conflict: Conflict | null;
+  /** While this tab is uploading the entry's files. */
+  progress?: UploadProgress;
 }
 
 export interface SyncEvents {

@@ -6,11 +6,13 @@ const LONGEST_BURST = 100;
 export class Debouncer {
   readonly #task: () => Promise<void>;
   readonly #quiet: number;
+  readonly #longest: number;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #since = 0;
   #state: 'idle' | 'running' | 'again' | 'stopped' = 'idle';
 
-  constructor(task: () => Promise<void>, quiet = QUIET) {
+  constructor(task: () => Promise<void>, quiet = QUIET, longest = LONGEST_BURST) {
+    this.#longest = longest;
     this.#task = task;
     this.#quiet = quiet;
   }
@@ -19,7 +21,7 @@ export class Debouncer {
     if (this.#state === 'running') this.#state = 'again';
     if (this.#state !== 'idle') return;
     if (this.#timer === undefined) this.#since = Date.now();
-    else if (Date.now() - this.#since > LONGEST_BURST + this.#quiet) return;
+    else if (Date.now() - this.#since > this.#longest + this.#quiet) return;
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => void this.run(), this.#quiet);
   }

@@ -21,7 +21,7 @@ export interface ServiceWorkerOptions {
 /** The plugin's own options, and defaults for every client that the app makes. Those must be plain data. */
 export interface PluginOptions extends Omit<
   OfflineOptions,
-  'schema' | 'authStore' | 'storage' | 'fetch' | 'logger'
+  'schema' | 'authStore' | 'storage' | 'fetch' | 'logger' | 'adapters' | 'encryptionKey'
 > {
   /** The path, from Vite's root, of a collections export or of a file that the schema command wrote. */
   schema?: string;

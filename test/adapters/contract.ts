@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { observe } from '../live/observe.js';
 import { intercept } from '../store/support.js';
 import { CACHE, QUEUE, eventually, rejection, titles } from '../support/world.js';
@@ -69,7 +69,11 @@ export function describeContract(name, world, start) {
     });
 
     it('brings in what others add, change and delete', async () => {
-      const { todos, records, add, change, remove } = await setUp([{ title: 'a' }, { title: 'b' }, { title: 'c' }]);
+      const { todos, records, add, change, remove } = await setUp([
+        { title: 'a' },
+        { title: 'b' },
+        { title: 'c' },
+      ]);
       await add({ title: 'd' });
       await change(records[0].id, { title: 'a2' });
       await remove(records[1].id);
@@ -138,6 +142,8 @@ export function describeContract(name, world, start) {
       afterNextPush(() => void (isDead = true));
       await todos.create({ title: 'a' });
 
+      // The dead tab's lease runs out.
+      vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 5000, shouldAdvanceTime: true });
       const pb = await device.restart({ storage });
       expect(await pb.sync.list()).toHaveLength(1);
       expect(await sync()).toMatchObject(drained);
@@ -146,7 +152,9 @@ export function describeContract(name, world, start) {
 
     it('merges edits of different fields, and finds those of one field in conflict', async () => {
       const seeded = [{ title: 'a' }, { title: 'b' }, { title: 'c' }];
-      const { pb, todos, records, rows, change, remove, goDown, sync } = await setUp(seeded, { conflicts: 'manual' });
+      const { pb, todos, records, rows, change, remove, goDown, sync } = await setUp(seeded, {
+        conflicts: 'manual',
+      });
       await goDown();
       for (const { id, title } of records) await todos.update(id, { title: `${title} mine` });
       await change(records[0].id, { done: true });
@@ -155,7 +163,11 @@ export function describeContract(name, world, start) {
 
       expect(await sync()).toMatchObject({ ...drained, conflictCount: 2 });
       const [edited, deleted] = await pb.sync.list();
-      expect(edited.conflict).toMatchObject({ reason: 'edited', fields: ['title'], server: { title: 'b theirs' } });
+      expect(edited.conflict).toMatchObject({
+        reason: 'edited',
+        fields: ['title'],
+        server: { title: 'b theirs' },
+      });
       expect(deleted.conflict.reason).toBe('deleted-on-server');
       expect(sortedTitles(await rows())).toEqual(['a mine', 'b theirs']);
 
@@ -191,7 +203,9 @@ export function describeContract(name, world, start) {
       await add({ title: 'pears' });
       await seen.shows(['green apples', 'red apples']);
       expect(sortedTitles(await todos.search('apple'))).toEqual(['green apples', 'red apples']);
-      expect(await pb.db.select("SELECT count(*) AS n FROM services WHERE service = 'todos'")).toEqual([{ n: 2 }]);
+      expect(await pb.db.select("SELECT count(*) AS n FROM services WHERE service = 'todos'")).toEqual([
+        { n: 2 },
+      ]);
 
       net.mode = 'online';
       await eventually(async () => expect(await rows()).toHaveLength(3));

@@ -1,5 +1,6 @@
 import { describe } from 'vitest';
 import { everydayCases } from './everyday-cases.js';
+import { featureCases } from './feature-cases.js';
 import { imageCases } from './image-cases.js';
 import { lostServerCases, openingCases } from './indexed-db-cases.js';
 import { chromium, firefox } from './puppeteer.js';
@@ -13,6 +14,7 @@ describeEngines([chromium, firefox, webkit], (stage) => {
   imageCases(stage);
   if (!stage.isPrivate) {
     describe('with the engine on the page', () => everydayCases(stage, 'page'));
+    featureCases(stage);
     workerCases(stage);
     openingCases(stage);
   }

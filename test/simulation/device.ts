@@ -12,12 +12,14 @@ class Tab {
   constructor(device, authStore) {
     const { site, wire, random, ledger, strategy } = device.run;
     this.device = device;
+    const fetch = wire.fetchFor(device, this);
     this.pb = new PocketBase(site.url, {
       name: device.name,
       schema: device.schema,
       authStore,
       storage: this.#unreliable(device, random),
-      fetch: wire.fetchFor(device, this),
+      fetch,
+      adapters: device.run.adaptersOver?.(fetch),
       timeout: 1500,
       clearOnLogout: device.clearOnLogout,
       sync: { auto: device.isAutomatic, retryDelay: 5, maxRetries: 3, batchSize: device.batchSize },

@@ -2,8 +2,11 @@ import { cpSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { fileStorage } from '../../src/node.js';
 import { migrations } from '../../src/engine/store/migrations.generated.js';
+import { syncEndpointAdapter } from '../../src/adapters/index.js';
+import { startSyncServer } from '../adapters/backends/sync-server.js';
+import { behindProxy } from '../adapters/support.js';
 import { keyOf } from '../encryption/key.js';
-import { CACHE, QUEUE, titles, useWorld } from '../support/world.js';
+import { CACHE, PASSWORD, QUEUE, titles, useWorld } from '../support/world.js';
 import { temporaryFolder } from './support.js';
 
 const world = useWorld();
@@ -68,3 +71,35 @@ it('opens a store of format 1 with parked and doubtful entries, and sends all of
   expect(await device.sync()).toMatchObject({ failedCount: 0, pendingCount: 0 });
   expect(await world.onServer('comments')).toMatchObject([{ post: 'fixturerefused1' }]);
 });
+
+it.each(['without', 'with'])(
+  'opens a store with a scope, an adapter and guest data on its way, %s a key',
+  async (key) => {
+    const folder = temporaryFolder();
+    cpSync(new URL('../fixtures/format-3-scoped', import.meta.url), folder, { recursive: true });
+    const user = { id: 'fixtureuser0001', email: 'fixture@example.com' };
+    await world.seed('users', [{ ...user, password: PASSWORD, passwordConfirm: PASSWORD }]);
+    const { url, log } = await behindProxy(startSyncServer());
+    const device = await world.device({
+      name: 'fixture',
+      storage: fileStorage(folder),
+      adapters: { todos: syncEndpointAdapter({ url }) },
+      encryptionKey: key === 'with' ? await keyOf('fixture') : undefined,
+    });
+    await world.signIn(device.pb, user);
+    await device.pb.ready;
+    expect(await device.pb.db.select('SELECT text FROM drafts')).toEqual([{ text: 'draft' }]);
+
+    expect(await device.sync()).toMatchObject({ pendingCount: 0, failedCount: 0 });
+    const [task] = await world.onServer('tasks');
+    const file = await (await fetch(world.admin.files.getURL(task, task.photos[0]))).text();
+    await world.admin.collection('tasks').delete(task.id);
+    await world.admin.collection('users').delete(user.id);
+    expect([task.owner, file]).toEqual([user.id, 'attached']);
+    expect([titles(log.rows('todos')), titles(await world.onServer('posts'))]).toEqual([
+      ['adapted'],
+      ['scoped'],
+    ]);
+    expect(device.writes().find((write) => write.url.includes('/posts/')).headers['x-tenant']).toBe('acme');
+  },
+);

@@ -1,6 +1,6 @@
 import axe from 'axe-core';
 import { expect, it } from 'vitest';
-import { isWrite } from '../support/world.js';
+import { gate, isWrite } from '../support/world.js';
 
 export function outboxCases(ui, show) {
   const sees = (part) => ui.texts(`pb-outbox [part~=${part}]:visible`);
@@ -53,6 +53,30 @@ export function outboxCases(ui, show) {
     ]);
     await sees('summary').toEqual(['4 changes waiting']);
     await sync();
+    await sees('summary').toEqual(['Nothing is waiting.']);
+  });
+
+  it('shows how far an upload has come', async () => {
+    await open();
+    await ui.page.evaluate(() =>
+      pb
+        .collection('posts')
+        .create(
+          { title: 'Film', files: new File(['x'.repeat(50_000)], 'x.txt') },
+          { requestPolicy: 'cacheFirst' },
+        ),
+    );
+    const bar = ui.page.getByRole('progressbar', { name: 'Add “Film”' });
+    await sees('state').toEqual(['Waiting']);
+    expect(await bar.count()).toBe(0);
+
+    const reply = gate();
+    ui.proxy.once(isWrite, { holdReply: reply.opened });
+    const syncing = sync();
+    await expect.poll(() => bar.evaluate(({ position, max }) => [position, max > 50_000])).toEqual([1, true]);
+    await expectAccessible();
+    reply.open();
+    await syncing;
     await sees('summary').toEqual(['Nothing is waiting.']);
   });
 

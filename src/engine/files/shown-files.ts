@@ -4,6 +4,7 @@ import type { Policies } from '../../protocol/policies.js';
 import { FILE_PATH, type FileAnswer } from '../../protocol/service-worker.js';
 import { KeyedQueue } from '../../support/keyed-queue.js';
 import type { RequestPolicy } from '../../support/policy.js';
+import { readRow } from '../local/index.js';
 import { savesData } from '../remote/index.js';
 import type { Session } from '../session/index.js';
 import { download } from './download.js';
@@ -52,6 +53,11 @@ export class ShownFiles {
       largest,
       user: this.#session.remote.identity.key,
     };
+  }
+
+  async hasRecordOf(given: FileAddress): Promise<boolean> {
+    const { service, recordId } = await this.#current(given);
+    return this.#session.read(({ db }) => readRow(db, service, recordId) !== undefined);
   }
 
   /** Stores what the worker has downloaded. */

@@ -5,6 +5,7 @@ import type { RequestPolicy } from '../../support/policy.js';
 import { type Cancel, backOff, every, later } from '../../support/time.js';
 import type { Backend } from '../adapters/index.js';
 import type { Session } from '../session/index.js';
+import { RefetchTriggers } from './refetch-triggers.js';
 
 /** Events come in runs, and one fetch should cover a run. */
 const QUIET = 40;
@@ -26,6 +27,7 @@ export class Refresher {
   readonly #session: Session;
   readonly #task: Refreshing;
   readonly #fetching = new Debouncer(() => this.#fetch(), QUIET);
+  readonly #triggers: RefetchTriggers;
   readonly #stops: Unsubscribe[] = [];
   #failures = 0;
   #cancelWait: Cancel | undefined;
@@ -34,6 +36,7 @@ export class Refresher {
   constructor(session: Session, task: Refreshing) {
     this.#session = session;
     this.#task = task;
+    this.#triggers = new RefetchTriggers(session, () => this.request());
   }
 
   /** Fetches now, or once the cached value is no longer fresh. */
@@ -50,6 +53,11 @@ export class Refresher {
     );
     if (freshFor > 0) this.#cancelWait = later(freshFor, again);
     else void this.#fetching.run();
+  }
+
+  /** From now on, fetches again when one of these collections, tags or paths changes. */
+  refetchWhen(names: readonly string[]): void {
+    if (this.#task.policy !== 'cacheOnly') this.#triggers.add(names);
   }
 
   /** The value is known to be out of date. A server that is failing still gets its pause. */
@@ -70,6 +78,7 @@ export class Refresher {
   stop(): void {
     this.#isStopped = true;
     this.#fetching.stop();
+    this.#triggers.stop();
     this.#cancelWait?.();
     for (const stop of this.#stops) stop();
   }
@@ -85,6 +94,7 @@ export class Refresher {
       const offlineReason =
         this.#task.policy === 'networkOnly' ? undefined : await this.#backend.offlineReason();
       if (offlineReason) throw offlineReason;
+      this.#triggers.noteRequest();
       await this.#task.fetch();
       this.#failures = 0;
     } catch (error) {

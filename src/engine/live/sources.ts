@@ -7,7 +7,7 @@ import type { Unsubscribe } from '../../support/emitter.js';
 import { adaptersOf } from '../adapters/index.js';
 import type { Session } from '../session/index.js';
 import { select, toObjects } from '../sql/index.js';
-import { type Scheduler, listEntries } from '../sync/index.js';
+import { type Scheduler, listEntries, uploadsOf } from '../sync/index.js';
 import { derive } from './derive.js';
 
 /** A sink that passes everything on to the page. */
@@ -35,12 +35,14 @@ export function watchSql(
 }
 
 export function watchEntries(session: Session, sink: Sink<OutboxEntry[]>): Unsubscribe {
-  return derive(
+  const { stop, update } = derive(
     session,
     distinct(sink),
-    () => session.read(listEntries),
+    () => listEntries(session),
     () => ['outbox'],
-  ).stop;
+  );
+  const stopFollowing = uploadsOf(session).changes.on(update);
+  return () => [stop, stopFollowing].forEach((one) => one());
 }
 
 export function watchStatus(

@@ -14,6 +14,7 @@ import type { Read } from '../reads/index.js';
 import type { Session } from '../session/index.js';
 import { type Dependencies, bareDependencies, dependenciesOf } from './dependencies.js';
 import { onTopics } from './derive.js';
+import { sourcesOf } from './refetch-triggers.js';
 import { Refresher } from './refresher.js';
 import type { ResultChanges } from './result-changes.js';
 import { type TopicChange, topicsOf } from './topics.js';
@@ -139,6 +140,10 @@ export class Watcher {
     if (this.#isStopped) return;
     const { call } = this.#watched;
     const { service, related } = this.#dependencies;
+    this.#refresher.refetchWhen([
+      ...call.refetchWhen,
+      ...sourcesOf(this.#session.schema, [service, ...related]),
+    ]);
     // One record has a topic of its own, because `*` needs the right to list.
     for (const [name, which] of [[service, topic], ...related.map((other) => [other, '*'])] as [
       string,

@@ -8,8 +8,8 @@ import { ResultChanges } from './result-changes.js';
 import { type Watched, Watcher } from './watcher.js';
 
 /** Equal for queries that one watcher can serve. A call with a `fetch` of its own may go anywhere. */
-function keyOf({ read, kind, call: { policy, maxAge, options } }: Watched): unknown {
-  return options.fetch ? {} : canonicalJson([read.identity, kind, policy, maxAge, options]);
+function keyOf({ read, kind, call: { policy, maxAge, refetchWhen, options } }: Watched): unknown {
+  return options.fetch ? {} : canonicalJson([read.identity, kind, policy, maxAge, refetchWhen, options]);
 }
 
 const runningIn = perSession(() => new Map<unknown, Watcher>());

@@ -66,10 +66,9 @@ export class AdapterRead implements Read<Result> {
     const offlineReason = await this.#adapter.offlineReason();
     if (offlineReason) throw offlineReason;
     await (request.kind === 'one' ? this.#refreshOne(session, request.id) : this.#adapter.pull());
-    await waitAtMost(
-      RELATED_PATIENCE,
-      Promise.allSettled([this.#pullRelated(session), this.#fetchExpanded(session)]),
-    );
+    await waitAtMost(RELATED_PATIENCE, this.#pullRelated(session));
+    // The filter may read those.
+    await waitAtMost(RELATED_PATIENCE, this.#fetchExpanded(session));
   }
 
   async #refreshOne(session: Session, askedId: string): Promise<void> {

@@ -3,7 +3,13 @@ import type { RecordData } from '../../collections/index.js';
 import type { SessionState } from '../../protocol/engine.js';
 import { failureOf } from '../../protocol/failure.js';
 import type { Host } from '../../protocol/host.js';
-import type { DownloadProgress, HttpRequest, HttpResponse, TakeOver } from '../../protocol/http.js';
+import type {
+  DownloadProgress,
+  HttpRequest,
+  HttpResponse,
+  TakeOver,
+  UploadProgress,
+} from '../../protocol/http.js';
 import type { Identity } from '../../protocol/identity.js';
 import { Emitter } from '../../support/emitter.js';
 import type { Connectivity } from './connectivity.js';
@@ -14,6 +20,7 @@ export interface RequestOptions extends Pick<HttpRequest, 'expects' | 'internal'
   isWorthWaiting?: (() => Promise<boolean>) | undefined;
   /** Reads a successful reply as a Blob, and reports on the way. */
   download?: (progress: DownloadProgress) => void;
+  onUpload?: ((progress: UploadProgress) => void) | undefined;
   /** The request does not leave once this has run out, as it has for a tab that was frozen. */
   lease?: { until: number } | undefined;
   /** The page has sent this very request already. */
@@ -84,6 +91,7 @@ export class Remote {
         isWorthWaiting,
         download,
         lease && (async () => lease.until),
+        how.onUpload,
       ));
     if (ending.wasSent) how.onSent?.();
     const { response, isBodyResult } = ending;

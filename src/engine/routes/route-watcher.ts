@@ -62,6 +62,7 @@ export class RouteWatcher {
     const cached = this.#waitsForServer ? undefined : await this.#look().catch(onError);
     if (cached && (cached.value || policy === 'cacheOnly')) this.#show(cached);
     this.#sink.waiting();
+    this.#refresher.refetchWhen(this.#call.refetchWhen);
     this.#refresher.start(cached ? freshFor(cached, maxAge) : 0);
   }
 

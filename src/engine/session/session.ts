@@ -39,8 +39,8 @@ export interface SessionOptions {
   wasmUrl: string | undefined;
   settings: Pick<EngineSettings, 'adapters' | 'sync'>;
   isCurrent(): boolean;
-  /** The store is not opened before this settles. */
-  after: Promise<unknown>;
+  /** The store is not opened before this has resolved. */
+  prepare(): Promise<unknown>;
 }
 
 /** One identity's store and its line to the server. Nothing is shared between two sessions. */
@@ -59,12 +59,16 @@ export class Session {
   readonly indexUsage = new IndexUsage();
   /** The state of `perSession`. In a WeakMap it would keep a short-lived client from being collected young. */
   readonly features = new Map<unknown, unknown>();
+  /** Fires with its collection for a `networkOnly` write that has succeeded, of which the store knows nothing. */
+  readonly passedThrough = new Emitter<string>();
+  /** Fires when the store has been opened, or fitted to a new schema. */
+  readonly opened = new Emitter();
   /** Fires when background work must stop. */
   readonly retiring = new Emitter();
   /** Its user has left, or the client is closing. Writes that are under way still finish. */
   retired = false;
   readonly #schemas: Schemas;
-  readonly #after: Promise<unknown>;
+  readonly #prepare: () => Promise<unknown>;
   readonly #holds = new Holds();
   readonly #deferred: ((local: Local) => void)[] = [];
   readonly #owed = new Set<(local: Local) => void>();
@@ -74,7 +78,7 @@ export class Session {
   #cancelConfirmation: Cancel | undefined;
 
   constructor(options: SessionOptions) {
-    const { id, host, name, storage, remote, schemas, log, wasmUrl, after } = options;
+    const { id, host, name, storage, remote, schemas, log, wasmUrl, prepare } = options;
     this.settings = options.settings;
     this.isCurrent = options.isCurrent;
     this.id = id;
@@ -83,7 +87,7 @@ export class Session {
     this.storage = storage;
     this.log = log;
     this.#schemas = schemas;
-    this.#after = after;
+    this.#prepare = prepare;
     const afterRecovery = (db: Connection): void => clearCache(this.#local(db));
     this.store = new Store({ name, storage, log, wasmUrl, afterRecovery });
   }
@@ -108,7 +112,10 @@ export class Session {
   /** Opens the store and fits it to the schema. A failure is tried again by the next call. */
   open(): Promise<void> {
     return (this.#opening ??= this.#open().then(
-      () => void (this.#opening = undefined),
+      () => {
+        this.#opening = undefined;
+        this.opened.emit();
+      },
       (error: unknown) => {
         this.#opening = undefined;
         if (!this.retired) this.log.failure('store.open', 'The offline store could not be opened')(error);
@@ -240,7 +247,7 @@ export class Session {
   }
 
   async #open(): Promise<void> {
-    await this.#after;
+    await this.#prepare();
     await this.#schemas.load();
     monotonicTime(await this.store.read(latestMonotonicTime));
     while (this.#schema !== this.#schemas.current) {

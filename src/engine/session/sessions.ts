@@ -6,7 +6,7 @@ import {
   type SessionState,
 } from '../../protocol/engine.js';
 import type { Host } from '../../protocol/host.js';
-import { GUEST } from '../../protocol/identity.js';
+import { GUEST, type Identity } from '../../protocol/identity.js';
 import { Emitter } from '../../support/emitter.js';
 import { aborted, clientClosed, ignore } from '../../support/errors.js';
 import { Log } from '../../support/logger.js';
@@ -15,16 +15,30 @@ import { clearCache, clearOwnData } from '../local/index.js';
 import { Connectivity, Remote } from '../remote/index.js';
 import { emptyTrash } from './file-bytes.js';
 import { Schemas } from './schemas.js';
+import { Scopes } from './scopes.js';
 import { Session } from './session.js';
 import { Storages } from './storages.js';
 
 /** How long `close` lets writes that are under way finish. What is left stays queued. */
 const CLOSING_GRACE = 500;
 
+/** By store name: the clearing after a sign-out, which the scopes' engines wait for too. They share this thread. */
+const clearingScopes = new Map<string, Promise<void>>();
+
+const stateOf = (identity: Identity): SessionState => ({
+  id: GUEST_SESSION,
+  identity,
+  token: '',
+  needsAuth: false,
+  trustedUntil: Infinity,
+  record: undefined,
+});
+
 /** Keeps a session for each one that the page has announced, until its user has left and its calls are over. */
 export class Sessions {
   readonly schemas: Schemas;
   readonly connectivity: Connectivity;
+  readonly scopes: Scopes;
   /** Fires for each new session, the guest's behind a signed-in user included. */
   readonly started = new Emitter<Session>();
   /** Fires when the guest's session, which was open behind a user's, is the current one again. */
@@ -50,6 +64,10 @@ export class Sessions {
     this.#storages = new Storages(host, settings);
     this.connectivity = new Connectivity(host, network);
     this.schemas = new Schemas(host, this.#storages.shared, this.#log, settings.schema);
+    this.scopes = new Scopes(host, this.#storages, settings, {
+      current: () => (this.#closed ? undefined : this.#current),
+      visit: (...args) => this.visit(...args),
+    });
   }
 
   get isClosed(): boolean {
@@ -86,12 +104,18 @@ export class Sessions {
     this.#open.get(state.id)?.remote.update(state);
   }
 
-  /** The guest's queue drains whoever is signed in. */
-  async startGuestIfStored(): Promise<void> {
+  /** The guest's queue drains whoever is signed in. Gives the guest's session, if there is one. */
+  async startGuestIfStored(): Promise<Session | undefined> {
     const isOpen = (): boolean => this.#open.has(GUEST_SESSION);
-    if (isOpen() || !(await this.#storages.of(GUEST)?.keys())?.length || isOpen() || this.#closed) return;
-    const state = { id: GUEST_SESSION, identity: GUEST, token: '', needsAuth: false, trustedUntil: Infinity };
-    this.started.emit(this.#create({ ...state, record: undefined }));
+    if (!isOpen() && (await this.#storages.of(GUEST)?.keys())?.length && !isOpen() && !this.#closed)
+      this.started.emit(this.#create(stateOf(GUEST)));
+    return this.#open.get(GUEST_SESSION);
+  }
+
+  /** Opens a scope's store for the length of some work, as another tab would. It sends and pulls nothing. */
+  async visit<T>(identity: Identity, scope: string, work: (session: Session) => Promise<T>): Promise<T> {
+    const session = this.#build(stateOf(identity), scope, async () => undefined);
+    return work(session).finally(() => session.store.close());
   }
 
   close(): Promise<void> {
@@ -107,22 +131,35 @@ export class Sessions {
   }
 
   #create(state: SessionState): Session {
+    const { identity } = state;
+    const { scope } = this.#settings;
+    const cleared = this.#cleared.get(identity.key);
+    const session = this.#build(state, scope, async () => {
+      await cleared;
+      if (!scope) return;
+      await clearingScopes.get(this.#storages.nameOf(identity, ''));
+      await this.scopes.useHeaders();
+    });
+    this.#open.set(state.id, session);
+    return session;
+  }
+
+  #build(state: SessionState, scope: string | undefined, prepare: () => Promise<void>): Session {
     const { id, identity } = state;
     const { wasmUrl, timeout } = this.#settings;
     const session: Session = new Session({
       id,
       host: this.#host,
-      name: this.#storages.nameOf(identity),
-      storage: this.#storages.of(identity),
+      name: this.#storages.nameOf(identity, scope),
+      storage: this.#storages.of(identity, scope),
       remote: new Remote(this.#host, this.connectivity, timeout, state),
       schemas: this.schemas,
       log: this.#log,
       wasmUrl,
       settings: this.#settings,
       isCurrent: () => this.isCurrent(session),
-      after: this.#cleared.get(identity.key) ?? Promise.resolve(),
+      prepare,
     });
-    this.#open.set(id, session);
     return session;
   }
 
@@ -131,22 +168,40 @@ export class Sessions {
     session.retire();
     const report = this.#log.failure('logout.clear', "The signed-out user's data could not be deleted");
     const wasBusy = session.isHeld;
-    const cleared = Promise.resolve().then(() => clearAfterSignOut(session).catch(report));
+    const cleared = Promise.resolve().then(() => this.#clearWithScopes(session, report).catch(report));
     this.#cleared.set(key, cleared);
+    if (!this.#settings.scope) {
+      const name = this.#storages.nameOf(session.remote.identity);
+      clearingScopes.set(name, cleared);
+      void cleared.then(() => clearingScopes.get(name) === cleared && clearingScopes.delete(name));
+    }
     const left = cleared.then(async () => {
       await session.released();
       const hasReturned = this.#cleared.get(key) !== cleared || this.#current?.remote.identity.key === key;
-      if (wasBusy && !hasReturned) await clearAfterSignOut(session).catch(report);
+      if (wasBusy && !hasReturned)
+        await session.host
+          .whatToClear(session.id)
+          .then((what) => clearAfterSignOut(session, what))
+          .catch(report);
       this.#open.delete(session.id);
       await session.close().catch(ignore);
       this.#leaving.delete(session);
     });
     this.#leaving.set(session, left);
   }
+
+  /** One store that fails does not spare the others. */
+  async #clearWithScopes(session: Session, report: (error: unknown) => void): Promise<void> {
+    const { identity } = session.remote;
+    const what = await session.host.whatToClear(session.id);
+    if (what === 'nothing') return;
+    await clearAfterSignOut(session, what).catch(report);
+    for (const scope of (await this.scopes.stored(identity)).keys())
+      await this.visit(identity, scope, (scoped) => clearAfterSignOut(scoped, what)).catch(report);
+  }
 }
 
-async function clearAfterSignOut(session: Session): Promise<void> {
-  const what = await session.host.whatToClear(session.id);
+async function clearAfterSignOut(session: Session, what: 'nothing' | 'cache' | 'all'): Promise<void> {
   if (what === 'nothing') return;
   await session.writeAlone((local, capture) => {
     if (what === 'all') clearOwnData(local, capture);

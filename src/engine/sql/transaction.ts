@@ -5,13 +5,12 @@ import {
   transactionOver,
 } from '../../protocol/sql.js';
 import { type Cancel, later } from '../../support/time.js';
-import type { Local } from '../local/index.js';
+import { APP_VERSION, type Local } from '../local/index.js';
 import { type Capture, readMeta, writeMeta } from '../store/index.js';
 import { type Execution, execute } from './execute.js';
 import { select } from './select.js';
 import { toObjects } from './statements.js';
 
-const APP_VERSION = 'app-version';
 /** A transaction holds up the whole store, and one that awaits the client would do so for ever. */
 const LONGEST_PAUSE = 5000;
 

@@ -31,6 +31,7 @@ export {
   asBytes,
 } from './connection.js';
 export { FileParts, fileKeyOf } from './file-parts.js';
+export { type TableRows, applyItem } from './item.js';
 export { deleteMeta, metaUnder, readMeta, writeMeta } from './meta.js';
 export { MATCHER_TABLE } from './replica.js';
 export { EVERYTHING, Store } from './store.js';

@@ -27,9 +27,11 @@ export {
   namesOf,
   routePayload,
   stateOfEntry,
+  uploadsOf,
   waitForQueue,
   waitUntil,
   withIdempotencyKey,
 } from './push/index.js';
+export { GuestData } from './guest-data.js';
 export { Scheduler } from './scheduler.js';
 export { OutboxCommands, listEntries } from './outbox-commands.js';

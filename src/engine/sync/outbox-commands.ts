@@ -27,15 +27,22 @@ import {
 } from '../local/index.js';
 import type { Session, Sessions } from '../session/index.js';
 import { laterSide, settle } from './conflicts/index.js';
-import { describeEntry, stateOfEntry } from './push/index.js';
+import { describeEntry, stateOfEntry, uploadsOf } from './push/index.js';
 import type { Scheduler } from './scheduler.js';
 
 const STATES: readonly EntryState[] = ['pending', 'syncing', 'failed', 'conflict'];
 const LEASE_POLL = 50;
 
 /** The entries as the app sees them. */
-export const listEntries = (local: Local): OutboxEntry[] =>
-  allEntries(local.db).map((entry) => describeEntry(local, entry));
+export function listEntries(session: Session): Promise<OutboxEntry[]> {
+  return session.read((local) =>
+    allEntries(local.db).map((row) => {
+      const entry = describeEntry(local, row);
+      const progress = uploadsOf(session).progress.get(entry.id);
+      return progress ? { ...entry, progress } : entry;
+    }),
+  );
+}
 
 function requireEntry({ db }: Local, id: string): Mutation {
   const entry = findEntry(db, String(id));
@@ -71,7 +78,11 @@ export class OutboxCommands {
     const pushAdapted = async (adapter: Adapter): Promise<void> => {
       if (await adapter.connectivity.probe()) await this.#pushAll(session, adapter).catch(ignore);
     };
-    await Promise.all([this.#pushToServer(session), ...adaptersOf(session).map(pushAdapted)]);
+    await Promise.all([
+      this.#pushToServer(session),
+      ...adaptersOf(session).map(pushAdapted),
+      this.#sessions.scopes.sync(true),
+    ]);
     // An entry for one backend may have been waiting for a record of another.
     const pending = async (): Promise<number> => (await this.status(session)).pendingCount;
     for (let before = Infinity, left; pushers.all.length > 1 && (left = await pending()) && left < before;) {

@@ -103,18 +103,29 @@ export class Scheduler {
     for (const adapter of adaptersOf(session))
       adapter.connectivity.changes.on((isOnline) => isOnline && this.#syncAdapter(session, adapter));
     this.keepInterval();
-    session.open().then(
-      () => {
-        this.#sync(session);
-        if (this.#sessions.isCurrent(session)) this.#sessions.startGuestIfStored().catch(ignore);
-      },
-      () => pusher.kick(),
-    );
+    // The first try may fail, as when a key is slow to come, and a later call's succeed.
+    const stop = session.opened.on(() => {
+      stop();
+      queueMicrotask(() => this.#syncFirst(session));
+    });
+    session.open().catch(() => pusher.kick());
+  }
+
+  #syncFirst(session: Session): void {
+    this.#sync(session);
+    if (!this.#sessions.isCurrent(session)) return;
+    this.#sessions.startGuestIfStored().catch(ignore);
+    this.#syncScopes();
   }
 
   #syncAll(isInterval = false): void {
     if (this.#sessions.isClosed) return;
     for (const session of this.#sessions.active) this.#sync(session, isInterval);
+    this.#syncScopes();
+  }
+
+  #syncScopes(): void {
+    if (this.#automatic) void this.#sessions.scopes.sync(false);
   }
 
   #syncAdapters(session: Session): void {

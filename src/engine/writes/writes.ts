@@ -41,7 +41,7 @@ export class Writes {
   /** For a `networkOnly` write, which the page sends when its turn has come. */
   async takeTurn(
     session: Session,
-    { targets, bytes, invalidate }: Parameters<Engine['takeTurn']>[1],
+    { targets, collections, bytes, invalidate }: Parameters<Engine['takeTurn']>[1],
     signal: AbortSignal,
     send: () => Promise<void>,
   ): Promise<void> {
@@ -50,6 +50,7 @@ export class Writes {
     try {
       if (!turn.isReady) await waitUntil(Infinity, signal, turn.ready);
       await turn.during(session.remote.timeout + uploadTime(bytes), send());
+      for (const asked of new Set(collections)) session.passedThrough.emit(asked);
       await invalidateTags(session, invalidate);
     } finally {
       turn.end();

@@ -7,7 +7,5 @@ export async function startJsonServer(collections, before = (_request, _response
   const router = jsonServer.router(structuredClone(collections));
   const app = jsonServer.create();
   app.use(jsonServer.defaults({ logger: false, noGzip: true }), jsonServer.bodyParser, before, router);
-  // It prints each error, such as that of an id which is taken.
-  app.use((_error, _request, response, _next) => response.sendStatus(500));
   return { ...(await listen(createServer(app))), rows: (name) => router.db.getState()[name] };
 }

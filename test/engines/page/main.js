@@ -1,5 +1,6 @@
 import localforage from 'localforage';
 import schema from '../../../schema/pb_schema.json';
+import { restAdapter } from '../../../src/adapters/index.js';
 import * as lib from '../../../src/index.js';
 import { browserStorage } from '../../../src/storage/browser-storage.js';
 import { within } from '../../../src/storage/storage.js';
@@ -28,7 +29,16 @@ Object.assign(window, images, workers, {
   CACHE: { requestPolicy: 'cacheOnly' },
   storageUnder: (prefix) => within(browserStorage(), prefix),
   /** `patch` is the text of a function, which runs before the engine and in its thread. `keyWord` names a key. */
-  connect({ url, storage = 'IndexedDB', auto = false, thread = 'worker', patch, keyWord, ...options }) {
+  connect({
+    url,
+    storage = 'IndexedDB',
+    auto = false,
+    thread = 'worker',
+    patch,
+    keyWord,
+    todosUrl,
+    ...options
+  }) {
     window.storage = storages[storage]();
     window.logged = [];
     window.engineMayRunOnPage = ['page', 'missing worker'].includes(thread);
@@ -41,6 +51,7 @@ Object.assign(window, images, workers, {
       storage: storage === 'IndexedDB' ? undefined : window.storage,
       worker: workerOption(thread, patch),
       encryptionKey: keyWord && (() => keyOf(keyWord)),
+      adapters: todosUrl && { todos: restAdapter({ url: todosUrl }) },
       sync: { auto, retryDelay: 50 },
       logger: ({ event }) => logged.push(event),
       ...options,

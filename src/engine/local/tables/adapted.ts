@@ -1,5 +1,5 @@
-import { checksum } from '../../../collections/index.js';
-import { canonicalJson, omit, sameValue } from '../../../support/values.js';
+import { type Patch, RESERVED, checksum } from '../../../collections/index.js';
+import { canonicalJson, filterKeys, omit, sameValue } from '../../../support/values.js';
 import { type Connection, writeMeta } from '../../store/index.js';
 import { type Local, keepSpelling } from './local.js';
 import type { Mutation } from './outbox.js';
@@ -42,14 +42,21 @@ const keyOfContent = ({ key, action, patch }: Mutation): string =>
 export const pushKeyOf = (write: Mutation): string =>
   (write.action === 'create' && write.pushKey) || keyOfContent(write);
 
-/** The records of the backend's that hold a create's plain values, or lack those fields. */
+/** What a create is recognised by. Zeros and blanks tell little, and are what someone else is likeliest to change. */
+export function tellingValues(patch: Patch): Patch {
+  const values = omit(patch, [...RESERVED]);
+  const telling = filterKeys(values, (name) => [values[name]].flat().some(Boolean));
+  return Object.keys(telling).length ? telling : values;
+}
+
+/** The records of the backend's that hold a create's telling values, or lack those fields. */
 function cachedLookalikes(db: Connection, { service, patch }: Mutation): string[] {
   return db.column(
     `SELECT id FROM services WHERE service = ?1 AND local = 0 AND NOT EXISTS (
        SELECT 1 FROM json_each(?2) AS given JOIN json_each(data) AS held ON held.key = given.key
        WHERE given.atom IS NOT NULL AND CAST(held.atom AS TEXT) IS NOT CAST(given.atom AS TEXT))
      AND id NOT IN (SELECT id FROM server_copies WHERE service = ?1 AND data IS NULL)`,
-    [service, JSON.stringify(omit(patch, ['id']))],
+    [service, JSON.stringify(tellingValues(patch))],
   );
 }
 

@@ -74,7 +74,7 @@ export function deleteAllCached(db: Connection): void {
     UPDATE blob_files SET state = 'trash' WHERE state = 'cached'`);
 }
 
-/** Empties the tables that hold what exists nowhere else. Only the schema is kept. */
+/** Empties the tables that hold what exists nowhere else. The schema is kept, and what guest data must not come again. */
 export function deleteAllOwn(db: Connection): void {
   db.script(`
     DELETE FROM outbox;
@@ -82,7 +82,7 @@ export function deleteAllOwn(db: Connection): void {
     DELETE FROM server_copies;
     DELETE FROM services;
     DELETE FROM mirrors;
-    DELETE FROM store_meta WHERE key <> 'schema';
+    DELETE FROM store_meta WHERE key <> 'schema' AND key NOT GLOB 'received:*';
     UPDATE blob_files SET state = 'trash'`);
 }
 

@@ -19,6 +19,7 @@ export {
   isUniqueId,
   noteAdapters,
   pushKeyOf,
+  tellingValues,
 } from './adapted.js';
 export { autoIndexes, createAutoIndex, dropAutoIndexes, hasAutoIndex } from './auto-indexes.js';
 export {
@@ -42,6 +43,17 @@ export {
   storedServices,
 } from './collections.js';
 export { Confirmations } from './confirmations.js';
+export {
+  type OwnRows,
+  deleteHandover,
+  deleteOwnRows,
+  handoversIn,
+  hasReceived,
+  lastOutboxSeq,
+  noteReceived,
+  readOwnRows,
+  writeHandover,
+} from './own-data.js';
 export { hasRecordWith, referrers } from './field-values.js';
 export {
   type OwnFile,

@@ -1,7 +1,9 @@
 /*
- * Work on the store as a whole: fitting it to a new schema, indexing it, expiring old data, and clearing it.
+ * Work on the store as a whole: fitting it to a new schema, indexing it, expiring old data, clearing it, and
+ * handing the guest's data to a user.
  *
- * - What exists nowhere else, which is the outbox and the local-only records, is deleted only by `clearOwnData`.
+ * - What exists nowhere else, which is the outbox and the local-only records, is deleted only by `clearOwnData`,
+ *   and moved only by `handOver`.
  * - A collection that loses records is no longer a complete mirror.
  * - A queued write that a new schema has no place for is parked, not dropped.
  *
@@ -10,7 +12,17 @@
  * that changes it would be parked.
  */
 
+export { APP_VERSION } from './app-tables.js';
 export { buildAutoIndex } from './auto-indexing.js';
 export { clearCache, clearCollection, clearOwnData } from './clearing.js';
 export { type Expired, type Retention, expire } from './expiry.js';
+export {
+  type Handover,
+  checkMayReceive,
+  countOf,
+  forgetHandover,
+  handOver,
+  pack,
+  receive,
+} from './handover.js';
 export { adoptSchema } from './schema-changes.js';

@@ -2,7 +2,7 @@ import { type RecordData, coerce, fieldOf } from '../../../collections/index.js'
 import { failureOf, isRefusal, withdrawn } from '../../../protocol/failure.js';
 import { randomKey, sameValue } from '../../../support/values.js';
 import type { Adapter } from '../../adapters/index.js';
-import { type Mutation, serverIds, serverVersion } from '../../local/index.js';
+import { type Mutation, serverIds, serverVersion, tellingValues } from '../../local/index.js';
 import type { Session } from '../../session/index.js';
 import type { AttemptOptions } from './attempt.js';
 import type { Outcome } from './outcome.js';
@@ -51,14 +51,15 @@ export async function findLookalikes(
   create: Mutation,
 ): Promise<string[]> {
   if (!(await adapter.connectivity.traits).ignoresKeys) return [];
-  const { service, patch, lookalikes = [] } = create;
+  const { service, lookalikes = [] } = create;
+  const patch = tellingValues(create.patch);
   const collection = session.schema.resolve(service);
   const holds = (record: RecordData, name: string): boolean => {
     const field = fieldOf(collection, name);
     const given = field ? coerce(field, patch[name]) : patch[name];
     // A backend may drop a field, trim a text, or make a number of one.
     const asText = (value: unknown): unknown => (isScalar(value) ? String(value).trim() : value);
-    return name === 'id' || !Object.hasOwn(record, name) || sameValue(asText(record[name]), asText(given));
+    return !Object.hasOwn(record, name) || sameValue(asText(record[name]), asText(given));
   };
   await adapter.pull();
   return session.read(({ db }) =>

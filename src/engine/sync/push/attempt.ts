@@ -4,17 +4,20 @@ import { failureOf, isRefusal } from '../../../protocol/failure.js';
 import type { HttpResponse } from '../../../protocol/http.js';
 import { isReadable, unreadable } from '../../../support/blobs.js';
 import { adapterOf } from '../../adapters/index.js';
-import { evidenceIn } from '../../local/index.js';
+import { type Mutation, evidenceIn } from '../../local/index.js';
 import { type RequestOptions, fetchByIds } from '../../remote/index.js';
 import type { Session } from '../../session/index.js';
 import { pushToAdapter } from './adapter-attempt.js';
 import { Lookalikes } from './lookalikes.js';
 import { type Applied, type Outcome, judgeOutcome, refusedStep } from './outcome.js';
 import { type OutgoingMutation, type Payload, toRequest } from './push-request.js';
+import { showingProgress } from './upload-progress.js';
 
 export interface AttemptOptions extends Pick<RequestOptions, 'lease' | 'timeout' | 'stretch'> {
   /** The caller's own, or a stored batch's headers and query. */
   sendOptions: SendOptions;
+  /** The entry that is being sent, if there is one. */
+  entry?: Mutation;
   /** It has been checked for conflicts, as a queued entry is. */
   isChecked?: boolean;
   /** Leaves it to the server to choose ids. */
@@ -92,13 +95,12 @@ export class Attempt {
 
   async #request(withoutIds: boolean): Promise<Outcome> {
     const { remote, schema } = this.#session;
-    const { sendOptions, timeout, stretch, lease } = this.#options;
+    const { sendOptions, timeout, stretch, lease, entry } = this.#options;
     const { path, options, expects } = toRequest(this.#payload, withoutIds);
     // WebKit would send a file that has gone from the disk as an empty one.
-    for (const [, part] of toParts(options.body) ?? []) {
-      if (typeof part !== 'string' && !(await isReadable(part)))
-        return { kind: 'not-applied', error: unreadable(part) };
-    }
+    const files = (toParts(options.body) ?? []).flatMap(([, part]) => (typeof part === 'string' ? [] : part));
+    for (const file of files)
+      if (!(await isReadable(file))) return { kind: 'not-applied', error: unreadable(file) };
     const headers = { ...sendOptions.headers, ...options.headers };
     const query = options.query ?? sendOptions.query;
     const { token } = remote;
@@ -106,16 +108,16 @@ export class Attempt {
     const onSent = (): void => void (wasSent = true);
     const onResponse = ({ status, body }: HttpResponse): void =>
       void (this.gotOddReply = status < 300 && expects === 'record' && body !== undefined && !isRecord(body));
-    const ending = await remote
-      .request(
+    const send = (onUpload?: RequestOptions['onUpload']): Promise<unknown> =>
+      remote.request(
         path,
         { ...sendOptions, ...options, headers, query },
-        { expects, lease, onSent, onResponse, timeout, stretch },
-      )
-      .then(
-        (reply) => ({ reply }),
-        (error: unknown) => ({ error, wasSent }),
+        { expects, lease, onSent, onResponse, onUpload, timeout, stretch },
       );
+    const ending = await (entry && files.length ? showingProgress(this.#session, entry, send) : send()).then(
+      (reply) => ({ reply }),
+      (error: unknown) => ({ error, wasSent }),
+    );
     const outcome = judgeOutcome(schema, this.#payload, ending);
     // Without a fallback, the caller gets the server's answer as it is.
     if (outcome.kind === 'applied' || timeout === Infinity) return outcome;

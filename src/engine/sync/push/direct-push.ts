@@ -101,7 +101,7 @@ export async function pushDirect(
     askedAt = monotonicTime();
     const beforeLeavingIdsOut = (): Promise<void> =>
       ifHeld(({ db }, held) => updateMutation(db, held, { withoutId: true }));
-    const attempt = new Attempt(session, payload, { sendOptions, lease, beforeLeavingIdsOut });
+    const attempt = new Attempt(session, payload, { sendOptions, lease, entry, beforeLeavingIdsOut });
     const outcome = await attempt.send();
     // Like one that was sent without our id, it cannot be recognised again.
     if (attempt.lookalike) await beforeLeavingIdsOut();

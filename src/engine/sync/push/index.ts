@@ -20,4 +20,5 @@ export type { PushContext } from './push-entry.js';
 export { type Payload, namesOf, routePayload, withIdempotencyKey } from './push-request.js';
 export type { Pusher } from './pusher.js';
 export { Pushers } from './pushers.js';
+export { uploadsOf } from './upload-progress.js';
 export { type CallContext, NotStored, type Writable, WriteCall } from './write-call.js';

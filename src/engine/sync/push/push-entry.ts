@@ -174,6 +174,7 @@ export class EntryPush {
       sendOptions: { ...envelope, ...PAST_HTTP_CACHE },
       lease: this.#lease,
       stretch: this.#stretch,
+      entry,
       isChecked: true,
       withoutIds: entry.withoutId,
       knownLookalikes: entry.lookalikes,

@@ -69,6 +69,8 @@ export class Pusher {
   readonly changes = new Emitter();
   isPushing = false;
   error: unknown;
+  /** No more entries are claimed while this is set. */
+  isHeld = false;
   readonly backend: Backend;
   readonly #adapter: Adapter | undefined;
   readonly #context: PushContext;
@@ -154,7 +156,8 @@ export class Pusher {
     let next: number | undefined;
     do {
       this.#woken = false;
-      const mayGoOn = !drain.halted && !session.retired && (this.#sendsAll || this.#demanded.size > 0);
+      const mayGoOn =
+        !drain.halted && !this.isHeld && !session.retired && (this.#sendsAll || this.#demanded.size > 0);
       try {
         // Claiming in bulk lets one request read many records.
         if (mayGoOn && drain.inFlight <= width / 2) await this.#refill(drain, width - drain.inFlight);

@@ -46,6 +46,17 @@ export class Pushers {
     return this.all.find((pusher) => pusher.backend === backend) as Pusher;
   }
 
+  /** Starts on no further entry until the work is over. */
+  async holdDuring(work: () => Promise<void>): Promise<void> {
+    for (const pusher of this.all) pusher.isHeld = true;
+    try {
+      await work();
+    } finally {
+      for (const pusher of this.all) pusher.isHeld = false;
+      this.kick();
+    }
+  }
+
   kick(): void {
     for (const pusher of this.all) pusher.kick();
   }

@@ -18,6 +18,7 @@ export class EntryView {
   readonly #host: EntryHost;
   readonly #title: HTMLElement;
   readonly #state: HTMLElement;
+  readonly #progress: HTMLProgressElement;
   readonly #error: HTMLElement;
   readonly #fieldErrors: HTMLElement;
   readonly #conflict: ConflictView;
@@ -42,6 +43,8 @@ export class EntryView {
     this.#title = addPart(heading, 'span', 'title');
     this.#title.id = `title-${id}`;
     this.#state = addPart(heading, 'span', 'state');
+    this.#progress = addPart(item, 'progress', 'progress');
+    this.#progress.setAttribute('aria-labelledby', this.#title.id);
     this.#error = addPart(item, 'p', 'error');
     this.#fieldErrors = addPart(item, 'div', 'field-errors');
     this.#conflict = new ConflictView(item, this.#title.id, (choice) => this.#run(sync.resolve(id, choice)));
@@ -70,10 +73,12 @@ export class EntryView {
   }
 
   show(entry: OutboxEntry, record: Dictionary, texts: OutboxTexts): void {
-    const { state, conflict } = entry;
+    const { state, conflict, progress } = entry;
     setText(this.#title, texts.title(entry, record));
     setText(this.#state, texts[state]);
     this.#state.setAttribute('part', `state state-${state}`);
+    this.#progress.hidden = !progress;
+    if (progress) Object.assign(this.#progress, { max: progress.total, value: progress.loaded });
     this.#showError(state === 'failed' || conflict ? entry.error : null, texts);
     this.#conflict.element.hidden = !conflict;
     if (conflict) this.#conflict.show(entry, conflict, texts);

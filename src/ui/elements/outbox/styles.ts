@@ -13,6 +13,7 @@ export const CSS = `
     border-radius: 50%; background: var(--pb-pending-color, #d98a00);
   }
   :is([part~='state-failed'], [part~='state-conflict'])::before { background: var(--pb-problem-color, #d93f3f); }
+  progress { width: 100%; accent-color: var(--pb-pending-color, #d98a00); }
   [part='field-errors'], [part='problem'] {
     padding-inline-start: 0.6em; border-inline-start: 3px solid var(--pb-problem-color, #d93f3f);
   }
