@@ -30,7 +30,15 @@ import type { Parts } from './parts.js';
 import { RealtimeSubscriptions } from './realtime-service.js';
 import { RecordService, provideRecordParts } from './record-service.js';
 import { type RouteOptions, Routes } from './routes.js';
-import { SCOPE, type Scope, type ScopeOptions, type ScopedOptions, checkScope, inherit } from './scopes.js';
+import {
+  SCOPE,
+  type Scope,
+  type ScopeOptions,
+  type ScopedOptions,
+  checkScope,
+  headersOf,
+  inherit,
+} from './scopes.js';
 import { search } from './search.js';
 import { Sessions } from './sessions.js';
 import { type SyncEvent, SyncService } from './sync-service.js';
@@ -78,8 +86,8 @@ export class PocketBase extends Client {
       timeout,
       retryDelay: sync.retryDelay,
       isAwaited: () => hasStorage || parts.liveSources > 0,
-      loadUpload: () => import('./host.js'),
-      scope,
+      loadRest: () => import('./host.js'),
+      scope: scope && ((identity) => headersOf(scope, parts, identity)),
       doubted: scope?.root.network.doubted ?? {},
     });
     const link: EngineLink = new EngineLink({
@@ -87,7 +95,7 @@ export class PocketBase extends Client {
       log,
       host: async () => (await import('./host.js')).createHost(parts, hostParts),
       start: () => ({
-        settings: { ...settings.engine, schema: parts.collections.entries, scopeHeaders: scope?.headers },
+        settings: { ...settings.engine, schema: parts.collections.entries },
         network: network.state,
         sessions: sessions.states,
       }),
@@ -184,7 +192,7 @@ export class PocketBase extends Client {
   async cacheSchema(collectionsExport: unknown): Promise<void> {
     await this.#parts.engine.replaceSchema(readExport(collectionsExport).map(({ entry }) => entry));
     await this.#open();
-    for (const scoped of this.#parts.scopes.values()) await scoped.cacheSchema(collectionsExport);
+    for (const { client } of this.#parts.scopes.values()) await client?.cacheSchema(collectionsExport);
   }
 
   /**
@@ -194,22 +202,24 @@ export class PocketBase extends Client {
   scoped(name: string, { headers }: ScopeOptions = {}): PocketBase {
     const root = this.#options[SCOPE]?.root.network.client as PocketBase | undefined;
     if (root) return root.scoped(name, { headers });
-    checkScope(name, headers);
-    const scoped = this.#parts.scopes.get(name) ?? this.#openScope(name, headers && { ...headers });
-    const scope = scoped.#options[SCOPE] as Scope;
-    if (headers && !sameValue(headers, scope.headers)) {
-      scope.headers = { ...headers };
-      scope.loading = undefined;
-      void scoped.#parts.link.engineIfStarted?.useScopeHeaders(scope.headers);
+    checkScope(name, headers, this.authStore.token);
+    const scope = this.#parts.scopes.get(name) ?? this.#openScope(name);
+    const client = scope.client as PocketBase;
+    const { sessions, engine } = client.#parts;
+    const { identity } = sessions.current.http;
+    scope.isAskedFor = true;
+    if (headers && !sameValue(headers, scope.byUser.get(identity.key))) {
+      scope.byUser.set(identity.key, (scope.last = { ...headers }));
+      void engine.scopeHeaders(identity);
     }
-    return scoped;
+    return client;
   }
 
   /** Deletes a scope's cache, and never its unsent or local-only data. */
   async clearScope(name: string): Promise<void> {
     const { scopes, engine, sessions } = this.#options[SCOPE]?.root ?? this.#parts;
     checkScope(name);
-    return scopes.get(name)?.cache.clear() ?? engine.clearScope(sessions.current.id, name);
+    return scopes.get(name)?.client?.cache.clear() ?? engine.clearScope(sessions.current.id, name);
   }
 
   /** Where the result of a read came from. */
@@ -232,7 +242,9 @@ export class PocketBase extends Client {
   /** Stops timers, sockets and listeners and releases the store. Queued writes stay for the next start. */
   async close(): Promise<void> {
     const { scopes, sessions } = this.#parts;
-    await Promise.all([sessions, ...scopes.values()].map((one) => one.close()));
+    const scope = this.#options[SCOPE];
+    if (scope?.root.scopes.get(scope.name) === scope) scope?.root.scopes.delete(scope.name);
+    await Promise.all([sessions.close(), ...Array.from(scopes.values(), ({ client }) => client?.close())]);
     this.#parts.network.close();
   }
 
@@ -251,34 +263,22 @@ export class PocketBase extends Client {
     return super.cancelAllRequests() as this;
   }
 
-  #openScope(name: string, headers: ScopeOptions['headers']): PocketBase {
+  #openScope(name: string): Scope {
     const root = this.#parts;
     if (root.sessions.isClosed) throw clientClosed();
-    const { engine } = root.settings;
-    const scope: Scope = { name, root, headers };
-    if (!headers) {
-      scope.loading = async () => {
-        const stored = await scoped.#parts.engine.useScopeHeaders(undefined);
-        scope.headers ??= stored;
-        scope.loading = undefined;
-      };
-    }
-    const options = {
-      ...this.#options,
-      name: engine.name,
-      sync: engine.sync,
+    const { name: storeName, sync } = root.settings.engine;
+    const scope: Scope = { name, root, byUser: new Map() };
+    const own = {
+      name: storeName,
+      sync,
       schema: root.collections.entries,
-    };
-    const scoped = new PocketBase('/', {
-      ...options,
       authStore: this.authStore,
       [SCOPE]: scope,
-    } as ScopedOptions);
-    inherit(scoped, this);
-    scoped.autoCancellation(root.network.cancellation.enabled);
-    root.scopes.set(name, scoped);
-    scoped.#parts.sessions.switched.on((session) => session ?? root.scopes.delete(name));
-    return scoped;
+    };
+    scope.client = new PocketBase('/', { ...this.#options, ...own });
+    inherit(scope.client.autoCancellation(root.network.cancellation.enabled), this);
+    root.scopes.set(name, scope);
+    return scope;
   }
 
   async #open(): Promise<void> {

@@ -13,10 +13,10 @@ import { runUntil } from '../support/signals.js';
 import { waitAtMost } from '../support/time.js';
 import { sameValue } from '../support/values.js';
 import { callAdapter } from './adapter-calls.js';
-import type { PocketBase } from './client.js';
 import { CollectionNames } from './collection-names.js';
 import type { ClearOnLogout, OfflineOptions } from './options.js';
 import type { Parts } from './parts.js';
+import { syncScope } from './scope-sync.js';
 import { SCOPE, type ScopedOptions } from './scopes.js';
 import type { PageSession } from './sessions.js';
 import { UploadURLs } from './upload-urls.js';
@@ -32,6 +32,7 @@ export interface HostParts {
 }
 
 // What else the page can start without is loaded in one piece with the host.
+export { isTokenGood } from '../http/token-check.js';
 export { sendReporting } from '../http/upload.js';
 export { findFile, keepFile } from './service-worker-files.js';
 
@@ -120,18 +121,19 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
     },
 
     async listen(id, topic, signal, hear) {
-      if (network.scope?.loading) await network.scope.loading();
       const session = sessionOf(id);
+      const headers = network.scope && (await network.scope(session.http.identity));
       const topics = (session.topics ??= new RecordTopics(session.http, log));
-      return runUntil(signal, () => topics.listen(topic.service, topic.id, hear));
+      return runUntil(signal, () => topics.listen(topic.service, topic.id, hear, headers));
     },
     renewSilentStreams: async (id, ms) => sessions.find(id)?.topics?.renewIfSilent(ms),
     untilListening,
 
     openScopes: async () => [...parts.scopes.keys()],
-    async syncScope(name, isForced) {
-      const scoped = (client as PocketBase).scoped(name);
-      if (isForced) await scoped.sync.now();
+    syncScope: (name, isForced) => syncScope(parts, name, isForced),
+    async givenScopeHeaders({ key }) {
+      const scope = options[SCOPE];
+      return { own: scope?.byUser.get(key), last: scope?.last };
     },
 
     whatToClear: async (id) => whatToClear(sessionOf(id), settings.clearOnLogout),

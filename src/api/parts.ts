@@ -3,10 +3,10 @@ import type { Engine } from '../protocol/engine.js';
 import type { Policies } from '../protocol/policies.js';
 import type { Log } from '../support/logger.js';
 import type { RequestPolicy } from '../support/policy.js';
-import type { PocketBase } from './client.js';
 import type { CollectionNames } from './collection-names.js';
 import type { EngineLink } from './engine-link.js';
 import type { Settings } from './options.js';
+import type { Scope } from './scopes.js';
 import type { Sessions } from './sessions.js';
 
 /** What the services of one client share. */
@@ -24,7 +24,7 @@ export interface Parts {
   liveSources: number;
   log: Log;
   /** The open clients from `pb.scoped`, by name. A scope has none of its own. */
-  scopes: Map<string, PocketBase>;
+  scopes: Map<string, Scope>;
 }
 
 /** Whether a collection lives behind an adapter, so that nothing of it may go to PocketBase. */

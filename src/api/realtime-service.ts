@@ -48,7 +48,6 @@ export class RealtimeSubscriptions extends Stream {
     super(client);
     this.#parts = parts;
     const { sessions, network } = parts;
-    this.scope = network.scope;
     this.patience = () => (network.connectivity.isOnline ? network.timeout : 0);
     // The server would go on sending what the last user may see.
     sessions.switched.on((session) => {
@@ -78,7 +77,8 @@ export class RealtimeSubscriptions extends Stream {
     if (hasAdapter(this.#parts, asked))
       throw responseError(400, 'A collection with an adapter has no events. Use watchRecords.');
     const call = readCall(given, policies.ofCollection(asked).requestPolicy ?? 'cacheAndNetwork');
-    if (this.scope?.loading) await this.scope.loading();
+    const scope = this.#parts.network.scope?.();
+    this.scopeHeaders = scope instanceof Promise ? await scope : scope;
     // The first look at the session announces it, which must not happen to an open stream.
     this.#session = sessions.current;
     const isCached = call.policy !== 'networkOnly';

@@ -1,18 +1,25 @@
-import type { ScopeHeaders } from '../http/network.js';
 import { type HeaderMap, headerOf } from '../protocol/headers.js';
+import type { PocketBase } from './client.js';
 import type { OfflineOptions } from './options.js';
 import type { Parts } from './parts.js';
 
 /** The options of `pb.scoped`. */
 export interface ScopeOptions {
-  /** Sent with every request and subscription of the scope. They are stored, and by default are the last ones given. */
+  /** Sent with every request and subscription of the scope. They are stored for the signed-in user, and are that user's default. */
   headers?: HeaderMap;
 }
 
 /** What makes a client a scope of another. */
-export interface Scope extends ScopeHeaders {
+export interface Scope {
   name: string;
   root: Parts;
+  client?: PocketBase;
+  /** The headers of each identity whose are known, by its key. */
+  byUser: Map<string, HeaderMap>;
+  /** The last that the app gave, for a user who has none of their own. */
+  last?: HeaderMap;
+  /** False if it was opened only to send its outbox. */
+  isAskedFor?: boolean;
 }
 
 /** The key under which a scoped client's options have its `Scope`. */
@@ -35,9 +42,23 @@ export function inherit(scoped: object, root: object): void {
   }
 }
 
-/** Throws for a bad name or headers. */
-export function checkScope(name: string, headers?: HeaderMap): void {
+/** An identity's headers, which the engine looks up unless the app has given them. `parts` are the scope's own. */
+export function headersOf(
+  { byUser }: Scope,
+  { engine, sessions }: Parts,
+  identity = sessions.current.http.identity,
+): HeaderMap | Promise<HeaderMap> {
+  const { key } = identity;
+  const remember = (found: HeaderMap): HeaderMap => byUser.get(key) ?? (byUser.set(key, found), found);
+  return byUser.get(key) ?? engine.scopeHeaders(identity).then(remember);
+}
+
+/** Throws for a bad name, and for headers that would carry or store a session token. */
+export function checkScope(name: string, headers?: HeaderMap, token?: string): void {
   if (typeof name !== 'string' || !name) throw new TypeError('A scope needs a name.');
-  if (headerOf(headers, 'Authorization') !== undefined)
-    throw new TypeError("A scope has its client's session, and takes no Authorization header.");
+  if (
+    headerOf(headers, 'Authorization') !== undefined ||
+    (token && JSON.stringify(headers ?? 0).includes(token))
+  )
+    throw new TypeError('A scope takes no Authorization header, and no session token.');
 }

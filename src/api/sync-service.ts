@@ -123,7 +123,7 @@ export class SyncService {
 
   #setAutomatic(automatic: boolean): void {
     const { settings, link, scopes } = this.#parts;
-    for (const { sync } of scopes.values()) sync.#setAutomatic(automatic);
+    for (const { client } of scopes.values()) if (client) client.sync.#setAutomatic(automatic);
     settings.engine.sync = { ...settings.engine.sync, auto: automatic };
     void link.engineIfStarted?.setAutomatic(automatic);
   }

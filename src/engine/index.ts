@@ -89,7 +89,7 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     setAutomatic: async (automatic) => void (scheduler.automatic = automatic),
     open: command((session) => guestData.untilWhole(session)),
     replaceSchema: (collectionsExport) => sessions.schemas.replace(collectionsExport),
-    useScopeHeaders: (headers) => sessions.scopes.useHeaders(headers),
+    scopeHeaders: (identity) => sessions.scopes.headersOf(identity),
     close: () => sessions.close(),
 
     cached: command(async (session, read, sendItems) => {

@@ -1,8 +1,9 @@
 import Client, { ClientResponseError, type SendOptions } from 'pocketbase';
 import type { NetworkState } from '../protocol/engine.js';
 import { type Failure, failureOf, markFailure } from '../protocol/failure.js';
-import { type HeaderMap, headerOf } from '../protocol/headers.js';
+import { type HeaderMap, headerOf, withHeaders } from '../protocol/headers.js';
 import type { Expected } from '../protocol/http.js';
+import type { Identity } from '../protocol/identity.js';
 import { Uplink } from '../protocol/uplink.js';
 import { Emitter } from '../support/emitter.js';
 import { aborted, ignore } from '../support/errors.js';
@@ -20,6 +21,8 @@ const SIGN_IN_ROUTE = /\/collections\/[^/]+\/auth-with-/;
 /** How one request is to be sent and its reply read. */
 export interface ExchangeOptions extends Partial<Patience> {
   expects: Expected;
+  /** Whose request it is, if not surely the current user's. */
+  identity?: Identity;
   /** The reply is ours, not the app's, so `afterSend` does not see it. */
   internal?: boolean;
   /** There is another way to ask, so its failure alone does not mean that we are offline. */
@@ -29,19 +32,19 @@ export interface ExchangeOptions extends Partial<Patience> {
   onReply?(reply: Reply): void;
 }
 
-/** What a scoped client adds to each request and subscription. */
-export interface ScopeHeaders {
-  headers?: HeaderMap | undefined;
-  /** Set until the headers are known, for a scope that was opened without. Nothing may be sent before it resolves. */
-  loading?: (() => Promise<unknown>) | undefined;
-}
+/** What a scoped client adds to each request and subscription of an identity, by default the current one. */
+export type ScopeHeaders = (identity?: Identity) => HeaderMap | Promise<HeaderMap>;
+
+/** What the page can start without, and loads with the host. */
+export type LateParts = Pick<typeof import('./upload.js'), 'sendReporting'> &
+  typeof import('./token-check.js');
 
 export interface NetworkOptions {
   fetch: Fetch | undefined;
   timeout: number;
   retryDelay: number;
   isAwaited(): boolean;
-  loadUpload(): Promise<Pick<typeof import('./upload.js'), 'sendReporting'>>;
+  loadRest(): Promise<LateParts>;
   scope: ScopeHeaders | undefined;
   doubted: Network['doubted'];
 }
@@ -53,6 +56,7 @@ export class Network {
   readonly cancellation: Cancellation;
   readonly timeout: number;
   readonly scope: ScopeHeaders | undefined;
+  readonly loadRest: NetworkOptions['loadRest'];
   /** The last token that got a 401, until a check shows it to be good. A client shares it with its scopes. */
   readonly doubted: { token?: string | undefined };
   /** Fires when a `plain` request puts a token in doubt. */
@@ -62,16 +66,15 @@ export class Network {
   readonly #uplink = new Uplink();
   readonly #probe: Probe;
   readonly #fetch: Fetch | undefined;
-  readonly #loadUpload: NetworkOptions['loadUpload'];
   readonly #abandoning = new Emitter();
 
   constructor(
     client: Client,
-    { fetch, timeout, retryDelay, isAwaited, loadUpload, scope, doubted }: NetworkOptions,
+    { fetch, timeout, retryDelay, isAwaited, loadRest, scope, doubted }: NetworkOptions,
   ) {
     this.scope = scope;
     this.doubted = doubted;
-    this.#loadUpload = loadUpload;
+    this.loadRest = loadRest;
     this.client = client;
     this.timeout = timeout;
     this.#fetch = fetch;
@@ -109,9 +112,10 @@ export class Network {
     path: string,
     unscoped: SendOptions | undefined,
     inspect?: (init: SendOptions) => void,
+    identity?: Identity,
   ): Promise<T> {
-    if (this.scope?.loading) await this.scope.loading();
-    const { options, send } = this.#prepare(unscoped);
+    const scope = this.scope?.(identity);
+    const { options, send } = this.#prepare(unscoped, scope instanceof Promise ? await scope : scope);
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     const stops = [this.#abandoning.on(abort)];
@@ -140,8 +144,8 @@ export class Network {
   async request<T>(path: string, unscoped: SendOptions, how: ExchangeOptions): Promise<T> {
     let failure: Failure | undefined;
     if (!how.internal) this.#probe.noteRequest(path);
-    if (this.scope?.loading) await this.scope.loading();
-    const { options, send } = this.#prepare(unscoped);
+    const scope = this.scope?.(how.identity);
+    const { options, send } = this.#prepare(unscoped, scope instanceof Promise ? await scope : scope);
 
     const guarded: Fetch = async (url, given) => {
       const { fetch: _fetch, requestKey: _key, ...init } = given as SendOptions;
@@ -207,13 +211,16 @@ export class Network {
   }
 
   /** A request's options as the SDK is to see them, and what to send it with. */
-  #prepare(given: SendOptions | undefined): { options: SendOptions; send: Fetch } {
+  #prepare(
+    given: SendOptions | undefined,
+    scope: HeaderMap | undefined,
+  ): { options: SendOptions; send: Fetch } {
     const { onUploadProgress, ...options } = given ?? {};
     const own = options.fetch ?? this.#fetch;
     const send: Fetch = (url, init) => (own ?? fetch)(url, init);
-    if (this.scope) options.headers = { ...options.headers, ...this.scope.headers };
+    if (scope) options.headers = withHeaders(options.headers, scope);
     const reporting: Fetch = async (url, init) => {
-      const upload = init?.body ? await this.#loadUpload().catch(ignore) : undefined;
+      const upload = init?.body ? await this.loadRest().catch(ignore) : undefined;
       return upload ? upload.sendReporting(own, url, init ?? {}, onUploadProgress) : send(url, init);
     };
     return { options, send: onUploadProgress ? reporting : send };

@@ -1,5 +1,6 @@
 import type Client from 'pocketbase';
 import type { SendOptions } from 'pocketbase';
+import type { HeaderMap } from '../protocol/headers.js';
 import type { TopicEvent } from '../protocol/live.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import { ignore } from '../support/errors.js';
@@ -42,8 +43,13 @@ export class RecordTopics {
     http.changes.on(() => http.needsAuth || this.#lines.forEach(({ stream }) => stream.restart()));
   }
 
-  /** `id` is a record's, or `*`. */
-  listen(service: string, id: string, listener: (event: TopicEvent) => void): Unsubscribe {
+  /** `id` is a record's, or `*`. `headers` are a scope's. */
+  listen(
+    service: string,
+    id: string,
+    listener: (event: TopicEvent) => void,
+    headers?: HeaderMap,
+  ): Unsubscribe {
     const name = `${service}/${id}`;
     if (!hasEventSource() || name.length > LONGEST_TOPIC) return ignore;
     const line = this.#topics.get(name)?.line ?? this.#lineWithRoom(id === '*');
@@ -54,9 +60,10 @@ export class RecordTopics {
         service,
         '*',
         (event) => (event === 'gap' || event.record?.id === id) && listener(event),
+        headers,
       );
     }
-    const topic = this.#topics.get(name) ?? this.#subscribe(name, line);
+    const topic = this.#topics.get(name) ?? this.#subscribe(name, line, headers);
     const stop = topic.listeners.on(listener);
     return () => {
       stop();
@@ -86,14 +93,14 @@ export class RecordTopics {
     return lines.length < MOST_STREAMS ? this.#connect() : isCollection ? emptiest : undefined;
   }
 
-  #subscribe(name: string, line: Line): Topic {
+  #subscribe(name: string, line: Line, headers: HeaderMap | undefined): Topic {
     const wasConnected = line.stream.isConnected;
     const receive = (event: TopicEvent): void => {
       line.heardAt = Date.now();
       topic.listeners.emit(event);
     };
     const release = line.stream
-      .subscribe(name, receive)
+      .subscribe(name, receive, headers && { headers })
       .catch(
         this.#log.failure('realtime.refused', 'Watchers will hear of no changes between their refreshes'),
       );
@@ -115,7 +122,6 @@ export class RecordTopics {
         http.request(path, options, { expects: 'nothing', internal: true }),
     };
     const stream = new Stream(sender as unknown as Client);
-    stream.scope = http.network.scope;
     stream.patience = () => (stream.isConnected ? http.network.timeout : 0);
     // A stream rarely survives what took the network away, and may not say so.
     const stopFollowing = http.network.connectivity.changes.on((online) => online && stream.restart());

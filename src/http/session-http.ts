@@ -6,7 +6,6 @@ import { Emitter } from '../support/emitter.js';
 import { aborted, ignore, responseError } from '../support/errors.js';
 import { type MaybeSignal, withLinkedAbort } from '../support/signals.js';
 import type { ExchangeOptions, Network } from './network.js';
-import { isTokenGood } from './token-check.js';
 
 function deadToken(): Error {
   const error = responseError(401, 'The session has expired or was revoked. Sign in again.');
@@ -88,7 +87,11 @@ export class SessionHttp {
       return how.inspect?.(init);
     };
     return this.#untilClosed(options.signal, (signal) =>
-      this.network.request(path, { ...options, headers, signal }, { ...how, inspect }),
+      this.network.request(
+        path,
+        { ...options, headers, signal },
+        { ...how, inspect, identity: this.identity },
+      ),
     );
   }
 
@@ -97,9 +100,8 @@ export class SessionHttp {
     const { network, token } = this;
     const isSameUser = network.client.authStore.token === token;
     const headers = isSameUser ? options.headers : { Authorization: token, ...options.headers };
-    return network.plain<T>(path, { ...options, headers, requestKey: null, signal }, (init) =>
-      this.#keepIdentity(init),
-    );
+    const sent = { ...options, headers, requestKey: null, signal };
+    return network.plain<T>(path, sent, (init) => this.#keepIdentity(init), this.identity);
   }
 
   #untilClosed<T>(outer: MaybeSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
@@ -148,6 +150,7 @@ export class SessionHttp {
   async #askAboutToken(token = this.#token): Promise<void> {
     if (typeof claimsOf(token).collectionId !== 'string') return;
     if (token === this.#dead) throw deadToken();
+    const { isTokenGood } = await this.network.loadRest();
     const ask = (signal: AbortSignal): Promise<boolean> =>
       isTokenGood(this.network, { headers: { Authorization: token }, signal }, (init) =>
         this.#keepIdentity(init),

@@ -1,9 +1,9 @@
 import type Client from 'pocketbase';
 import { RealtimeService, type SendOptions, type UnsubscribeFunc } from 'pocketbase';
+import { type HeaderMap, withHeaders } from '../protocol/headers.js';
 import { Emitter } from '../support/emitter.js';
 import { ignore, responseError } from '../support/errors.js';
 import { type Cancel, later, waitAtMost } from '../support/time.js';
-import type { ScopeHeaders } from './network.js';
 
 /** The SDK offers no public way to reconnect, or to let go of a subscription that failed to connect. */
 interface Internals {
@@ -30,7 +30,7 @@ export class Stream extends RealtimeService {
   /** How long `subscribe` waits for the connection before it lets its caller go on. */
   patience: () => number = () => 0;
   /** The server takes a subscription's headers from its topic, and not from the request that makes it. */
-  scope: ScopeHeaders | undefined;
+  scopeHeaders: HeaderMap | undefined;
   /** Fires when a connection has its subscriptions on the server, and with `false` when one fails or is closed. */
   readonly attempts = new Emitter<boolean>();
   #listeningAs = '';
@@ -81,8 +81,8 @@ export class Stream extends RealtimeService {
     if (!hasEventSource())
       throw responseError(0, 'Realtime needs EventSource, which this environment lacks.');
     const before = new Set(this.listeners);
-    const headers = topic === 'PB_CONNECT' ? undefined : this.scope?.headers;
-    const scoped = headers ? { ...options, headers: { ...options?.headers, ...headers } } : options;
+    const headers = topic === 'PB_CONNECT' ? undefined : this.scopeHeaders;
+    const scoped = headers ? { ...options, headers: withHeaders(options?.headers, headers) } : options;
     const subscribing = super.subscribe(topic, callback, scoped);
     const listener = this.listeners.find((candidate) => !before.has(candidate));
     if (!listener) return subscribing;

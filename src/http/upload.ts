@@ -59,7 +59,7 @@ function sendByXhr(url: string, init: RequestInit, report: UploadListener): Prom
 const mayUseXhr = ({ credentials }: RequestInit, { isUnasked }: UploadListener): boolean =>
   typeof XMLHttpRequest === 'function' &&
   credentials !== 'omit' &&
-  (!isUnasked || String(fetch).includes('[native code]'));
+  (!isUnasked || /^function fetch\(\) \{\s+\[native code]/.test(String(fetch)));
 
 /** Sends a body and reports on it. Through the app's own `fetch`, and outside a browser, only its start and end show. */
 export async function sendReporting(

@@ -50,8 +50,6 @@ export interface EngineSettings {
   name: string;
   /** Set for a client from `pb.scoped`, whose stores lie within those of `name`. */
   scope?: string | undefined;
-  /** The scope's headers, unless the stored ones are to be used. */
-  scopeHeaders?: HeaderMap | undefined;
   /** The collections of an export that `readExport` has passed. */
   schema: unknown[] | undefined;
   /** The engine opens IndexedDB itself. The app's own storage stays on the page, and may lack `appendItem`. */
@@ -107,8 +105,8 @@ export interface Engine {
   /** Rejects if the store cannot be opened. */
   open(session: SessionId): Promise<void>;
   replaceSchema(collectionsExport: unknown): Promise<void>;
-  /** Stores a scope's headers if there are any, and gives the stored ones. */
-  useScopeHeaders(headers: HeaderMap | undefined): Promise<HeaderMap>;
+  /** Settles which headers an identity's requests have in this scope, and stores them. */
+  scopeHeaders(identity: Identity): Promise<HeaderMap>;
   close(): Promise<void>;
 
   // Reads. A value of `null` stands for a 404.

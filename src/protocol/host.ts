@@ -6,6 +6,8 @@ import type { AdapterMethod, AdapterTraits } from './adapters.js';
 import type { SessionId } from './engine.js';
 import type { UnsentFile, UploadNews } from './files.js';
 import type { DownloadProgress, HttpRequest, HttpResult, UploadProgress } from './http.js';
+import type { HeaderMap } from './headers.js';
+import type { Identity } from './identity.js';
 import type { TopicEvent } from './live.js';
 import type { Resolution } from './strategies.js';
 import type { Conflict, SyncEvents } from './sync.js';
@@ -74,8 +76,10 @@ export interface Host {
 
   /** The names of the scopes that have a client on the page. */
   openScopes(): Promise<string[]>;
-  /** Gives a scope a client, which sends its outbox. If `isForced`, it does so now, and this waits. */
+  /** Sends a scope's outbox: now if `isForced`, and else as soon as that can be done. */
   syncScope(name: string, isForced: boolean): Promise<void>;
+  /** For a scope: the headers that the app gave it while this identity was signed in, and those that it gave last. */
+  givenScopeHeaders(identity: Identity): Promise<{ own: HeaderMap | undefined; last: HeaderMap | undefined }>;
   /** What is to be deleted of a session whose user has left. */
   whatToClear(session: SessionId): Promise<'nothing' | 'cache' | 'all'>;
   /** Resolves when the page has no call under way for the session. */

@@ -14,6 +14,8 @@ export interface QueryContext {
    * sort. Without this, a missing record reads as an empty relation.
    */
   isMirrored?: (collection: Collection) => boolean;
+  /** Whether a collection's backend numbers its records, so that their ids sort and compare as numbers. */
+  hasNumericIds?: (collection: Collection) => boolean;
   /** Whether the server may expand a key that the schema does not explain. */
   mayExpand?: (collection: Collection, key: string) => boolean;
   /** What the server's records show of a field that the schema lacks. */

@@ -182,7 +182,7 @@ describe('adoptGuestData', () => {
   it.each([
     [
       'rows',
-      [...MIGRATIONS, "INSERT INTO drafts (text) VALUES ('own')"],
+      [`${MIGRATIONS[0]} INSERT INTO drafts (text) VALUES ('own')`],
       /both have rows in the SQL table "drafts"/,
     ],
     ['another definition', ['CREATE TABLE Drafts (other)'], /another definition of the SQL table "drafts"/],
@@ -197,6 +197,17 @@ describe('adoptGuestData', () => {
     await pb.db.execute('DROP TABLE drafts');
     await pb.sync.adoptGuestData();
     expect(await ownDataOf(pb)).toEqual(ALL);
+  });
+
+  it('brings back nothing that a later migration of the user has dropped', async () => {
+    const { pb } = await signedUp();
+    const later = [...MIGRATIONS, 'DROP INDEX drafts_text', 'ALTER TABLE drafts RENAME TO notes'];
+    await pb.db.migrate(later);
+    expect((await rejection(pb.sync.adoptGuestData())).message).toMatch(/later migrations have left out/);
+    await pb.db.execute(`DROP TABLE notes; ${MIGRATIONS[0].split(';')[0]}`);
+    await pb.sync.adoptGuestData();
+    expect(await ownDataOf(pb)).toEqual(ALL);
+    expect(await pb.db.select("SELECT name FROM sqlite_schema WHERE name = 'drafts_text'")).toEqual([]);
   });
 
   it('refuses a record of the same id, bad fields, and the guest', async () => {

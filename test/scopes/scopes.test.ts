@@ -1,6 +1,6 @@
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { restAdapter } from '../../src/adapters/index.js';
-import { memoryStorage } from '../../src/index.js';
+import PocketBase, { memoryStorage } from '../../src/index.js';
 import { startJsonServer } from '../adapters/backends/json-server.js';
 import { behindProxy } from '../adapters/support.js';
 import { collection } from '../differential/shop-schema.js';
@@ -141,6 +141,37 @@ describe('a scope', () => {
     expect(titles(await pb.scoped('a').collection('notes').getFullList())).toEqual(['note of a']);
   });
 
+  it("sends each user's writes under that user's headers, which win over a call's in any spelling", async () => {
+    const { pb } = await world.device();
+    const [ann, bob] = [await world.user(), await world.user()];
+    const work = (tenant) => pb.scoped('work', { headers: { 'X-Tenant': tenant } }).collection('notes');
+    await work('guest').create({ title: "the guest's", tenant: 'guest' }, QUEUE);
+    await world.signIn(pb, ann);
+    await work('ann').create({ title: "Ann's", tenant: 'ann' }, QUEUE);
+    await world.signIn(pb, bob);
+    await work('bob').create({ title: "Bob's", tenant: 'bob' }, { headers: { 'x-tenant': 'ann' } });
+    await world.signIn(pb, ann);
+    await pb.sync.now();
+    expect(titles(await world.onServer('notes', { sort: 'title' }))).toEqual([
+      "Ann's",
+      "Bob's",
+      "the guest's",
+    ]);
+  });
+
+  it('can be closed and opened again in one tick', async () => {
+    const { pb } = await world.device();
+    const first = scopeOf(pb, 'a');
+    await first.collection('notes').create({ title: 'local' }, CACHE);
+    const [closing, second] = [first.close(), scopeOf(pb, 'a')];
+    await closing;
+    await first.close();
+    expect([titles(await second.collection('notes').getFullList(CACHE)), pb.scoped('a') === second]).toEqual([
+      ['local'],
+      true,
+    ]);
+  });
+
   it('tells an adapter its name', async () => {
     const { net } = await behindProxy(startJsonServer({ a: [{ id: 1, title: 'of a' }], b: [] }));
     const { pb } = await world.device({
@@ -155,9 +186,10 @@ describe('a scope', () => {
     const { token } = await world.signIn(pb, await world.user());
     expect(() => pb.scoped('')).toThrow(/needs a name/);
     expect(() => pb.scoped('a', { headers: { authorization: token } })).toThrow(/no Authorization/);
-    expect((await rejection(pb.scoped('a', { headers: { 'X-Token': token } }).ready)).message).toMatch(
-      /session token/,
-    );
+    expect(() => pb.scoped('a', { headers: { 'X-Token': token } })).toThrow(/no session token/);
+    await world.signIn(pb, await world.user());
+    const withAnothers = pb.scoped('a', { headers: { 'X-Token': token } });
+    expect((await rejection(withAnothers.ready)).message).toMatch(/session token/);
     expect(await storedText(storage)).not.toContain(token);
   });
 });
@@ -184,6 +216,26 @@ describe('the outbox of a scope that is not opened again', () => {
     await eventually(async () =>
       expect(titles(await world.onServer('notes', { sort: 'title' }))).toEqual(["the guest's", "the user's"]),
     );
+  });
+
+  it('is closed again once it has drained, unless the app has asked for it', async () => {
+    const device = await world.device();
+    for (const tenant of ['a', 'b'])
+      await scopeOf(device.pb, tenant).collection('notes').create({ tenant }, QUEUE);
+    await device.pb.close();
+    const closed = vi.spyOn(PocketBase.prototype, 'close');
+    onTestFinished(() => closed.mockRestore());
+    device.net.mode = 'offline';
+    const pb = device.tab({ sync: { auto: true } });
+    await eventually(() =>
+      expect(device.net.requests.some(({ headers }) => headers['x-tenant'] === 'b')).toBe(true),
+    );
+    const b = pb.scoped('b');
+    device.net.mode = 'online';
+    await eventually(async () =>
+      expect([(await world.onServer('notes')).length, closed.mock.calls.length]).toEqual([2, 1]),
+    );
+    expect(await b.sync.now()).toMatchObject({ pendingCount: 0 });
   });
 
   it('drains on sync.now(), and its store is not read again while it has nothing', async () => {

@@ -23,6 +23,8 @@ export interface Backend {
   verifyToken(): Promise<void>;
 }
 
+type GetOptions = CallOptions & { failed?: Map<string, unknown> };
+
 /** One write, as the outbox has it. */
 export interface AdapterWrite {
   action: 'create' | 'update' | 'delete';
@@ -87,8 +89,8 @@ export class Adapter implements Backend {
     return this.#running;
   }
 
-  /** The backend's versions of some records. */
-  async fetchByIds(ids: readonly string[], options: CallOptions = {}): Promise<FetchedByIds> {
+  /** The backend's versions of some records. With `failed`, the error of each goes there, and the rest are given. */
+  async fetchByIds(ids: readonly string[], options: GetOptions = {}): Promise<FetchedByIds> {
     if (!ids.length || !(await this.connectivity.traits).prefersPull) return this.#getEach(ids, options);
     const { collection } = await this.pull();
     const held = await this.#session.read(({ db }) => ids.map((id) => serverVersion(db, collection, id)));
@@ -140,7 +142,7 @@ export class Adapter implements Backend {
     return this.#session.read((local) => collectionOf(local, this.key));
   }
 
-  async #getEach(ids: readonly string[], options: CallOptions): Promise<FetchedByIds> {
+  async #getEach(ids: readonly string[], { failed, ...options }: GetOptions): Promise<FetchedByIds> {
     const collection = await this.#collection();
     const get = async (id: string): Promise<RecordData | undefined> => {
       const row = await this.connectivity.call('get', { id }, options).catch((error: unknown) => {
@@ -153,9 +155,19 @@ export class Adapter implements Backend {
         `The adapter of "${this.key}" must give a record with an id, or null, from get().`,
       );
     };
+    const noting = (id: string): Promise<RecordData | undefined> =>
+      get(id).catch((error: unknown) => void failed?.set(id, error));
     const records: (RecordData | undefined)[] = [];
-    for (const group of chunks(ids, SIDE_BY_SIDE)) records.push(...(await Promise.all(group.map(get))));
-    return sortOut(ids, records);
+    for (const group of chunks(ids, SIDE_BY_SIDE)) {
+      records.push(...(await Promise.all(group.map(failed ? noting : get))));
+      // Then it is the backend, and the rest would only wait for their timeouts too.
+      if (group.length === SIDE_BY_SIDE && group.every((id) => failed?.has(id)))
+        throw failed?.get(group[0] as string);
+    }
+    return sortOut(
+      ids.filter((id) => !failed?.has(id)),
+      records,
+    );
   }
 }
 

@@ -1,5 +1,5 @@
 import type { AdapterMethod, AdapterTraits } from '../../protocol/adapters.js';
-import { failureOf, isRefusal, markFailure, withdrawn } from '../../protocol/failure.js';
+import { type Failure, failureOf, markFailure, withdrawn } from '../../protocol/failure.js';
 import { Emitter } from '../../support/emitter.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { type MaybeSignal, withLinkedAbort } from '../../support/signals.js';
@@ -10,7 +10,7 @@ const LONGEST_PAUSE = 30_000;
 /** How long a call that has a fallback waits to learn that the backend is back. */
 const QUICK_PROBE = 300;
 const LONGEST_STRETCH = 16;
-/** A probe asks for a record that need not exist. This is an id of any backend's form. */
+/** A probe asks for a record that need not exist. */
 const PROBED_ID = '0';
 
 /** How one call is made. */
@@ -29,7 +29,7 @@ export class AdapterLink {
   lastError: unknown;
   /** What timeouts are multiplied by, so that a slow backend is not taken for a dead one. */
   stretch = 1;
-  /** Where the last pull left off, for a probe of an adapter that prefers pulls. */
+  /** Where the last pull left off, for a probe. */
   cursor: string | undefined;
   readonly #session: Session;
   readonly #key: string;
@@ -65,13 +65,20 @@ export class AdapterLink {
 
   /** Asks the backend now whether it answers. */
   async probe(): Promise<boolean> {
-    try {
-      if ((await this.traits).prefersPull) await this.call('pull', { cursor: this.cursor });
-      else await this.call('get', { id: PROBED_ID });
-      return true;
-    } catch (error) {
-      return isRefusal(error) || failureOf(error)?.kind === 'busy';
+    const failureOfCall = (...args: Parameters<AdapterLink['call']>): Promise<Failure | undefined> =>
+      this.call(...args).then(
+        () => undefined,
+        (error: unknown) => failureOf(error) ?? { kind: 'aborted', status: 0 },
+      );
+    const answers = (failure: Failure | undefined): boolean =>
+      !failure || ['refused', 'busy'].includes(failure.kind);
+    const { prefersPull } = await this.traits.catch((): AdapterTraits => ({}));
+    if (!prefersPull) {
+      const failure = await failureOfCall('get', { id: PROBED_ID });
+      if (answers(failure) || failure?.timedOut) return answers(failure);
     }
+    // A backend may also fail at an id of the wrong form.
+    return answers(await failureOfCall('pull', { cursor: this.cursor }));
   }
 
   /** Why a call that has a fallback should use it without trying, if it should. */

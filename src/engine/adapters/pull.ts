@@ -1,6 +1,6 @@
 import type { Collection, RecordData } from '../../collections/index.js';
 import type { AdapterPage } from '../../protocol/adapters.js';
-import { withdrawn } from '../../protocol/failure.js';
+import { isRefusal, withdrawn } from '../../protocol/failure.js';
 import type { PullResult } from '../../protocol/pull.js';
 import { MOST_DEPTH, nestsTooDeep } from '../../support/depth.js';
 import { responseError } from '../../support/errors.js';
@@ -12,6 +12,7 @@ import {
   applyRemoteDeletions,
   applyRemoteRecords,
   changedAfter,
+  markIncomplete,
   readMirror,
   reorder,
   serverIds,
@@ -20,6 +21,9 @@ import {
 import type { Session } from '../session/index.js';
 import type { AdapterLink } from './link.js';
 import { idOf, toRecord } from './rows.js';
+
+/** The backend no longer knows the cursor. */
+const EXPIRED = Symbol('expired');
 
 /** What a pull works with. */
 export interface PullContext {
@@ -47,7 +51,7 @@ export class MirrorPull {
     this.#service = context.collection.name;
   }
 
-  /** Nothing if the cache was cleared meanwhile, so that the pull has to start over. */
+  /** Nothing if the cursor has expired or the cache was cleared meanwhile, so that the pull has to start over. */
   async run(): Promise<PullResult | undefined> {
     const { session, link, onProgress } = this.#context;
     const service = this.#service;
@@ -61,14 +65,20 @@ export class MirrorPull {
     let cursor = (link.cursor = from);
     let pages = 0;
     for (let hasMore = true; hasMore;) {
-      const page = this.#check(await link.call('pull', { cursor }), cursor);
+      const result = await link.call('pull', { cursor }).catch(async (error: unknown) => {
+        if (pages > 0 || from === undefined || !isRefusal(error, 410)) throw error;
+        await this.#store(({ db }) => markIncomplete(db, service));
+        return EXPIRED;
+      });
+      if (result === EXPIRED) return undefined;
+      const page = this.#check(result, cursor);
       hasMore = page.hasMore === true;
       cursor = page.cursor ?? undefined;
       if (++pages === 1) isWhole ||= page.fromStart === true || (!hasMore && cursor === undefined);
       await this.#apply(page);
       onProgress(this.#listed.size);
     }
-    if (isWhole) await this.#dropUnlisted(pages > 1);
+    const missed = isWhole ? await this.#dropUnlisted(pages > 1, before.missed ?? []) : before.missed;
 
     return this.#store(({ db }) => {
       const { complete, nextPage, askedAt = 0 } = readMirror(db, service) ?? {};
@@ -81,6 +91,7 @@ export class MirrorPull {
           askedAt: this.#askedAt,
           confirmedAt: startedAt,
           nextPage: undefined,
+          missed,
           cursor: (link.cursor = wasOvertaken ? from : cursor),
           ...(this.#hasNumericIds !== undefined && { hasNumericIds: this.#hasNumericIds }),
         });
@@ -140,8 +151,11 @@ export class MirrorPull {
     this.#deleted += ids.length;
   }
 
-  /** Pages shift when records come or go between them, so there a missing record is asked for. */
-  async #dropUnlisted(wasPaged: boolean): Promise<void> {
+  /**
+   * Pages shift when records come or go between them, so there a missing record is asked for. One that is missing
+   * again has left the list, as an archived one does. Gives those that were kept.
+   */
+  async #dropUnlisted(wasPaged: boolean, missedBefore: readonly string[]): Promise<string[] | undefined> {
     const { session, getEach } = this.#context;
     const inOrder = [...this.#listed];
     const { held, newer } = await session.read(({ db }) => ({
@@ -149,12 +163,13 @@ export class MirrorPull {
       newer: changedAfter(db, this.#service, this.#askedAt),
     }));
     const missing = held.filter((id) => !this.#listed.has(id) && !newer.has(id));
-    const { found, gone } = wasPaged ? await getEach(missing) : { found: undefined, gone: missing };
-    await this.#take([...(found?.values() ?? [])]);
-    await this.#drop(gone);
+    const { found } = await getEach(wasPaged ? missing.filter((id) => !missedBefore.includes(id)) : []);
+    await this.#take([...found.values()]);
+    await this.#drop(missing.filter((id) => !found.has(id)));
     let next = 0;
     for (const id of held) if (id === inOrder[next]) next += 1;
     if (next < inOrder.length) await this.#store(({ db }) => reorder(db, this.#service, inOrder));
+    return found.size ? [...found.keys()] : undefined;
   }
 
   #store<T>(work: (local: Local) => T): Promise<T> {

@@ -9,7 +9,7 @@ import {
   fieldOf,
   parseKey,
 } from '../../collections/index.js';
-import { type Dictionary, filterKeys, getOwn, isObject, omit } from '../../support/values.js';
+import { type Dictionary, filterKeys, getOwn, isObject, omit, sameValue } from '../../support/values.js';
 
 /** An id as the store keeps it. Nothing for a value that is none. */
 export const idOf = (id: unknown): string | undefined =>
@@ -64,21 +64,35 @@ function backendValue({ collection, hasNumericIds }: DataContext, name: string, 
   return Array.isArray(typed) ? typed.map(toNumber) : toNumber(typed);
 }
 
+/** Modifiers on a value of any kind. A list gains no item twice, as with PocketBase, so a repeat does no harm. */
+function withModifiers(current: unknown, name: string, patch: Patch): unknown {
+  const [prepended, appended, removed] = [`+${name}`, `${name}+`, `${name}-`].map((key) =>
+    getOwn(patch, key),
+  );
+  if (typeof (current ?? appended ?? removed) === 'number')
+    return Number(current ?? 0) + Number(appended ?? 0) - Number(removed ?? 0);
+  const itemsOf = (value: unknown): unknown[] => (value === '' ? [] : [value ?? []].flat());
+  const lacking = (items: unknown[], others: unknown[]): unknown[] =>
+    items.filter((item) => !others.some((other) => sameValue(item, other)));
+  const held = itemsOf(current);
+  const all = [...lacking(itemsOf(prepended), held), ...held, ...lacking(itemsOf(appended), held)];
+  return lacking(all, itemsOf(removed));
+}
+
 /** A patch as plain values in the backend's own forms, without what only the store and the SDK add. */
 export function toData(context: DataContext, patch: Patch): Dictionary {
-  const modified = Object.keys(patch).flatMap((key) => (parseKey(key).modifier ? parseKey(key).field : []));
-  const result = modified.length ? applyUpdate(context.collection, context.current, patch, Date.now()) : {};
-  const plain = filterKeys(patch, (key) => !parseKey(key).modifier && !RESERVED.has(key));
-  // A field that the record lacks is 0, or an empty list.
-  const fromNothing = (name: string): unknown => {
-    const added = patch[`${name}+`] ?? patch[`+${name}`];
-    const removed = patch[`${name}-`];
-    const isNumber = typeof (added ?? removed) === 'number';
-    return isNumber ? Number(added ?? 0) - Number(removed ?? 0) : [added ?? []].flat();
-  };
-  const entries = [
-    ...Object.entries(plain),
-    ...modified.map((name) => [name, getOwn(result, name) ?? fromNothing(name)] as const),
-  ];
-  return Object.fromEntries(entries.map(([name, value]) => [name, backendValue(context, name, value)]));
+  const { collection, current } = context;
+  const values = new Map(
+    Object.entries(filterKeys(patch, (key) => !parseKey(key).modifier && !RESERVED.has(key))),
+  );
+  for (const { field: name, modifier } of Object.keys(patch).map(parseKey)) {
+    if (!modifier) continue;
+    const isTyped = (fieldOf(collection, name)?.type ?? 'json') !== 'json' && Object.hasOwn(current, name);
+    const base = getOwn(Object.hasOwn(patch, name) ? patch : current, name);
+    values.set(
+      name,
+      isTyped ? applyUpdate(collection, current, patch, 0)[name] : withModifiers(base, name, patch),
+    );
+  }
+  return Object.fromEntries([...values].map(([name, value]) => [name, backendValue(context, name, value)]));
 }

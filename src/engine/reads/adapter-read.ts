@@ -1,6 +1,7 @@
 import type { Call } from '../../protocol/call-options.js';
 import { fromNetwork, withMeta } from '../../protocol/meta.js';
 import type { Answer, List, Query, RecordRead, SendItems } from '../../protocol/reads.js';
+import { readPaging } from '../../query/index.js';
 import { ignore } from '../../support/errors.js';
 import { unlessAborted } from '../../support/signals.js';
 import { monotonicTime, waitAtMost } from '../../support/time.js';
@@ -94,7 +95,7 @@ export class AdapterRead implements Read<Result> {
     await Promise.allSettled([...adapters].map((one) => one.connectivity.isOnline && one.pull()));
   }
 
-  /** The server's records that the matches expand to in one step, and that are not cached. */
+  /** The server's records that the result expands to in one step. */
   async #fetchExpanded(session: Session): Promise<void> {
     const request = this.#request;
     if (!session.remote.connectivity.isOnline || session.remote.needsAuth) return;
@@ -105,13 +106,17 @@ export class AdapterRead implements Read<Result> {
         step.back || adapterOf(session, step.to.name) ? [] : step,
       );
       if (!steps.length) return [];
+      const { page, perPage } = readPaging(request.query.query);
       const records =
         request.kind === 'one'
           ? [readRow(db, localQuery.service, currentId(local, request.id))?.record]
-          : selectRecords(localQuery, {});
+          : selectRecords(
+              localQuery,
+              request.kind === 'all' ? {} : { limit: perPage, offset: (page - 1) * perPage },
+            );
       return steps.map(({ to, field }) => {
         const ids = new Set(records.flatMap((record) => stringsOf(record?.[field.name])));
-        return { to, ids: [...ids].filter((id) => !readRow(db, to.name, id)).slice(0, MOST_EXPANDED) };
+        return { to, ids: expectedOnServer(db, to.name, [...ids]).slice(0, MOST_EXPANDED) };
       });
     });
     for (const { to, ids } of wanted) {

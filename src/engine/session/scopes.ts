@@ -8,9 +8,10 @@ import { withoutTokens } from '../../support/secrets.js';
 import { isObject, tryParseJson } from '../../support/values.js';
 import { countEntries } from '../local/index.js';
 import type { Session } from './session.js';
-import { type Storages, scopePrefix } from './storages.js';
+import type { Storages } from './storages.js';
 
 const JOURNAL_ITEM = /^scope\/([^/]+)\/([^/]+)\/(journal\/.+)$/;
+const HEADERS = 'headers';
 /** In a scope's store: the journal item as of which it was found to have nothing to send. */
 const IDLE_AT = 'idle-at';
 
@@ -31,31 +32,30 @@ export class Scopes {
   readonly #sessions: ScopeSessions;
   readonly #own: string | undefined;
   readonly #queue = new KeyedQueue();
-  #given: HeaderMap | undefined;
 
   constructor(host: Host, storages: Storages, settings: EngineSettings, sessions: ScopeSessions) {
     this.#host = host;
     this.#storages = storages;
     this.#sessions = sessions;
     this.#own = settings.scope;
-    this.#given = settings.scopeHeaders;
   }
 
-  /** Stores the last headers given, and gives the stored ones. A store opens only after this, so no write lacks them. */
-  useHeaders(headers?: HeaderMap): Promise<HeaderMap> {
-    const { shared } = this.#storages;
-    this.#given = headers ?? this.#given;
-    return this.#queue.run(['headers'], async () => {
-      const given = this.#given;
-      if (!this.#own || !shared) return given ?? {};
-      const key = `${scopePrefix(this.#own)}headers`;
-      const stored = await shared.getItem(key);
-      const text = given ? JSON.stringify(given) : String(stored);
+  /**
+   * An identity's headers in this scope. Its stored ones come before any that were given for another, since its queued
+   * writes were made under them. A store opens only after this, so no write lacks them.
+   */
+  headersOf(identity: Identity): Promise<HeaderMap> {
+    const storage = this.#storages.of(identity);
+    return this.#queue.run([HEADERS], async () => {
+      const { own, last } = await this.#host.givenScopeHeaders(identity);
+      const stored = await storage?.getItem(HEADERS);
+      const parsed = tryParseJson(String(stored));
+      const headers = own ?? (isObject(parsed) ? (parsed as HeaderMap) : last);
+      const text = JSON.stringify(headers ?? {});
       if (withoutTokens(text) !== text)
         throw new TypeError("A scope's headers are stored, so they cannot hold a session token.");
-      if (given && text !== stored) await shared.setItem(key, text);
-      const parsed = tryParseJson(text);
-      return isObject(parsed) ? (parsed as HeaderMap) : {};
+      if (headers && text !== stored) await storage?.setItem(HEADERS, text);
+      return headers ?? {};
     });
   }
 
@@ -70,7 +70,7 @@ export class Scopes {
     return found;
   }
 
-  /** Has the page open each scope in which the user or the guest has writes waiting. Never rejects. */
+  /** Has the page sync each scope in which the user or the guest has writes waiting. Never rejects. */
   async sync(isForced: boolean): Promise<void> {
     if (this.#own) return;
     const sync = async (): Promise<void> => {

@@ -138,7 +138,7 @@ export class Sessions {
       await cleared;
       if (!scope) return;
       await clearingScopes.get(this.#storages.nameOf(identity, ''));
-      await this.scopes.useHeaders();
+      await this.scopes.headersOf(identity);
     });
     this.#open.set(state.id, session);
     return session;

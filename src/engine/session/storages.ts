@@ -64,10 +64,8 @@ function withAppend(storage: OfflineStorage, host: Host, name: string): RawStora
   return { ...storage, appendItem: storage.appendItem ?? underLock };
 }
 
-/** Where the keys of a scope begin, within `shared`. */
-export const scopePrefix = (scope: string): string => `scope/${encodeURIComponent(scope)}/`;
-
-const pathOf = ({ key }: Identity, scope: string): string => (scope ? scopePrefix(scope) + key : key);
+const pathOf = ({ key }: Identity, scope: string): string =>
+  scope ? `scope/${encodeURIComponent(scope)}/${key}` : key;
 
 /** The parts of a client's storage. Nothing where it has none. */
 export class Storages {

@@ -128,6 +128,7 @@ export class RecordWrite implements Writable {
     const envelope = {
       priority: PRIORITIES.indexOf(priority),
       invalidate: invalidate.length ? invalidate : undefined,
+      forAdapter: this.#call.isAdapted || undefined,
     };
     const batch = isBatch
       ? addBatch(local, { ...envelope, headers: options.headers, query: options.query })

@@ -1,4 +1,4 @@
-import type { RecordData } from '../../collections/index.js';
+import { type RecordData, applyCreate, applyUpdate } from '../../collections/index.js';
 import { uploadTime } from '../../protocol/uplink.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { monotonicTime } from '../../support/time.js';
@@ -89,6 +89,17 @@ export async function clearTheWay(
   }
 }
 
+/** What a write has made of its record, for an adapter that does not say. */
+function predicted(
+  local: Local,
+  { action, asked, recordId, patch }: PreparedMutation,
+): RecordData | undefined {
+  const collection = collectionOf(local, asked);
+  if (action === 'create') return applyCreate(collection, patch, local.now);
+  const before = serverVersion(local.db, collection.name, recordId);
+  return before && applyUpdate(collection, before, patch, local.now);
+}
+
 function cacheResult(
   local: Local,
   { action, asked, recordId, patch }: PreparedMutation,
@@ -137,7 +148,15 @@ export async function sendUnstored(
   const outcome = await turn.during(session.remote.timeout + uploadTime(bytes), attempt.send());
   if (outcome.kind !== 'applied') throw outcome.error;
   await session.cacheWhenOpen(outcome.records, (local, records) => {
-    mutations.forEach((mutation, index) => cacheResult(local, mutation, records[index], askedAt));
+    mutations.forEach((mutation, index) => {
+      const isAdapted = session.adapterKeyOf(mutation.asked) !== undefined;
+      cacheResult(
+        local,
+        mutation,
+        records[index] ?? (isAdapted ? predicted(local, mutation) : undefined),
+        askedAt,
+      );
+    });
     deleteTagged(local.db, invalidate);
   });
   if ('error' in outcome) throw outcome.error;

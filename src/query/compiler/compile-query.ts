@@ -97,7 +97,8 @@ class QueryCompiler {
     const path = resolvePath(this.context, name, place);
     this.notePath(path, place);
     this.recorder.noteSort(path, descending);
-    return sql`${pathValue(path, this.joins)}${direction}`;
+    const value = pathValue(path, this.joins);
+    return sql`${this.holdsNumericId(path) ? this.asNumber(value) : value}${direction}`;
   }
 
   /** Drops the rows that refer to a record which the user may not list. */
@@ -113,11 +114,16 @@ class QueryCompiler {
   private comparison(node: ComparisonNode, isRequired: boolean): Sql {
     const assumed = this.assumed?.get(node.left.at);
     if (assumed !== undefined) return raw(assumed ? '1' : '0');
-    const left = resolveOperand(this.context, node.left, false);
+    let left = resolveOperand(this.context, node.left, false);
     let right = resolveOperand(this.context, node.right, false);
     // Against all of many values, the server leaves a function's arguments as they are.
     if (node.operator.endsWith('~') && right.hasLiteral && (node.any || !right.many)) {
       right = resolveOperand(this.context, node.right, true);
+    }
+    const [first] = left.paths;
+    if (node.right.kind === 'number' && !node.operator.endsWith('~') && first && this.holdsNumericId(first)) {
+      const { value } = left;
+      left = { ...left, value: (joins) => this.asNumber(value(joins)) };
     }
     this.looksUpId ||= node.operator === '=' && node.left.kind === 'name' && node.left.text === 'id';
     for (const path of left.paths) this.notePath(path, { parameter: 'filter', at: node.left.at });
@@ -126,6 +132,17 @@ class QueryCompiler {
     const condition = compileComparison(node, [left, right], this.joins);
     this.recorder.noteComparison(node, [left, right], condition, isRequired);
     return joinSql([condition, ...guards], ' AND ');
+  }
+
+  private holdsNumericId({ collection, field }: FieldPath): boolean {
+    const owner = field.name === 'id' ? collection : field.multiple ? undefined : field.target;
+    return owner !== undefined && this.context.hasNumericIds?.(owner) === true;
+  }
+
+  /** An id of the device's making stands for a number that is still to come, and so is above all. */
+  private asNumber(id: Sql): Sql {
+    this.recorder.giveUp();
+    return sql`iif(${id} GLOB '*[^0-9]*', 9e18, CAST(nullif(${id}, '') AS INTEGER))`;
   }
 
   private notePath({ steps }: FieldPath, place: Place): void {

@@ -1,4 +1,10 @@
-import { type Collection, type RecordData, applyUpdate, isWritable } from '../../../collections/index.js';
+import {
+  type Collection,
+  type RecordData,
+  applyUpdate,
+  isWritable,
+  newId,
+} from '../../../collections/index.js';
 import { monotonicTime } from '../../../support/time.js';
 import { filterKeys, mapStrings, omit, sameValue } from '../../../support/values.js';
 import { readMeta, writeMeta } from '../../store/index.js';
@@ -102,6 +108,26 @@ function followId(local: Local, collection: Collection, from: string, to: string
   rebaseRecordsOf(local, renamed);
 }
 
+/**
+ * A backend has given a new record the id of one that is gone. The writes that are still waiting for that one move to
+ * an id that no record has, and so find it gone.
+ */
+function vacateId(local: Local, collection: Collection, id: string, create: Mutation): void {
+  const { db } = local;
+  const service = collection.name;
+  const writes = mutationsOf(db, service, id);
+  if (!writes.some(({ seq }) => seq < create.seq)) return;
+  const unused = newId(collection);
+  keepCopy(local, service, unused);
+  replaceRecordId(db, service, id, unused);
+  for (const { seq, conflict } of writes) {
+    const moved = readMutation(db, seq) as Mutation;
+    const change = { conflict: conflict && { ...conflict, recordId: unused } };
+    placeInOrder(local, entryOf(db, updateMutation(db, moved, change)));
+  }
+  for (const one of [id, unused]) rebase(local, collection, one);
+}
+
 function followUploads(local: Local, write: Mutation, result: RecordData, takenNames: string[]): void {
   const { db, now } = local;
   const names = uploadedNames(write, result, takenNames);
@@ -171,7 +197,10 @@ function settleRow(
   // Only a create can be given another id.
   const isOwn = reply && (action !== 'update' || reply.id === recordId);
   const result = isOwn ? withoutExpand(reply) : unseenResult(local, collection, write);
-  if (result && result.id !== recordId) followId(local, collection, recordId, result.id);
+  if (result && result.id !== recordId) {
+    if (write.forAdapter) vacateId(local, collection, result.id, write);
+    followId(local, collection, recordId, result.id);
+  }
   followUploads(local, write, result ?? { id: recordId }, takenNames);
   if (!result) {
     // Query results may hold parts of it, which are out of date now.

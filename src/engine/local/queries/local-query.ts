@@ -37,6 +37,7 @@ import {
   hasRepeatedIds,
   isMirrored,
   queryKeysMentioning,
+  readMirror,
 } from '../tables/index.js';
 import { guessStep } from './learned-relations.js';
 import { Shapes } from './shapes.js';
@@ -160,6 +161,7 @@ export class LocalQuery {
       superuser,
       collection: this.collection,
       isMirrored: this.isMirrored,
+      hasNumericIds: ({ name }) => readMirror(this.local.db, name)?.hasNumericIds === true,
       mayExpand: (collection, key) => this.mayExpand(collection, key),
       guessField: (collection, name) => this.shapes.guessField(collection, name),
       guessStep: (collection, name) => this.#guessedSteps(collection)(name),

@@ -21,9 +21,12 @@ export const isAdapted = (db: Connection, service: string): boolean =>
 export const areAdaptersNoted = (db: Connection, names: readonly string[]): boolean =>
   sameValue(JSON.parse(adaptedJson(db)), names);
 
-export function noteAdapters(local: Local, names: readonly string[]): void {
+/** Gives the collections that have moved to or from an adapter. */
+export function noteAdapters(local: Local, names: readonly string[]): string[] {
+  const before = JSON.parse(adaptedJson(local.db)) as string[];
   writeMeta(local.db, KEY, names);
   for (const name of names) keepSpelling(local, name);
+  return [...before, ...names].filter((name) => before.includes(name) !== names.includes(name));
 }
 
 /** Whether an id, wherever it appears, stands for this collection's record. */
@@ -62,6 +65,7 @@ function cachedLookalikes(db: Connection, { service, patch }: Mutation): string[
 
 /** What a create notes before a try, unless an earlier try may have arrived. */
 export function beforeFirstPush(db: Connection, write: Mutation): Partial<Mutation> {
-  if (write.action !== 'create' || write.sent || !isAdapted(db, write.service)) return {};
+  if (write.action !== 'create' || write.sent || !(write.forAdapter || isAdapted(db, write.service)))
+    return {};
   return { pushKey: keyOfContent(write), lookalikes: cachedLookalikes(db, write) };
 }

@@ -18,6 +18,8 @@ export interface Mirror {
   nextPage?: number;
   /** The newest stamp on the server when the last pull began, or an adapter's own cursor. */
   cursor?: string;
+  /** The records that an adapter's last paged pull lacked, though they could be got one by one. */
+  missed?: string[];
   /** An adapter's backend gives its ids as numbers. */
   hasNumericIds?: boolean;
   /** When ids were last compared with the server's. */

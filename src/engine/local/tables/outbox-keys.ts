@@ -14,6 +14,8 @@ import { fieldsOf } from './overlay.js';
 //                         custom requests
 //   order:refer:<id>      held by an edit of a record that may refer to another through a field that the schema
 //   order:delete:<id>     lacks, and by that other's delete; each needs the key of the other
+//   order:creates:<service>  held by an adapter's creates and needed by its deletes, and the other way round, since
+//   order:deletes:<service>  its backend may give a deleted record's id to a new one
 // A stuck entry lets go of its `order:` keys.
 
 /** What an entry depends on, and what depends on it. */
@@ -135,6 +137,10 @@ export function keysOf(local: Local, entry: Mutation): Keys {
     if (action === 'create' || action === 'upsert') {
       holds.add(`create:${recordId}`);
       keepOrder(`order:${service}`);
+    }
+    if (entry.forAdapter && action !== 'update' && !implied) {
+      holds.add(`order:${action}s:${service}`);
+      needs.add(`order:${action === 'create' ? 'delete' : 'create'}s:${service}`);
     }
     if (movesUniqueValue(collection, { action, patch })) keepOrder(`order:${service}`);
     // Given both at once, the server may save the edited record with the deleted one's id, and refuse its edits from

@@ -90,6 +90,8 @@ export interface Mutation {
   mended?: boolean;
   /** Records that were found to look like this create. A retry does not stop at them again. */
   lookalikes?: string[];
+  /** It was made for an adapter, and must not go to the server from a client that lacks that. */
+  forAdapter?: boolean;
   /** The `key` that an adapter was given for this create, which stays while a try may have arrived. */
   pushKey?: string;
   /** Parked because the server has no collection of this name. A new schema may tell the new one. */

@@ -60,6 +60,8 @@ export function clashOfTables(db: Connection, capture: Capture, theirs: AppTable
   for (const object of theirs.objects) {
     const namesake = existing.find((one) => sameName(one, object));
     const rows = theirs.tables.find(({ name }) => name === object.name)?.rows;
+    if (rows && !namesake && theirs.version && theirs.version < ours.version)
+      return `the guest has rows in the SQL table "${object.name}", which the user's later migrations have left out`;
     if (!namesake || !rows) continue;
     if (namesake.sql !== object.sql)
       return `the user has another definition of the SQL table "${object.name}"`;
@@ -83,7 +85,9 @@ export function addAppTables(
     objects.some(
       (one) => one.name === table && existing.some((held) => sameName(held, one) && held.sql !== one.sql),
     );
-  const added = objects.filter(
+  // What a later migration has dropped must not come back.
+  const isBehind = version > 0 && version < (readMeta<number>(db, APP_VERSION) ?? 0);
+  const added = (isBehind ? [] : objects).filter(
     (object) => !existing.some((one) => sameName(one, object)) && !isOfAnother(object),
   );
   const kept = appObjects(db);

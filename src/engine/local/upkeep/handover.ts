@@ -17,6 +17,7 @@ import {
   hasReceived,
   insertFile,
   insertMutation,
+  isAdapted,
   keepCopy,
   keepSpelling,
   lastOutboxSeq,
@@ -186,7 +187,9 @@ class Reception {
     const { copies, mutations } = this.#handover;
     for (const [service, id, data] of copies) {
       const collection = collectionOf(local, service);
-      if (data && !readRow(db, collection.name, id) && !readCopy(db, collection.name, id))
+      // No pull from a cursor would take out what only the guest may see.
+      const isHeld = readRow(db, collection.name, id) ?? readCopy(db, collection.name, id);
+      if (data && !isHeld && !isAdapted(db, collection.name))
         applyRemoteRecords(local, collection, [parseRecord(data)], { askedAt: 0, isViewed: true });
       keepCopy(local, collection.name, id);
     }

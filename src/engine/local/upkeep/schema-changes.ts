@@ -17,6 +17,7 @@ import {
   type Mutation,
   allEntries,
   areAdaptersNoted,
+  collectionOf,
   convertRecords,
   deleteHistoryOf,
   deleteResultsOf,
@@ -34,6 +35,7 @@ import {
   readMutation,
   updateMutation,
 } from '../tables/index.js';
+import { clearCollection } from './clearing.js';
 import { Conversion } from './conversion.js';
 
 const KEY = 'schema';
@@ -153,8 +155,10 @@ export async function adoptSchema(
       parked = convertAll(local, stored ? parseSchema(stored) : Schema.empty);
       writeMeta(db, KEY, JSON.stringify(local.schema));
     }
-    if (!areAdaptersNoted(db, adapters)) noteAdapters(local, adapters);
+    const moved = areAdaptersNoted(db, adapters) ? [] : noteAdapters(local, adapters);
     unifyNames(local);
+    // What one backend gave says nothing of another.
+    for (const name of moved) clearCollection(local, collectionOf(local, name).name);
     return { builtIndexes: fitIndexes(local), parked };
   });
 }

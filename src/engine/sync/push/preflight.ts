@@ -1,6 +1,7 @@
 import type { RecordData } from '../../../collections/index.js';
 import { ignore } from '../../../support/errors.js';
 import { monotonicTime } from '../../../support/time.js';
+import { memoize } from '../../../support/values.js';
 import { adapterOf } from '../../adapters/index.js';
 import type { Mutation, Preflight } from '../../local/index.js';
 import { type FetchByIdsOptions, fetchByIds } from '../../remote/index.js';
@@ -22,10 +23,13 @@ export function startPreflight(
   options: Pick<FetchByIdsOptions, 'signal' | 'stretch'> = {},
 ): (some: readonly Mutation[]) => Promise<Preflight> {
   const askedAt = monotonicTime();
+  const failures = memoize((_service: string) => new Map<string, unknown>());
   const read = async (service: string): Promise<Records> => {
     const ids = new Set(steps.filter((step) => step.service === service).map(({ recordId }) => recordId));
-    const { found, gone } = await (adapterOf(session, service)?.fetchByIds([...ids], options) ??
-      fetchByIds(session.remote, service, [...ids], { ...options, thorough: true }));
+    const { found, gone } = await (adapterOf(session, service)?.fetchByIds([...ids], {
+      ...options,
+      failed: failures(service),
+    }) ?? fetchByIds(session.remote, service, [...ids], { ...options, thorough: true }));
     return new Map([...found, ...gone.map((id) => [id, null] as const)]);
   };
   const servicesOf = (some: readonly Mutation[]): string[] => [
@@ -37,6 +41,8 @@ export function startPreflight(
   return async (some) => {
     const records = new Map<string, Records | undefined>();
     for (const service of servicesOf(some)) records.set(service, await reads.get(service));
+    for (const { service, recordId } of some)
+      if (failures(service).has(recordId)) throw failures(service).get(recordId);
     return { askedAt, of: ({ service, recordId }) => records.get(service)?.get(recordId) };
   };
 }

@@ -107,6 +107,9 @@ export class EntryPush {
 
   async run(reading: Promise<Preflight>): Promise<PushFailure | undefined> {
     try {
+      const { forAdapter, service } = this.#entry;
+      if (forAdapter && !this.#adapter)
+        throw responseError(400, `This write is for the adapter of "${service}", which this client lacks.`);
       await this.#push(await reading);
       return undefined;
     } catch (error) {

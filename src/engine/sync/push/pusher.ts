@@ -201,14 +201,16 @@ export class Pusher {
     }
     const claims = await session.write((local) => claimReady(local, ready(local, room), drain));
     const stretch = Math.max(this.backend.stretch, ...claims.map(({ entry }) => stretchOf(entry)));
-    const toRead = claims.flatMap(({ rows }) => rows.filter(needsPreflight));
+    const stepsToRead = ({ entry, rows }: Claim): Mutation[] =>
+      entry.forAdapter && !this.#adapter ? [] : rows.filter(needsPreflight);
+    const toRead = claims.flatMap(stepsToRead);
     const preflightOf = startPreflight(session, toRead, { stretch });
     for (const one of claims) {
       drain.inFlight += 1;
       drain.uploadBytes += one.bytes;
       const lease = leasesOf(session).keep(one.entry);
       const push = new EntryPush(this.#context, one, lease);
-      void push.run(preflightOf(one.rows.filter(needsPreflight))).then((failure) => {
+      void push.run(preflightOf(stepsToRead(one))).then((failure) => {
         lease.stopRenewing();
         this.#finish(drain, one.bytes, failure);
       });
