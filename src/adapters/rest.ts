@@ -48,10 +48,12 @@ export function restAdapter(options: RestAdapterOptions): SyncAdapter {
   }
 
   async function sendTo(request: AdapterRequest & { id: string }, sent?: JsonRequest): Promise<JsonReply> {
-    const reply = await sendJson(options, request, await urlFor(options, request, request.id), sent);
-    // A gateway with no backend behind it answers 404 too, and would have it for the list as well.
-    if (reply.status === 404) await list.check(request);
-    return reply;
+    const url = await urlFor(options, request, request.id);
+    const reply = await sendJson(options, request, url, sent);
+    if (reply.status !== 404) return reply;
+    // A gateway with no backend behind it answers 404 too. It would for the list as well, unless the outage has just ended.
+    await list.check(request);
+    return sendJson(options, request, url, sent);
   }
 
   async function create(request: AdapterPush, headers: JsonRequest['headers']): Promise<JsonReply> {
@@ -72,7 +74,11 @@ export function restAdapter(options: RestAdapterOptions): SyncAdapter {
 
   async function write(request: AdapterPush): Promise<JsonReply> {
     const headers = idempotencyHeader ? { [idempotencyHeader]: request.key } : {};
-    if (request.action === 'create') return create(request, headers);
+    if (request.action === 'create') {
+      const reply = await create(request, headers);
+      if (reply.status === 404) await list.check(request);
+      return reply;
+    }
     if (request.action === 'delete') return sendTo(request, { method: 'DELETE', headers });
     const current = updateMethod === 'PUT' ? recordIn(await sendTo(request)) : {};
     if (!current) throw foreignReply();

@@ -135,6 +135,19 @@ describe('restAdapter writes', () => {
     expect(titles(rows())).toEqual(['t1', 'a']);
   });
 
+  it("a delete that met the last 404 of a gateway's outage, and a create that met the first", async () => {
+    const { pb, todos, rows, net } = await setUp(numbered(1));
+    net.once(({ method }) => method === 'DELETE', { gateway: 404 });
+    await todos.delete('1');
+    expect(rows()).toEqual([]);
+
+    const stop = net.always(() => true, { gateway: 404 });
+    await todos.create({ title: 'a' });
+    stop();
+    await pb.sync.now();
+    expect(titles(rows())).toEqual(['a']);
+  });
+
   it('a whole record under PUT', async () => {
     const { todos, rows, net } = await setUp(numbered(1), { updateMethod: 'PUT' });
     await todos.update('1', { title: 'a' });

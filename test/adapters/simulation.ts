@@ -141,7 +141,7 @@ class Run {
     const token = data.token ?? conflict?.base?.token;
     const hasArrived =
       action === 'create' && /like this one/.test(error?.message) && this.commits.includes(token);
-    if (!conflict && !hasArrived && error.status !== 404) return pb.sync.retry(id);
+    if (!conflict && !hasArrived && (action === 'create' || error.status !== 404)) return pb.sync.retry(id);
     this.counts[hasArrived ? 'checkedByUser' : 'discarded'] += 1;
     if (token) this.expected.get(token).hasDiscarded = true;
     await pb.sync.discard(id);

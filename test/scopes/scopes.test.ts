@@ -238,6 +238,20 @@ describe('the outbox of a scope that is not opened again', () => {
     expect(await b.sync.now()).toMatchObject({ pendingCount: 0 });
   });
 
+  it('drains when the storage could not be read at first', async () => {
+    const device = await world.device();
+    await scopeOf(device.pb, 'a').collection('notes').create({ title: 'queued', tenant: 'a' }, QUEUE);
+    let isFailing = true;
+    const storage = intercept(device.storage, (_call, proceed) =>
+      isFailing ? Promise.reject(new Error('busy')) : proceed(),
+    );
+    const pb = await device.restart({ storage, sync: { auto: true } });
+    await rejection(pb.ready);
+    isFailing = false;
+    await pb.ready;
+    await eventually(async () => expect(titles(await world.onServer('notes'))).toEqual(['queued']));
+  });
+
   it('drains on sync.now(), and its store is not read again while it has nothing', async () => {
     const storage = memoryStorage();
     const reads = [];
