@@ -24,7 +24,11 @@ function overLog({ log, net }, adapter) {
 describeContract('restAdapter on json-server', world, async () => {
   const { url, net, rows } = await behindProxy(startJsonServer({ todos: [] }));
   const send = (method, path, body) =>
-    fetch(`${url}/todos${path}`, { method, headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body) });
+    fetch(`${url}/todos${path}`, {
+      method,
+      headers: { 'Content-Type': 'application/json' },
+      body: JSON.stringify(body),
+    });
   return {
     net,
     adapter: restAdapter({ url: `${net.url}/todos`, paging: { page: '_page', size: '_limit', perPage: 3 } }),

@@ -39,7 +39,9 @@ export async function startGraphqlServer() {
       try {
         return log.apply({ ...write, collection: 'todos' });
       } catch ({ status, message }) {
-        throw new GraphQLError(message, { extensions: { code: status === 404 ? 'NOT_FOUND' : 'BAD_USER_INPUT' } });
+        throw new GraphQLError(message, {
+          extensions: { code: status === 404 ? 'NOT_FOUND' : 'BAD_USER_INPUT' },
+        });
       }
     },
   };
@@ -49,8 +51,13 @@ export async function startGraphqlServer() {
 /** The manual's own recipe, compiled from the page. */
 export function graphqlAdapter(url) {
   const page = readFileSync(new URL('../../../docs/adapters.md', import.meta.url), 'utf8');
-  const source = page.split('```').find((block) => block.includes('function graphqlAdapter')).replace(/^ts/, '');
-  const { outputText } = ts.transpileModule(source, { compilerOptions: { module: 'commonjs', target: 'es2022' } });
+  const source = page
+    .split('```')
+    .find((block) => block.includes('function graphqlAdapter'))
+    .replace(/^ts/, '');
+  const { outputText } = ts.transpileModule(source, {
+    compilerOptions: { module: 'commonjs', target: 'es2022' },
+  });
   const exports = {};
   new Function('exports', 'require', outputText)(exports, () => adapters);
   return exports.graphqlAdapter(url);
