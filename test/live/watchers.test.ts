@@ -1,5 +1,6 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { RequestPolicy } from '../../src/index.js';
+import { RequestPolicy, memoryStorage } from '../../src/index.js';
+import { intercept } from '../store/support.js';
 import {
   CACHE,
   QUEUE,
@@ -10,7 +11,7 @@ import {
   useEventSource,
   useWorld,
 } from '../support/world.js';
-import { isList, listening, observe } from './observe.js';
+import { isList, isStream, listening, observe } from './observe.js';
 
 const world = useWorld();
 useEventSource();
@@ -219,6 +220,29 @@ describe('a watcher follows', () => {
     await seen.shows(['a']);
     await device.pb.cache.clear();
     await eventually(async () => expect(titles(await posts.getFullList(CACHE))).toEqual(['a']));
+    await seen.shows(['a']);
+  });
+
+  it.each([
+    ['cleared', (cache) => cache.clear()],
+    ['invalidated', (cache) => cache.invalidate({ collection: 'posts' })],
+  ])('the server again if the cache is %s just as a reply is stored', async (_how, clear) => {
+    await world.seed('posts', [{ title: 'a' }]);
+    let clearing;
+    const storage = intercept(memoryStorage(), async ({ value }, proceed) => {
+      if (!clearing && String(value).includes('mirrors:posts')) clearing = clear(pb.cache);
+      return proceed();
+    });
+    const { pb, net } = await world.device({ storage });
+    // A stream that connects has the watcher ask again anyway.
+    net.always(isStream, 'hang');
+    const seen = observe(pb.collection('posts').watchRecords());
+    await eventually(() => expect(clearing).toBeDefined());
+    await clearing;
+    await eventually(
+      async () => expect(titles(await pb.collection('posts').getFullList(CACHE))).toEqual(['a']),
+      3000,
+    );
     await seen.shows(['a']);
   });
 });

@@ -9,7 +9,14 @@ import { shareStructure } from '../../support/structural-sharing.js';
 import { every, monotonicTime } from '../../support/time.js';
 import { type Dictionary, isObject } from '../../support/values.js';
 import { type Backend, backendOf } from '../adapters/index.js';
-import { type Local, collectionOf, currentId, lastChangeAfter, localQueryOf } from '../local/index.js';
+import {
+  type Local,
+  collectionOf,
+  currentId,
+  lastChangeAfter,
+  lastInvalidationOfAny,
+  localQueryOf,
+} from '../local/index.js';
 import type { Read } from '../reads/index.js';
 import type { Session } from '../session/index.js';
 import { type Dependencies, bareDependencies, dependenciesOf } from './dependencies.js';
@@ -259,6 +266,11 @@ export class Watcher {
     if (isStored) return this.#showing.run();
     this.#isComplete = false;
     this.#emit(value, { ...fromNetwork(null), complete: metaOf(value)?.complete ?? true });
+    // The cache may have been cleared just after it took the reply, and the next look would show it empty for good.
+    const clearedAt = await session.peek(({ db }) =>
+      lastInvalidationOfAny(db, [this.#dependencies.service], []),
+    );
+    if (isCaching && (clearedAt ?? 0) > askedAt) this.#refresher.request();
   }
 
   async #failed(error: unknown): Promise<void> {
