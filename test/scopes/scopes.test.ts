@@ -248,7 +248,8 @@ describe('the outbox of a scope that is not opened again', () => {
     const pb = await device.restart({ storage, sync: { auto: true } });
     await rejection(pb.ready);
     isFailing = false;
-    await pb.ready;
+    // A try that began before may still be failing.
+    await eventually(() => pb.ready);
     await eventually(async () => expect(titles(await world.onServer('notes'))).toEqual(['queued']));
   });
 
