@@ -45,7 +45,7 @@ export function firebaseAdapter(options: FirebaseAdapterOptions): SyncAdapter {
   checkOptions('firebaseAdapter', options);
 
   async function send(request: AdapterRequest, id: string | undefined, sent?: JsonRequest): Promise<unknown> {
-    const url = await urlFor(options, request, ...(id === undefined ? [] : [id]));
+    const url = await urlFor(options, request, id);
     url.pathname = `${url.pathname.replace(/(.)\/$/, '$1')}.json`;
     const token = await valueFor(options.auth, request);
     if (token) url.searchParams.set('auth', token);

@@ -1,4 +1,5 @@
 import type { AdapterRequest } from '../protocol/adapters.js';
+import { withHeaders } from '../protocol/headers.js';
 import { type Dictionary, isObject, tryParseJson } from '../support/values.js';
 
 /** Which collection and scope a request is for. */
@@ -59,18 +60,17 @@ export function checkOptions(adapter: string, options: HttpAdapterOptions | unde
     throw new TypeError(`${adapter} takes options with a url.`);
 }
 
-/** The option's URL, which in a page may be relative, with more segments at the end of its path. */
+/** The option's URL, which in a page may be relative, with a record's id at the end of its path. */
 export async function urlFor(
   options: HttpAdapterOptions,
   context: AdapterContext,
-  ...segments: string[]
+  id?: string,
 ): Promise<URL> {
   const url = new URL(await valueFor(options.url, context), globalThis.location?.href);
-  if (!segments.length) return url;
+  if (id === undefined) return url;
   // No escape keeps these from meaning another path.
-  if (segments.some((segment) => /^\.{0,2}$/.test(segment)))
-    throw new AdapterError(400, 'An id in a URL cannot be empty, "." or "..".');
-  url.pathname = [url.pathname.replace(/\/$/, ''), ...segments.map(encodeURIComponent)].join('/');
+  if (/^\.{0,2}$/.test(id)) throw new AdapterError(400, 'An id in a URL cannot be empty, "." or "..".');
+  url.pathname = `${url.pathname.replace(/\/$/, '')}/${encodeURIComponent(id)}`;
   return url;
 }
 
@@ -92,11 +92,9 @@ export async function sendJson(
     Accept: 'application/json',
     ...(body !== undefined && { 'Content-Type': 'application/json' }),
   };
-  const named = Object.keys(given).map((name) => name.toLowerCase());
-  const defaults = Object.entries(own).filter(([name]) => !named.includes(name.toLowerCase()));
   const response = await (options.fetch ?? fetch)(url.href, {
     method,
-    headers: { ...Object.fromEntries(defaults), ...headers, ...given },
+    headers: withHeaders(own, { ...headers, ...given }),
     body: body === undefined ? undefined : JSON.stringify(body),
     signal: request.signal,
     cache: 'no-store',

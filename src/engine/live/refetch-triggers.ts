@@ -5,7 +5,7 @@ import { ignore } from '../../support/errors.js';
 import { monotonicTime } from '../../support/time.js';
 import { type Local, collectionOf, lastChangeAfter, lastInvalidationOfAny } from '../local/index.js';
 import type { Session } from '../session/index.js';
-import { EVERYTHING } from '../store/index.js';
+import { onTopics } from './derive.js';
 import { topicsOf } from './topics.js';
 
 /** Longer than the gap between two writes of a draining outbox, or between a response and its event. */
@@ -56,10 +56,11 @@ export class RefetchTriggers {
     if (!added.length || this.#isStopped) return;
     if (!this.#names.size) {
       this.#stops.push(
-        session.store.changes.on((topics) => {
-          if (['record_history', 'store_meta', EVERYTHING].some((topic) => topics.has(topic)))
-            this.#lookSoon();
-        }),
+        onTopics(
+          session,
+          () => ['record_history', 'store_meta'],
+          () => this.#lookSoon(),
+        ),
         session.passedThrough.on((asked) => this.#isNamed(asked) && this.#note(monotonicTime())),
       );
     }

@@ -266,11 +266,12 @@ export class Watcher {
     if (isStored) return this.#showing.run();
     this.#isComplete = false;
     this.#emit(value, { ...fromNetwork(null), complete: metaOf(value)?.complete ?? true });
+    if (!isCaching) return;
     // The cache may have been cleared just after it took the reply, and the next look would show it empty for good.
     const clearedAt = await session.peek(({ db }) =>
       lastInvalidationOfAny(db, [this.#dependencies.service], []),
     );
-    if (isCaching && (clearedAt ?? 0) > askedAt) this.#refresher.request();
+    if ((clearedAt ?? 0) > askedAt) this.#refresher.request();
   }
 
   async #failed(error: unknown): Promise<void> {

@@ -64,7 +64,7 @@ export {
   refuseSecrets,
   release,
   reserve,
-  revive,
+  retryEntry,
   rollBack,
   supersede,
   unreserve,

@@ -27,9 +27,7 @@ export async function invalidateCache(
 export async function emptyCache(session: Session): Promise<void> {
   await session.write(clearCache);
   await emptyTrash(session);
-  await session.store
-    .snapshot()
-    .catch(session.log.failure('store.snapshot', 'A snapshot could not be stored'));
+  await session.store.trySnapshot();
 }
 
 /** After a write that has succeeded, so it never fails. */

@@ -27,10 +27,7 @@ export async function maintain(session: Session, retention: Retention): Promise<
   await emptyTrash(session);
   await removeStrayBytes(session);
   // Only a snapshot gives the space back, by replacing the journal that still holds the rows.
-  if (totalDeleted)
-    await session.store
-      .snapshot()
-      .catch(session.log.failure('store.snapshot', 'A snapshot could not be stored'));
+  if (totalDeleted) await session.store.trySnapshot();
   return { ...expired, totalDeleted };
 }
 

@@ -15,6 +15,15 @@ const HEADERS = 'headers';
 /** In a scope's store: the journal item as of which it was found to have nothing to send. */
 const IDLE_AT = 'idle-at';
 
+function scopesIn(sortedKeys: readonly string[], { key }: Identity): Map<string, string> {
+  const found = new Map<string, string>();
+  for (const stored of sortedKeys) {
+    const [, scope = '', owner, item = ''] = JOURNAL_ITEM.exec(stored) ?? [];
+    if (owner === key) found.set(decodeURIComponent(scope), item);
+  }
+  return found;
+}
+
 /** What `Scopes` needs of the sessions. */
 export interface ScopeSessions {
   current(): Session | undefined;
@@ -60,14 +69,8 @@ export class Scopes {
   }
 
   /** The scopes in which an identity has a store, each with its journal's last item. */
-  async stored({ key }: Identity): Promise<Map<string, string>> {
-    const keys = this.#own ? [] : ((await this.#storages.shared?.keys()) ?? []);
-    const found = new Map<string, string>();
-    for (const stored of keys.sort()) {
-      const [, scope = '', owner, item = ''] = JOURNAL_ITEM.exec(stored) ?? [];
-      if (owner === key) found.set(decodeURIComponent(scope), item);
-    }
-    return found;
+  async stored(identity: Identity): Promise<Map<string, string>> {
+    return scopesIn(await this.#keys(), identity);
   }
 
   /** Has the page sync each scope in which the user or the guest has writes waiting. Never rejects. */
@@ -82,13 +85,18 @@ export class Scopes {
     await sync().catch(ignore);
   }
 
+  async #keys(): Promise<string[]> {
+    return this.#own ? [] : ((await this.#storages.shared?.keys()) ?? []).sort();
+  }
+
   async #findWaiting(open: readonly string[]): Promise<string[]> {
     const session = this.#sessions.current();
     if (!session) return [];
     const waiting = new Set<string>();
     const { identity: user } = session.remote;
+    const keys = await this.#keys();
     for (const identity of user.key === GUEST.key ? [GUEST] : [user, GUEST]) {
-      for (const [scope, lastItem] of await this.stored(identity)) {
+      for (const [scope, lastItem] of scopesIn(keys, identity)) {
         if (open.includes(scope) || waiting.has(scope) || session.retired) continue;
         const report = session.log.failure(
           'scope.open',

@@ -124,6 +124,13 @@ export class Store {
     return done;
   }
 
+  /** A snapshot whose failure is only logged, since the journal still has everything. */
+  trySnapshot(): Promise<void> {
+    return this.snapshot().catch(
+      this.#options.log.failure('store.snapshot', 'A snapshot could not be stored'),
+    );
+  }
+
   /** For costly work that the journal does not hold, such as building an index. */
   snapshotSoon(): void {
     if (this.#replica) this.#replica.backlog.items = Infinity;
@@ -274,7 +281,7 @@ export class Store {
       const isBusy = this.#turns > 0 || now - this.#lastChange < IDLE;
       this.#cancelSnapshot = isBusy && now - since < LONGEST_WAIT ? later(IDLE / 3, check) : undefined;
       if (this.#cancelSnapshot || !this.#snapshotIsDue()) return;
-      this.snapshot().catch(this.#options.log.failure('store.snapshot', 'A snapshot could not be stored'));
+      void this.trySnapshot();
     };
     if (this.#journal) this.#cancelSnapshot ??= later(IDLE, check);
   }

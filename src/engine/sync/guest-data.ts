@@ -124,9 +124,7 @@ export class GuestData {
       await guest.write((local) => forgetHandover(local, handover));
       await emptyTrash(guest);
       // The journal still holds what has become the user's.
-      await guest.store
-        .snapshot()
-        .catch(guest.log.failure('store.snapshot', 'A snapshot could not be stored'));
+      await guest.store.trySnapshot();
     }
     if (await user.read(({ db }) => readMeta(db, UNDER_WAY)))
       await user.write(({ db }) => deleteMeta(db, UNDER_WAY));

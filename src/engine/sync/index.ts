@@ -24,7 +24,6 @@ export {
   WriteCall,
   callsOf,
   describeEntry,
-  namesOf,
   routePayload,
   stateOfEntry,
   uploadsOf,

@@ -17,13 +17,11 @@ import {
   findEntry,
   lastSyncTime,
   leasedEntries,
-  mend,
   mutationsOf,
   noteSync,
   readMutation,
   readRow,
-  revive,
-  updateMutation,
+  retryEntry,
 } from '../local/index.js';
 import type { Session, Sessions } from '../session/index.js';
 import { laterSide, settle } from './conflicts/index.js';
@@ -116,11 +114,7 @@ export class OutboxCommands {
         // Mending an earlier entry may have merged this one away.
         const row = readMutation(local.db, seq);
         const entry = row && asEntry(row, local.now);
-        if (entry?.phase !== 'failed') continue;
-        const revived = revive(local, entry);
-        // A write that may have arrived as it was is mended once it has been looked up.
-        if (revived.phase === 'queued') mend(local, revived);
-        else updateMutation(local.db, revived, { retried: true });
+        if (entry?.phase === 'failed') retryEntry(local, entry);
       }
     });
     await this.#pushIfAutomatic(session);

@@ -42,7 +42,6 @@ import {
   type Payload,
   type Writable,
   WriteCall,
-  namesOf,
   waitUntil,
 } from '../sync/index.js';
 import { prepare } from './prepare.js';
@@ -163,7 +162,7 @@ export class RecordWrite implements Writable {
     const sent = isMerged
       ? mutations.map((one) => ({ ...one, patch: entry.patch, original: undefined }))
       : mutations;
-    return { ...this.#toPayload(sent), ...namesOf(entry) };
+    return this.#toPayload(sent);
   }
 
   /** Made on first use, by when the stored schema has been read. */

@@ -37,7 +37,7 @@ export {
   unreserve,
 } from './entry-state.js';
 export { evict, writeLocalOnly } from './local-only.js';
-export { mend, mergeEdit, mergeLaterEdits } from './merge-edits.js';
+export { mend, mergeEdit, mergeLaterEdits, retryEntry } from './merge-edits.js';
 export { parkingNotice } from './parking-notice.js';
 export {
   type KeyedUpload,

@@ -20,6 +20,7 @@ import {
   updateMutation,
   withoutLapsedLease,
 } from '../tables/index.js';
+import { type Entry, revive } from './entry-state.js';
 import { rebaseRecordOf } from './roll-back.js';
 
 /*
@@ -204,4 +205,12 @@ export function mend(local: Local, entry: Mutation): void {
   const mended = entry.mended || !sameValue(before, patches()) || undefined;
   const change = { retried: waiting.includes(true) || undefined, mended };
   placeInOrder(local, updateMutation(db, readMutation(db, entry.seq) as Mutation, change));
+}
+
+/** Makes a failed entry pending again, with the edits made since. */
+export function retryEntry(local: Local, entry: Entry<'failed'>): void {
+  const revived = revive(local, entry);
+  // A write that may have arrived as it was is mended once it has been looked up.
+  if (revived.phase === 'queued') mend(local, revived);
+  else updateMutation(local.db, revived, { retried: true });
 }

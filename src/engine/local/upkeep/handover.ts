@@ -5,7 +5,7 @@ import { monotonicTime } from '../../../support/time.js';
 import { filterKeys, randomKey } from '../../../support/values.js';
 import { type Capture, writeMeta } from '../../store/index.js';
 import { applyRemoteRecords } from '../cache/index.js';
-import { asEntry, mend, refuseSecrets, revive } from '../mutations/index.js';
+import { asEntry, refuseSecrets, retryEntry } from '../mutations/index.js';
 import {
   type Local,
   type Mutation,
@@ -204,11 +204,9 @@ class Reception {
       // Mending an earlier entry may have merged this one away.
       const row = readMutation(db, seq);
       const entry = row && asEntry(row, now);
-      if (!entry || entry.phase === 'in-conflict') continue;
-      const revived = entry.phase === 'failed' ? revive(local, entry) : entry;
-      // A write that may have arrived as it was is mended once it has been looked up.
-      if (revived.sent) updateMutation(db, revived, { retried: true });
-      else if (entry.phase === 'failed') mend(local, revived);
+      if (entry?.phase === 'failed') retryEntry(local, entry);
+      // So that it takes in its follow-up, should a look show that it has not arrived.
+      else if (entry?.phase === 'in-doubt') updateMutation(db, entry, { retried: true });
     }
   }
 

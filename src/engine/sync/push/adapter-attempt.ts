@@ -2,7 +2,7 @@ import { type RecordData, coerce, fieldOf } from '../../../collections/index.js'
 import { failureOf, isRefusal, withdrawn } from '../../../protocol/failure.js';
 import { randomKey, sameValue } from '../../../support/values.js';
 import type { Adapter } from '../../adapters/index.js';
-import { type Mutation, serverIds, serverVersion, tellingValues } from '../../local/index.js';
+import { type Mutation, pushKeyOf, serverIds, serverVersion, tellingValues } from '../../local/index.js';
 import type { Session } from '../../session/index.js';
 import type { AttemptOptions } from './attempt.js';
 import type { Outcome } from './outcome.js';
@@ -11,8 +11,8 @@ import type { OutgoingMutation, Payload } from './push-request.js';
 /** Takes one write to an adapter. Never rejects. A refusal is the adapter's word that nothing was written. */
 export async function pushToAdapter(
   adapter: Adapter,
-  { steps, key = randomKey(), editedAt = Date.now() }: Payload,
-  { sendOptions: { signal }, lease, stretch, isChecked }: AttemptOptions,
+  { steps }: Payload,
+  { sendOptions: { signal }, lease, stretch, entry, isChecked }: AttemptOptions,
 ): Promise<Outcome> {
   const { action, recordId, patch, ownId } = steps[0] as OutgoingMutation;
   const write = {
@@ -20,8 +20,8 @@ export async function pushToAdapter(
     id: recordId,
     isIdGiven: action === 'create' && !ownId,
     patch,
-    key,
-    createdAt: editedAt,
+    key: entry ? pushKeyOf(entry) : randomKey(),
+    createdAt: entry?.editedAt ?? Date.now(),
   };
   let wasSent = false;
   const beforeSending = (): void => {

@@ -17,7 +17,7 @@ export { QUEUE_PATIENCE, Turn, callsOf, waitForQueue, waitUntil } from './call-o
 export { describeEntry, stateOfEntry } from './entries.js';
 export type { Applied } from './outcome.js';
 export type { PushContext } from './push-entry.js';
-export { type Payload, namesOf, routePayload, withIdempotencyKey } from './push-request.js';
+export { type Payload, routePayload, withIdempotencyKey } from './push-request.js';
 export type { Pusher } from './pusher.js';
 export { Pushers } from './pushers.js';
 export { uploadsOf } from './upload-progress.js';

@@ -5,7 +5,7 @@ import { type Expected, recordsPath } from '../../../protocol/http.js';
 import { METHODS, copyForm } from '../../../protocol/writes.js';
 import { responseError } from '../../../support/errors.js';
 import { omit } from '../../../support/values.js';
-import { type Local, type Mutation, pushKeyOf, stepsOf, totalSizeOf } from '../../local/index.js';
+import { type Local, type Mutation, stepsOf, totalSizeOf } from '../../local/index.js';
 import { type Session, loadBytes } from '../../session/index.js';
 
 /** One record write, ready to go out. */
@@ -30,9 +30,6 @@ export interface Payload {
   steps: readonly OutgoingMutation[];
   isBatch: boolean;
   route?: PushRequest;
-  /** For an adapter: what names the write on every try, and when it was made. */
-  key?: string;
-  editedAt?: number;
 }
 
 function pathOf({ action, service, recordId }: OutgoingMutation): string {
@@ -130,12 +127,6 @@ export function routePayload(
   return { steps: [], isBatch: false, route };
 }
 
-/** What an adapter is told of the entry that a payload carries. */
-export const namesOf = (entry: Mutation): Pick<Payload, 'key' | 'editedAt'> => ({
-  key: pushKeyOf(entry),
-  editedAt: entry.editedAt,
-});
-
 /** A stored entry's payload, with the bytes of its files. */
 export async function loadPayload(
   session: Session,
@@ -147,7 +138,7 @@ export async function loadPayload(
     ...step,
     uploads: await loadUploads(session, step),
   });
-  return { steps: await Promise.all(steps.map(load)), isBatch: entry.action === 'batch', ...namesOf(entry) };
+  return { steps: await Promise.all(steps.map(load)), isBatch: entry.action === 'batch' };
 }
 
 /** About how many bytes an entry puts on the uplink. */
