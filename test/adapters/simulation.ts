@@ -122,19 +122,28 @@ class Run {
     for (const device of this.devices) device.isOffline = false;
     for (let round = 0; round < 60; round++) {
       let left = 0;
-      for (const { pb } of this.devices.map((device) => device.tab())) {
-        await pb.sync.now();
-        const [parked] = (await pb.sync.list()).filter(
-          ({ state }) => state === 'failed' || state === 'conflict',
-        );
-        left += (await pb.sync.list()).length;
-        if (parked) await this.#mend(pb, parked).catch(() => {});
+      for (const device of this.devices) {
+        const tab = device.tab();
+        left += await this.#syncAndMend(tab.pb).catch((error) => {
+          // A slow request may have drawn its kill before the faults stopped. The next round opens the tab again.
+          if (!tab.isDead) throw error;
+          return 1;
+        });
       }
       if (!left) return [];
       await sleep(20);
     }
     const entries = await Promise.all(this.devices.map((device) => device.tab().pb.sync.list()));
     return [`stuck: ${JSON.stringify(entries.flat())}`];
+  }
+
+  /** Gives how many entries the sync has left. */
+  async #syncAndMend(pb) {
+    await pb.sync.now();
+    const entries = await pb.sync.list();
+    const parked = entries.find(({ state }) => state === 'failed' || state === 'conflict');
+    if (parked) await this.#mend(pb, parked).catch(() => {});
+    return entries.length;
   }
 
   async #mend(pb, { id, action, data, error, conflict }) {
