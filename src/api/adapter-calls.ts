@@ -4,7 +4,7 @@ import { type FailureKind, markFailure, withdrawn } from '../protocol/failure.js
 import { ignore, messageOf } from '../support/errors.js';
 import { type MaybeSignal, onAbort, withLinkedAbort } from '../support/signals.js';
 import { isObject } from '../support/values.js';
-import type { Sessions } from './sessions.js';
+import type { Parts } from './parts.js';
 
 /** A 5xx is `foreign`, since it may be a gateway's: it counts against a write only if the backend answers otherwise. */
 function kindOf(status: number): FailureKind {
@@ -30,7 +30,7 @@ function asFailure(thrown: unknown): Error {
  * call is withdrawn when that changes.
  */
 export function callAdapter(
-  sessions: Sessions,
+  { sessions, network, root }: Parts,
   adapter: SyncAdapter,
   method: AdapterMethod,
   request: object,
@@ -50,7 +50,10 @@ export function callAdapter(
     };
     return new Promise((resolve, reject) => {
       stopFollowing = onAbort(signal, () => reject(withdrawn()));
-      if (!signal.aborted) run().then(resolve, (error: unknown) => reject(asFailure(error)));
+      if (signal.aborted) return;
+      const { intercept } = root?.network ?? network;
+      const running = intercept?.(run, { method: method === 'push' ? 'POST' : 'GET', signal }, '') ?? run();
+      running.then(resolve, (error: unknown) => reject(asFailure(error)));
     }).finally(() => {
       stop();
       stopFollowing();

@@ -48,6 +48,8 @@ export interface OfflineBatch extends BatchService {
   send(options?: WithPolicy<SendOptions>): Promise<BatchRequestResult[]>;
 }
 
+const loadHost: Parts['loadHost'] = () => import('./host.js');
+
 const isAuthStore = (value: object): value is BaseAuthStore => 'onChange' in value && 'save' in value;
 
 /** The PocketBase SDK's client, working with or without a network. */
@@ -72,6 +74,7 @@ export class PocketBase extends Client {
     super(baseURL, options.authStore, options.lang ?? lang);
     const settings = resolveOptions(options, baseURL);
     const { [SCOPE]: scope } = (this.#options = options);
+    const root = scope?.root;
     settings.engine.scope = scope?.name;
     const { name, storage, timeout, sync } = settings.engine;
     const hasStorage = storage !== 'none';
@@ -86,16 +89,16 @@ export class PocketBase extends Client {
       timeout,
       retryDelay: sync.retryDelay,
       isAwaited: () => hasStorage || parts.liveSources > 0,
-      loadRest: () => import('./host.js'),
+      loadRest: loadHost,
       scope: scope && ((identity) => headersOf(scope, parts, identity)),
-      doubted: scope?.root.network.doubted ?? {},
+      root: root?.network,
     });
     const link: EngineLink = new EngineLink({
       worker: options.worker,
       log,
-      host: async () => (await import('./host.js')).createHost(parts, hostParts),
+      host: async () => (await loadHost()).createHost(parts, hostParts),
       start: () => ({
-        settings: { ...settings.engine, schema: parts.collections.entries },
+        settings: { ...settings.engine, schema: parts.collections.entries, logLevel: parts.logLevel() },
         network: network.state,
         sessions: sessions.states,
       }),
@@ -107,7 +110,7 @@ export class PocketBase extends Client {
       clearOnLogout: settings.clearOnLogout,
       network,
       link,
-      root: scope?.root.sessions,
+      root: root?.sessions,
     });
     const parts: Parts = (this.#parts = {
       settings,
@@ -121,6 +124,9 @@ export class PocketBase extends Client {
       liveSources: 0,
       scopes: new Map(),
       log,
+      logLevel: () => ((root ?? parts).onTrace ? 'debug' : settings.logLevel),
+      loadHost,
+      root,
     });
     const events = new Emitter<SyncEvent>();
     const realtime = new RealtimeSubscriptions(this, parts);
@@ -200,7 +206,7 @@ export class PocketBase extends Client {
    * gives the same client each time.
    */
   scoped(name: string, { headers }: ScopeOptions = {}): PocketBase {
-    const root = this.#options[SCOPE]?.root.network.client as PocketBase | undefined;
+    const root = this.#parts.root?.network.client as PocketBase | undefined;
     if (root) return root.scoped(name, { headers });
     checkScope(name, headers, this.authStore.token);
     const scope = this.#parts.scopes.get(name) ?? this.#openScope(name);
@@ -217,7 +223,7 @@ export class PocketBase extends Client {
 
   /** Deletes a scope's cache, and never its unsent or local-only data. */
   async clearScope(name: string): Promise<void> {
-    const { scopes, engine, sessions } = this.#options[SCOPE]?.root ?? this.#parts;
+    const { scopes, engine, sessions } = this.#parts.root ?? this.#parts;
     checkScope(name);
     return scopes.get(name)?.client?.cache.clear() ?? engine.clearScope(sessions.current.id, name);
   }

@@ -106,30 +106,14 @@ export class DbService {
   /** Runs the migrations that this user's store has not had yet, all or nothing, and returns its version. */
   async migrate(migrations: readonly Migration[]): Promise<number> {
     return this.#transact(async (run) => {
-      const { tx } = transactionOn(run);
-      const version = (await run({ kind: 'read-version' })) as number;
-      if (version > migrations.length) {
-        throw new Error(
-          `The app's tables are at version ${version}, and this app knows only ${migrations.length}.`,
-        );
-      }
-      for (const migration of migrations.slice(version))
-        await (typeof migration === 'string' ? tx.execute(migration) : migration(tx));
-      await run({ kind: 'write-version', version: migrations.length });
-      return migrations.length;
+      const { runMigrations } = await this.#parts.loadHost();
+      return runMigrations(run, transactionOn(run).tx, migrations);
     });
   }
 
   /** PocketBase's query language over the cached records alone. */
-  async query<T = RecordModel>(
-    collection: string,
-    { limit, offset, ...query }: QueryOptions = {},
-  ): Promise<T[]> {
-    for (const [name, value] of Object.entries({ limit, offset })) {
-      if (value !== undefined && !(Number.isInteger(value) && value >= 0))
-        throw new TypeError(`${name} must be a whole number, not "${value}".`);
-    }
-    return this.#parts.engine.query(this.#session, collection, { limit, offset, ...query }) as Promise<T[]>;
+  async query<T = RecordModel>(collection: string, options: QueryOptions = {}): Promise<T[]> {
+    return this.#parts.engine.query(this.#session, collection, { ...options }) as Promise<T[]>;
   }
 
   /** An ordinary SQLite file. File bytes are not in it. */

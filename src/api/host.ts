@@ -9,11 +9,13 @@ import type { Host } from '../protocol/host.js';
 import type { ConflictResolver } from '../protocol/strategies.js';
 import type { SyncEvents } from '../protocol/sync.js';
 import type { GuardedStorage } from '../storage/guarded-storage.js';
+import { Log } from '../support/logger.js';
 import { runUntil } from '../support/signals.js';
 import { waitAtMost } from '../support/time.js';
 import { sameValue } from '../support/values.js';
 import { callAdapter } from './adapter-calls.js';
 import { CollectionNames } from './collection-names.js';
+import { logConnectivity, publishNotice, publishTrace } from './logging.js';
 import type { ClearOnLogout, OfflineOptions } from './options.js';
 import type { Parts } from './parts.js';
 import { syncScope } from './scope-sync.js';
@@ -34,6 +36,8 @@ export interface HostParts {
 // What else the page can start without is loaded in one piece with the host.
 export { isTokenGood } from '../http/token-check.js';
 export { sendReporting } from '../http/upload.js';
+export { logCall } from './logging.js';
+export { runMigrations } from './migrations.js';
 export { findFile, keepFile } from './service-worker-files.js';
 
 /** By unscoped client: the key that its function is giving or has given, so that its scopes do not ask the user again. */
@@ -66,7 +70,9 @@ async function whatToClear(
 
 /** The page's answers to the engine. What is meant for a user who has left is dropped here. */
 export function createHost(parts: Parts, { options, emit, untilListening }: HostParts): Host {
-  const { sessions, network, settings, log } = parts;
+  const { sessions, network, settings } = parts;
+  const log = new Log((entry) => publishNotice(parts, entry));
+  logConnectivity(parts);
   const { client, connectivity } = network;
   const { storage, encryptionKey, adapters = {} } = options;
   const sessionOf = (id: SessionId): PageSession => {
@@ -113,7 +119,7 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
       if (!sessions.isCurrent(id)) throw withdrawn();
       const { scope } = settings.engine;
       const told = { ...request, collection, ...(scope && { scope }) };
-      return callAdapter(sessions, adapters[collection] as SyncAdapter, method, told, signal);
+      return callAdapter(parts, adapters[collection] as SyncAdapter, method, told, signal);
     },
     async adapterTraits(collection) {
       const { ignoresKeys, prefersPull } = adapters[collection] ?? {};
@@ -153,12 +159,13 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
       return (settings.conflicts[key] as ConflictResolver)(conflict);
     },
     emit: async (id, name, value) => void (sessions.isCurrent(id) && emit(name, value)),
-    log: async ({ level, event, message, data }) => log.write(level, event, message, data),
+    log: async (entry) => publishNotice(parts, entry),
+    trace: async (id, entry) => publishTrace(parts, entry, sessions.isCurrent(id)),
     useSchema: async (collectionsExport) => void (parts.collections = new CollectionNames(collectionsExport)),
     noteUploads: async (id, news) => uploadsOf(id)?.note(news),
     holdUnsentFile: async (id, file) => uploadsOf(id)?.hold(file),
 
-    encryptionKey: () => keyOf(options[SCOPE]?.root ?? parts, encryptionKey),
+    encryptionKey: () => keyOf(parts.root ?? parts, encryptionKey),
     storage: async (method, args) => (await guarded()).call(method, args),
     appendUnderLock: async ({ prefix, lock, item }) => (await guarded()).append(prefix, lock, item),
   };

@@ -7,7 +7,7 @@ import { type SearchSettings, checkSearchSettings } from '../protocol/search.js'
 import { type ConflictRules, type ConflictSettings, readConflictSettings } from '../protocol/strategies.js';
 import type { SyncSettings } from '../protocol/sync.js';
 import type { OfflineStorage } from '../storage/storage.js';
-import type { Logger } from '../support/logger.js';
+import type { LogLevel, Logger } from '../support/logger.js';
 import { type RequestPolicy, checkPolicy } from '../support/policy.js';
 
 /** Durations are milliseconds. */
@@ -48,7 +48,13 @@ export interface OfflineOptions {
   search?: SearchSettings;
   /** Loads SQLite from this URL, in place of the copy inlined in a script. */
   wasmUrl?: string;
+  /** Receives the log in place of the console. It gets the warnings, and more if `logLevel` asks for that. */
   logger?: Logger;
+  /**
+   * `'info'` also logs pushes, pulls and connectivity, and `'debug'` every call and where its result came from. No
+   * level logs a token, a password, a body or a filter. By default only warnings are logged.
+   */
+  logLevel?: LogLevel;
   /**
    * Where the engine runs. By default that is a worker in a browser, and the calling thread anywhere else or with
    * `false`. A function supplies a worker that runs `pocketbase-offline/worker`.
@@ -71,6 +77,11 @@ function number(name: string, value: number | undefined, fallback: number, least
   );
 }
 
+function checkChoice(name: string, value: unknown, choices: unknown[], inWords: string): void {
+  if (!choices.includes(value))
+    throw new TypeError(`The option ${name} must be ${inWords}, not "${String(value)}".`);
+}
+
 function chooseStorage(storage: OfflineStorage | undefined): EngineSettings['storage'] {
   if (!storage) return typeof indexedDB !== 'undefined' || isPage() ? 'indexed-db' : 'none';
   for (const method of ['getItem', 'setItem', 'removeItem', 'keys'] as const) {
@@ -86,19 +97,17 @@ export interface Settings {
   clearOnLogout: ClearOnLogout;
   /** By collection, with `'*'` for the rest. */
   conflicts: ReturnType<typeof readConflictSettings>;
-  engine: Omit<EngineSettings, 'schema'>;
+  logLevel: LogLevel | undefined;
+  hasLogger: boolean;
+  engine: Omit<EngineSettings, 'schema' | 'logLevel'>;
 }
 
 /** Throws for a bad option. */
 export function resolveOptions(options: OfflineOptions, baseURL = '/'): Settings {
-  const { sync = {}, clearOnLogout = true, events = 'server', worker = true } = options;
-  if (events !== 'server' && events !== 'all')
-    throw new TypeError(`The option events must be 'server' or 'all', not "${String(events)}".`);
-  if (![true, false, 'all'].includes(clearOnLogout)) {
-    throw new TypeError(
-      `The option clearOnLogout must be true, false or 'all', not "${String(clearOnLogout)}".`,
-    );
-  }
+  const { sync = {}, clearOnLogout = true, events = 'server', worker = true, logLevel } = options;
+  checkChoice('events', events, ['server', 'all'], "'server' or 'all'");
+  checkChoice('clearOnLogout', clearOnLogout, [true, false, 'all'], "true, false or 'all'");
+  checkChoice('logLevel', logLevel ?? 'warn', ['debug', 'info', 'warn'], "'debug', 'info' or 'warn'");
   if (typeof worker !== 'boolean' && typeof worker !== 'function')
     throw new TypeError('The option worker must be true, false or a function that returns a Worker.');
   const conflicts = readConflictSettings(options.conflicts ?? 'merge');
@@ -111,6 +120,8 @@ export function resolveOptions(options: OfflineOptions, baseURL = '/'): Settings
     events,
     clearOnLogout,
     conflicts,
+    logLevel,
+    hasLogger: options.logger !== undefined,
     engine: {
       name: options.name ?? baseURL.replace(/(.)\/+$/, '$1'),
       storage: chooseStorage(options.storage),

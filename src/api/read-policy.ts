@@ -18,6 +18,7 @@ import { appendSlice } from '../support/json-slices.js';
 import type { Dictionary } from '../support/values.js';
 import type { Parts } from './parts.js';
 import type { PageSession } from './sessions.js';
+import { type LoggedRead, traced } from './traced.js';
 
 /** A read as the page knows it. */
 export interface PolicyRead {
@@ -34,15 +35,21 @@ export class Reading<T> {
   readonly #session: PageSession;
   readonly #read: PolicyRead;
   readonly #call: Call;
+  readonly #logged: LoggedRead;
 
   constructor(parts: Parts, session: PageSession, read: PolicyRead, call: Call) {
     this.#parts = parts;
     this.#session = session;
     this.#read = read;
     this.#call = call;
+    this.#logged = { request: read.request, policy: call.policy };
   }
 
-  async run(): Promise<Outcome<T>> {
+  run(): Promise<Outcome<T>> {
+    return traced(this.#parts, this.#logged, this.#run());
+  }
+
+  async #run(): Promise<Outcome<T>> {
     const { policy, maxAge, options } = this.#call;
     if (policy === 'cacheOnly') return this.#fromCache(await this.#cached().catch(rethrowAsResponseError));
     const answer = policy === 'cacheFirst' ? await this.#cached().catch(ignore) : undefined;
@@ -116,6 +123,7 @@ export class Reading<T> {
   }
 
   async #fallBack(networkError: unknown): Promise<Outcome<T>> {
+    this.#logged.fellBackOn = networkError;
     const answer = await this.#cached().catch((error: unknown) => {
       // A bad query is the caller's to hear of. With a broken store, the network's failure is the cause.
       throw error instanceof ClientResponseError ? error : networkError;

@@ -25,7 +25,7 @@ import { type Dictionary, keepFromProxies } from '../support/values.js';
 import { refreshAuth } from './auth-refresh.js';
 import { EngineUnavailable } from './engine-link.js';
 import type { Live } from './live.js';
-import { type Parts, hasAdapter } from './parts.js';
+import { PARTS, type Parts, hasAdapter } from './parts.js';
 import { readRecords } from './read-policy.js';
 import { type Form, watchRecords } from './record-watch.js';
 import { search } from './search.js';
@@ -40,7 +40,6 @@ export interface RecordParts {
 type Body = Parameters<SdkRecordService['create']>[0];
 
 const DEFAULT_BATCH = 1000;
-const PARTS = Symbol('record parts');
 
 /** Keeps the SDK's constructor, `new RecordService(pb, name)`, so that apps can subclass it as before. */
 export function provideRecordParts(client: Client, parts: RecordParts): void {

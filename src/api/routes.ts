@@ -15,6 +15,7 @@ import { type Live, follow, fromEngine } from './live.js';
 import type { Parts } from './parts.js';
 import { Reading } from './read-policy.js';
 import type { PageSession } from './sessions.js';
+import { traced } from './traced.js';
 import type { Writes } from './writes.js';
 
 export interface RouteOptions extends WithPolicy<SendOptions> {
@@ -56,9 +57,9 @@ export class Routes {
   }
 
   async send<T>(path: string, own: RouteOptions | undefined): Promise<T> {
-    const { network, sessions, engine, settings } = this.#parts;
+    const { sessions, engine, settings } = this.#parts;
     const given = this.#withDefaults(path, own, isOurs(own));
-    if (!given || !isOurs(given)) return network.plain(path, own && omit(own, ['requestPolicy']));
+    if (!given || !isOurs(given)) return this.#plain(path, own && omit(own, ['requestPolicy']));
 
     const method = (given.method ?? 'GET').toUpperCase();
     const { call, read } = parse(path, given);
@@ -83,7 +84,7 @@ export class Routes {
       !isAuth
     )
       return this.#queue(method, path, { ...call, policy }) as Promise<T>;
-    const reply = await network.plain<T>(path, call.options);
+    const reply = await this.#plain<T>(path, call.options);
     if (call.invalidate.length) await engine.invalidateTags(session.id, call.invalidate).catch(ignore);
     return reply;
   }
@@ -112,6 +113,10 @@ export class Routes {
     );
   }
 
+  #plain<T>(path: string, options: SendOptions | undefined): Promise<T> {
+    return traced(this.#parts, { path, options }, this.#parts.network.plain<T>(path, options));
+  }
+
   async #read<T>(session: PageSession, request: RouteGet, call: Call): Promise<T> {
     const mayBeYoung = call.policy === 'cacheAndNetwork' && call.maxAge !== undefined;
     const read = { request, cancelKey: unsharedKey(`GET${request.path}`) };
@@ -126,7 +131,7 @@ export class Routes {
       return withMeta(value.data as T, meta);
     } catch (error) {
       if (!(error instanceof EngineUnavailable)) throw error;
-      return withMeta(await this.#parts.network.plain<T>(request.path, call.options), fromNetwork(null));
+      return withMeta(await this.#plain<T>(request.path, call.options), fromNetwork(null));
     }
   }
 

@@ -11,11 +11,6 @@ export async function search(
   { onProgress, ...options }: GlobalSearchOptions,
 ): Promise<Dictionary[]> {
   const { id } = sessions.current;
-  const { limit, collections } = options;
-  if (collections !== undefined && !Array.isArray(collections))
-    throw responseError(400, 'collections must be a list of names.');
-  if (limit !== undefined && !(limit >= 0))
-    throw responseError(400, `limit must be a number of at least 0, not "${limit}".`);
   if (onProgress && typeof onProgress !== 'function')
     throw responseError(400, 'onProgress must be a function.');
   return engine.search(id, String(text ?? ''), options, safely(onProgress)).catch(rethrowAsResponseError);

@@ -17,6 +17,7 @@ import { randomKey } from '../support/values.js';
 import { EngineDied, EngineUnavailable } from './engine-link.js';
 import type { Parts } from './parts.js';
 import type { PageSession } from './sessions.js';
+import { traced } from './traced.js';
 
 /** A write as the SDK would send it. */
 export interface PlainWrite {
@@ -99,7 +100,8 @@ export class Writes {
     const isAlone = !targets.some(({ id }) => [...this.#underWay].some((ids) => ids.includes(id)));
     return this.#run(call, plain, targets, async ({ id, http }, signal) => {
       let sending: Promise<T> | undefined;
-      const send = (): Promise<T> => (sending ??= http.sendPlain<T>(plain.path, plain.options, signal));
+      const send = (): Promise<T> =>
+        (sending ??= traced(this.#parts, plain, http.sendPlain<T>(plain.path, plain.options, signal)));
       const bytes = (toParts(plain.options.body) ?? []).reduce((sum, [, part]) => sum + sizeOf(part), 0);
       const { invalidate } = call;
       const write = { targets, collections: inputs.map(({ asked }) => asked), bytes, invalidate };

@@ -13,11 +13,19 @@ import type { Host } from '../protocol/host.js';
 import { fromNetwork, metaOf } from '../protocol/meta.js';
 import { Policies } from '../protocol/policies.js';
 import type { ReadRequest } from '../protocol/reads.js';
+import { describeRead, fileSpan } from '../protocol/trace-facts.js';
 import { ignore } from '../support/errors.js';
 import { runUntil } from '../support/signals.js';
 import { monotonicTime } from '../support/time.js';
-import { backendOf } from './adapters/index.js';
+import { adaptersOf, backendOf } from './adapters/index.js';
 import { Files } from './files/index.js';
+import {
+  INSPECTORS,
+  listRecordWatcher,
+  listRouteWatcher,
+  listSqlWatcher,
+  listSubscription,
+} from './inspection/index.js';
 import {
   Subscriptions,
   Watchers,
@@ -110,7 +118,9 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     }),
     refresh: command((session, read, options) => {
       const backend = backendOf(session, read.kind === 'route' ? undefined : read.query.asked);
-      refreshInBackground(session, readOf(session, read), options, backend);
+      refreshInBackground(session, readOf(session, read), options, backend, () =>
+        describeRead(read, 'cacheFirst', 'refresh'),
+      );
     }),
     noteReadStart: command(
       (session, asked) => void lastReads(session).set(asked, { at: monotonicTime(), isCached: false }),
@@ -158,11 +168,11 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     maintain: command((session, ttl) => maintain(session, { ...retention, ttl })),
     ...sqlCommands(sessions),
 
-    readFile: command((session, address, call, signal, onProgress) =>
-      session.hold(
-        files.read(session, address, { ...call, options: { ...call.options, signal } }, onProgress ?? ignore),
-      ),
-    ),
+    readFile: command((session, address, call, signal, onProgress) => {
+      const options = { ...call.options, signal };
+      const reading = files.read(session, address, { ...call, options }, onProgress ?? ignore);
+      return session.hold(session.trace.span(fileSpan(address, call.policy), reading));
+    }),
     findShownFile: command((session, { url, address, isRange }, policy) =>
       files.of(session).shown.find(new URL(url), address, isRange, policy),
     ),
@@ -177,19 +187,26 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     followStream: async (isListening) => subscriptions.followStream(isListening),
 
     subscribe: command((session, request, signal, emit) =>
-      runUntil(signal, () => subscriptions.open(session, request, emit)),
+      runUntil(signal, () =>
+        subscriptions.open(session, request, listSubscription(session, request, signal, emit)),
+      ),
     ),
     watchRecords: command((session, request, signal, send) =>
-      runUntil(signal, () => watchers.watch(session, request, sinkOf(send))),
+      runUntil(signal, () =>
+        watchers.watch(session, request, sinkOf(listRecordWatcher(session, request, signal, send))),
+      ),
     ),
     watchRoute: command((session, { read, call }, signal, send) =>
       runUntil(signal, () => {
-        const watcher = new RouteWatcher(session, new RouteRead(read), call, interval, sinkOf(send));
+        const sink = sinkOf(listRouteWatcher(session, { read, call }, signal, send));
+        const watcher = new RouteWatcher(session, new RouteRead(read), call, interval, sink);
         return () => watcher.stop();
       }),
     ),
     watchSql: command((session, request, signal, send) =>
-      runUntil(signal, () => watchSql(session, request, sinkOf(send))),
+      runUntil(signal, () =>
+        watchSql(session, request, sinkOf(listSqlWatcher(session, request.sql, signal, send))),
+      ),
     ),
     watchStatus: command((session, signal, send) =>
       runUntil(signal, () => watchStatus(session, scheduler, () => outbox.status(session), sinkOf(send))),
@@ -197,5 +214,12 @@ export function createEngine(host: Host, start: EngineStart): Engine {
     watchEntries: command((session, signal, send) =>
       runUntil(signal, () => watchEntries(session, sinkOf(send))),
     ),
+
+    setLogLevel: async (level) => void (sessions.logLevel = level),
+    probeAdapters: command((session) => {
+      for (const { connectivity } of adaptersOf(session)) void connectivity.probe();
+    }),
+    inspect: async (id, topic, signal, send) =>
+      runUntil(signal, () => INSPECTORS[topic](sessions.get(id), sinkOf(send), scheduler)),
   };
 }

@@ -39,6 +39,13 @@ export type ScopeHeaders = (identity?: Identity) => HeaderMap | Promise<HeaderMa
 export type LateParts = Pick<typeof import('./upload.js'), 'sendReporting'> &
   typeof import('./token-check.js');
 
+/** Stands between a client and its backends, and may delay or fail a request. `send` makes the real one. */
+export type Interceptor = <T>(
+  send: () => Promise<T>,
+  request: { method?: string | undefined; signal?: AbortSignal | null | undefined },
+  path: string,
+) => Promise<T>;
+
 export interface NetworkOptions {
   fetch: Fetch | undefined;
   timeout: number;
@@ -46,7 +53,8 @@ export interface NetworkOptions {
   isAwaited(): boolean;
   loadRest(): Promise<LateParts>;
   scope: ScopeHeaders | undefined;
-  doubted: Network['doubted'];
+  /** For a scope: the network of its client. */
+  root: Network | undefined;
 }
 
 /** Sends requests through the SDK, hooks included, and finds out what each failure means. */
@@ -59,21 +67,25 @@ export class Network {
   readonly loadRest: NetworkOptions['loadRest'];
   /** The last token that got a 401, until a check shows it to be good. A client shares it with its scopes. */
   readonly doubted: { token?: string | undefined };
+  /** Set by the devtools, for a client and its scopes. */
+  intercept: Interceptor | undefined;
   /** Fires when a `plain` request puts a token in doubt. */
   readonly doubts = new Emitter<string>();
   /** Fires when `state` changes. */
   readonly changes = new Emitter();
   readonly #uplink = new Uplink();
   readonly #probe: Probe;
+  readonly #root: Network;
   readonly #fetch: Fetch | undefined;
   readonly #abandoning = new Emitter();
 
   constructor(
     client: Client,
-    { fetch, timeout, retryDelay, isAwaited, loadRest, scope, doubted }: NetworkOptions,
+    { fetch, timeout, retryDelay, isAwaited, loadRest, scope, root }: NetworkOptions,
   ) {
     this.scope = scope;
-    this.doubted = doubted;
+    this.#root = root ?? this;
+    this.doubted = root?.doubted ?? {};
     this.loadRest = loadRest;
     this.client = client;
     this.timeout = timeout;
@@ -115,7 +127,7 @@ export class Network {
     identity?: Identity,
   ): Promise<T> {
     const scope = this.scope?.(identity);
-    const { options, send } = this.#prepare(unscoped, scope instanceof Promise ? await scope : scope);
+    const { options, send } = this.#prepare(path, unscoped, scope instanceof Promise ? await scope : scope);
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     const stops = [this.#abandoning.on(abort)];
@@ -145,7 +157,7 @@ export class Network {
     let failure: Failure | undefined;
     if (!how.internal) this.#probe.noteRequest(path);
     const scope = this.scope?.(how.identity);
-    const { options, send } = this.#prepare(unscoped, scope instanceof Promise ? await scope : scope);
+    const { options, send } = this.#prepare(path, unscoped, scope instanceof Promise ? await scope : scope);
 
     const guarded: Fetch = async (url, given) => {
       const { fetch: _fetch, requestKey: _key, ...init } = given as SendOptions;
@@ -212,6 +224,7 @@ export class Network {
 
   /** A request's options as the SDK is to see them, and what to send it with. */
   #prepare(
+    path: string,
     given: SendOptions | undefined,
     scope: HeaderMap | undefined,
   ): { options: SendOptions; send: Fetch } {
@@ -223,7 +236,12 @@ export class Network {
       const upload = init?.body ? await this.loadRest().catch(ignore) : undefined;
       return upload ? upload.sendReporting(own, url, init ?? {}, onUploadProgress) : send(url, init);
     };
-    return { options, send: onUploadProgress ? reporting : send };
+    const chosen = onUploadProgress ? reporting : send;
+    return {
+      options,
+      send: (url, init = {}) =>
+        this.#root.intercept?.(() => chosen(url, init), init, path) ?? chosen(url, init),
+    };
   }
 
   /** Returns the token that the response has put in doubt, if it has. */

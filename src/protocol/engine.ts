@@ -1,4 +1,5 @@
 import type { RecordData } from '../collections/index.js';
+import type { LogLevel } from '../support/logger.js';
 import type { RequestPolicy } from '../support/policy.js';
 import type { Dictionary } from '../support/values.js';
 import type { Invalidation, MaintenanceResult } from './cache.js';
@@ -8,6 +9,7 @@ import type { Adopted } from './guest-data.js';
 import type { HeaderMap } from './headers.js';
 import type { DownloadProgress, TakeOver } from './http.js';
 import type { Identity } from './identity.js';
+import type { Inspection } from './inspection.js';
 import type { ResultChange, SendUpdate, SubscribeRequest, WatchRequest } from './live.js';
 import type { CallDefaults } from './policies.js';
 import type { FullTarget, MirrorSettings, PullProgress, PullResult } from './pull.js';
@@ -63,6 +65,7 @@ export interface EngineSettings {
   cacheTtl: number | null;
   fileCacheSize: number;
   validate: boolean;
+  logLevel: LogLevel | undefined;
   /** The collections that have an adapter. */
   adapters: string[];
   conflicts: ConflictRules;
@@ -273,4 +276,17 @@ export interface Engine {
   ): Promise<void>;
   watchStatus(session: SessionId, signal: AbortSignal, send: SendUpdate<SyncStatus>): Promise<void>;
   watchEntries(session: SessionId, signal: AbortSignal, send: SendUpdate<OutboxEntry[]>): Promise<void>;
+
+  // The devtools
+
+  setLogLevel(level: LogLevel | undefined): Promise<void>;
+  /** Asks each adapter's backend now whether it answers. */
+  probeAdapters(session: SessionId): Promise<void>;
+  /** A live source. */
+  inspect<Topic extends keyof Inspection>(
+    session: SessionId,
+    topic: Topic,
+    signal: AbortSignal,
+    send: SendUpdate<Inspection[Topic]>,
+  ): Promise<void>;
 }

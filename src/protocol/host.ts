@@ -11,6 +11,7 @@ import type { Identity } from './identity.js';
 import type { TopicEvent } from './live.js';
 import type { Resolution } from './strategies.js';
 import type { Conflict, SyncEvents } from './sync.js';
+import type { TraceEntry } from './trace.js';
 
 /** An `appendItem` in the part of the storage under `prefix`, made atomic by the lock of that name. */
 export interface LockedAppend {
@@ -97,6 +98,8 @@ export interface Host {
   resolveConflict(session: SessionId, key: string, conflict: Conflict): Promise<Resolution>;
   emit<Name extends keyof SyncEvents>(session: SessionId, name: Name, value: SyncEvents[Name]): Promise<void>;
   log(entry: LogEntry): Promise<void>;
+  /** An event that is written only for a `logLevel`, or for the devtools. */
+  trace(session: SessionId, entry: TraceEntry): Promise<void>;
   /** The schema is another than the option's: the remembered one, or that of `cacheSchema`. */
   useSchema(collectionsExport: string): Promise<void>;
   /** Both come before any result that shows the file. */

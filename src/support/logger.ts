@@ -1,14 +1,33 @@
 import { callSafely } from './emitter.js';
 import { messageOf } from './errors.js';
 
+/**
+ * The least level that is logged. `'info'` adds pushes, pulls, conflicts, connectivity, snapshots and maintenance to
+ * the warnings, and `'debug'` adds every call and the source of every read.
+ */
+export type LogLevel = 'debug' | 'info' | 'warn';
+
+/** One thing that the client has to say. */
 export interface LogEntry {
+  /** How much it matters. No event has the level `'error'`, since errors are thrown. */
   level: 'debug' | 'info' | 'warn' | 'error';
+  /** A stable name to filter by, such as `push.end` or `outbox.parked`. */
   event: string;
+  /** For people. Its wording may change between releases. */
   message: string;
-  /** Names, ids and counts. Never a request or a record, so never a token or a password. */
+  /** Names, ids and counts. Never a body, a filter, a header or a query string, so never a token or a password. */
   data?: Record<string, string | number | boolean | null>;
 }
 
+/**
+ * Receives the client's log entries, on the page. An error that it throws goes to the console and stops nothing.
+ *
+ * @example
+ * ```ts
+ * const logger: Logger = ({ level, event, data }) => console.log(level, event, data);
+ * const pb = new PocketBase('http://127.0.0.1:8090', { logger, logLevel: 'info' });
+ * ```
+ */
 export type Logger = (entry: LogEntry) => void;
 
 const consoleLogger: Logger = ({ level, message }) => {

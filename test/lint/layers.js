@@ -10,7 +10,8 @@ const BELOW = {
   api: ['http'],
   http: ['protocol'],
 
-  engine: ['engine/routes'],
+  engine: ['engine/inspection'],
+  'engine/inspection': ['engine/routes'],
   'engine/routes': ['engine/live'],
   'engine/live': ['engine/reads', 'engine/writes'],
   'engine/reads': ['engine/sync'],
@@ -42,7 +43,7 @@ const BELOW = {
 };
 
 /** These and the files directly in src/ are the `entries`, which may import each other. */
-const ENTRY_FOLDERS = ['ui', 'vite', 'cli', 'service-worker', 'prebuilt', 'adapters'];
+const ENTRY_FOLDERS = ['ui', 'vite', 'cli', 'service-worker', 'prebuilt', 'adapters', 'devtools'];
 
 const isWithin = (folder, parent) => folder === parent || folder.startsWith(`${parent}/`);
 

@@ -1,6 +1,7 @@
 import type { Collection, Patch, RecordData } from '../../collections/index.js';
 import { isRefusal } from '../../protocol/failure.js';
 import type { PullResult } from '../../protocol/pull.js';
+import { pullSpan } from '../../protocol/trace-facts.js';
 import { Emitter } from '../../support/emitter.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { chunks, isObject } from '../../support/values.js';
@@ -81,7 +82,8 @@ export class Adapter implements Backend {
         return this.#running ?? this.pull();
       }));
     }
-    this.#running = this.#session.hold(this.#pull()).finally(() => {
+    const pulling = this.#session.trace.span(pullSpan(this.key), this.#pull());
+    this.#running = this.#session.hold(pulling).finally(() => {
       this.#running = undefined;
       this.pulling.emit(undefined);
     });

@@ -1,5 +1,7 @@
 import type { AdapterMethod, AdapterTraits } from '../../protocol/adapters.js';
 import { type Failure, failureOf, markFailure, withdrawn } from '../../protocol/failure.js';
+import { describeConnectivity } from '../../protocol/trace-facts.js';
+import { because } from '../../protocol/trace.js';
 import { Emitter } from '../../support/emitter.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { type MaybeSignal, withLinkedAbort } from '../../support/signals.js';
@@ -122,6 +124,10 @@ export class AdapterLink {
     }
     if (isOnline === this.isOnline) return;
     this.isOnline = isOnline;
+    this.#session.trace.event('info', 'connectivity', () => {
+      const change = describeConnectivity(isOnline, this.#key);
+      return isOnline ? change : because(change, error);
+    });
     this.changes.emit(isOnline);
   }
 }

@@ -8,7 +8,7 @@
  * its list again, and the page gets one record and the places of the other 49.
  */
 
-export { onTopics } from './derive.js';
+export { derive, onTopics } from './derive.js';
 export { Refresher } from './refresher.js';
 export { applyRemoteEvent } from './remote-events.js';
 export { sinkOf, watchEntries, watchSql, watchStatus } from './sources.js';

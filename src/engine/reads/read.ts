@@ -1,6 +1,9 @@
 import { type Call, detached } from '../../protocol/call-options.js';
 import type { HeadStart } from '../../protocol/engine.js';
+import { fromNetwork } from '../../protocol/meta.js';
 import type { Answer, SendItems } from '../../protocol/reads.js';
+import { describeSource, lengthOf } from '../../protocol/trace-facts.js';
+import type { Facts, Span } from '../../protocol/trace.js';
 import { ignore } from '../../support/errors.js';
 import { monotonicTime, monotonicTimeOf } from '../../support/time.js';
 import type { Backend } from '../adapters/index.js';
@@ -47,12 +50,20 @@ export function refreshInBackground(
   read: Read<unknown>,
   options: Call['options'],
   backend: Backend,
+  subject: () => Facts,
 ): void {
   const underWay = refreshing(session);
   if (underWay.has(read.identity)) return;
   underWay.add(read.identity);
+  const span: Span<unknown> = {
+    name: 'read',
+    subject,
+    outcome: (value) => describeSource(fromNetwork(), lengthOf(value)),
+  };
   Promise.resolve(backend.offlineReason())
-    .then((offlineReason) => offlineReason ?? read.fetch(session, detached(options)))
+    .then(
+      (offlineReason) => offlineReason ?? session.trace.span(span, read.fetch(session, detached(options))),
+    )
     .catch(ignore)
     .finally(() => underWay.delete(read.identity));
 }

@@ -85,6 +85,7 @@ export async function queueRequest(context: CallContext, given: RouteWriteReques
           stored,
           uploads.map(({ blob }) => blob),
         );
+        context.keptAs('queued');
         return { queued: stored.ids[0] };
       }
       for (const { blob } of uploads) if (!(await isReadable(blob))) throw unreadable(blob);

@@ -1,4 +1,5 @@
 import type { Invalidation } from '../../protocol/cache.js';
+import { responseError } from '../../support/errors.js';
 import { stringsOf } from '../../support/values.js';
 import { clearCache, clearCollection, collectionOf, deleteByPath, deleteTagged } from '../local/index.js';
 import { emptyTrash } from './file-bytes.js';
@@ -9,6 +10,16 @@ export async function invalidateCache(
   session: Session,
   { path, tags, match, collection }: Invalidation,
 ): Promise<number> {
+  if (path === undefined && tags === undefined && collection === undefined) {
+    throw responseError(
+      400,
+      'Name a path, tags or a collection to invalidate. To delete everything, use cache.clear().',
+    );
+  }
+  if (match !== undefined && match !== 'any' && match !== 'all')
+    throw responseError(400, `match must be 'any' or 'all', not "${String(match)}".`);
+  if (path !== undefined && typeof path !== 'string')
+    throw responseError(400, 'path must be text, in which * and ? are the wildcards.');
   const deleted = await session.write((local) => {
     const { db } = local;
     let count = deleteTagged(db, stringsOf(tags), match);

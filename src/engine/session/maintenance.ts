@@ -1,4 +1,5 @@
 import type { MaintenanceResult } from '../../protocol/cache.js';
+import type { Span } from '../../protocol/trace.js';
 import { responseError } from '../../support/errors.js';
 import { every, later } from '../../support/time.js';
 import { type Retention, expire } from '../local/index.js';
@@ -12,11 +13,21 @@ const FIRST_LOOK = 30_000;
 const HOUR = 60 * 60 * 1000;
 const DAY = 24 * HOUR;
 
+const MAINTENANCE: Span<MaintenanceResult> = {
+  name: 'maintenance',
+  subject: () => ({ text: 'maintenance' }),
+  outcome: (result) => ({ text: `${result.totalDeleted} deleted`, data: { ...result } }),
+};
+
 /** Deletes what has expired or is over the limits. */
 export async function maintain(session: Session, retention: Retention): Promise<MaintenanceResult> {
   const { ttl } = retention;
   if (ttl !== null && !(typeof ttl === 'number' && ttl >= 0))
     throw responseError(400, `ttl must be a number of milliseconds or null, not "${ttl}".`);
+  return session.trace.span(MAINTENANCE, deleteExpired(session, retention));
+}
+
+async function deleteExpired(session: Session, retention: Retention): Promise<MaintenanceResult> {
   await session.storeConfirmations();
   const expired = await session.write((local) => {
     writeMeta(local.db, LAST_RUN, local.now);

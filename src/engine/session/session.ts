@@ -1,6 +1,7 @@
 import type { Collection, RecordData, Schema } from '../../collections/index.js';
 import type { EngineSettings, SessionId } from '../../protocol/engine.js';
 import type { Host } from '../../protocol/host.js';
+import type { Tracer } from '../../protocol/trace.js';
 import type { OfflineStorage } from '../../storage/storage.js';
 import { Emitter } from '../../support/emitter.js';
 import { ignore } from '../../support/errors.js';
@@ -36,6 +37,7 @@ export interface SessionOptions {
   remote: Remote;
   schemas: Schemas;
   log: Log;
+  trace: Tracer;
   wasmUrl: string | undefined;
   settings: Pick<EngineSettings, 'adapters' | 'sync'>;
   isCurrent(): boolean;
@@ -52,6 +54,7 @@ export class Session {
   /** Holds file bytes too. Without one, nothing may be queued. */
   readonly storage: OfflineStorage | undefined;
   readonly log: Log;
+  readonly trace: Tracer;
   readonly settings: SessionOptions['settings'];
   /** Whether it is of whoever is signed in. The guest's also runs behind a user's. */
   readonly isCurrent: () => boolean;
@@ -78,7 +81,7 @@ export class Session {
   #cancelConfirmation: Cancel | undefined;
 
   constructor(options: SessionOptions) {
-    const { id, host, name, storage, remote, schemas, log, wasmUrl, prepare } = options;
+    const { id, host, name, storage, remote, schemas, log, trace, wasmUrl, prepare } = options;
     this.settings = options.settings;
     this.isCurrent = options.isCurrent;
     this.id = id;
@@ -86,10 +89,11 @@ export class Session {
     this.remote = remote;
     this.storage = storage;
     this.log = log;
+    this.trace = trace;
     this.#schemas = schemas;
     this.#prepare = prepare;
     const afterRecovery = (db: Connection): void => clearCache(this.#local(db));
-    this.store = new Store({ name, storage, log, wasmUrl, afterRecovery });
+    this.store = new Store({ name, storage, log, trace, wasmUrl, afterRecovery });
   }
 
   get schema(): Schema {

@@ -7,9 +7,10 @@ import {
 } from '../../protocol/engine.js';
 import type { Host } from '../../protocol/host.js';
 import { GUEST, type Identity } from '../../protocol/identity.js';
+import { Tracer } from '../../protocol/trace.js';
 import { Emitter } from '../../support/emitter.js';
 import { aborted, clientClosed, ignore } from '../../support/errors.js';
-import { Log } from '../../support/logger.js';
+import { Log, type LogLevel } from '../../support/logger.js';
 import { waitAtMost } from '../../support/time.js';
 import { clearCache, clearOwnData } from '../local/index.js';
 import { Connectivity, Remote } from '../remote/index.js';
@@ -39,6 +40,8 @@ export class Sessions {
   readonly schemas: Schemas;
   readonly connectivity: Connectivity;
   readonly scopes: Scopes;
+  /** Which events the page wants, beyond the warnings. */
+  logLevel: LogLevel | undefined;
   /** Fires for each new session, the guest's behind a signed-in user included. */
   readonly started = new Emitter<Session>();
   /** Fires when the guest's session, which was open behind a user's, is the current one again. */
@@ -60,6 +63,7 @@ export class Sessions {
   constructor(host: Host, { settings, network }: EngineStart) {
     this.#host = host;
     this.#settings = settings;
+    this.logLevel = settings.logLevel;
     this.#log = new Log((entry) => void host.log(entry));
     this.#storages = new Storages(host, settings);
     this.connectivity = new Connectivity(host, network);
@@ -101,7 +105,15 @@ export class Sessions {
   }
 
   update(state: SessionState): void {
-    this.#open.get(state.id)?.remote.update(state);
+    const session = this.#open.get(state.id);
+    if (session && session.remote.needsAuth !== state.needsAuth) {
+      const { needsAuth } = state;
+      const text = needsAuth
+        ? 'The server has refused the token, so sync waits'
+        : 'There is a new token, so sync goes on';
+      session.trace.event('info', 'auth', () => ({ text, data: { needsAuth } }));
+    }
+    session?.remote.update(state);
   }
 
   /** The guest's queue drains whoever is signed in. Gives the guest's session, if there is one. */
@@ -155,6 +167,10 @@ export class Sessions {
       remote: new Remote(this.#host, this.connectivity, timeout, state),
       schemas: this.schemas,
       log: this.#log,
+      trace: new Tracer(
+        (entry) => void this.#host.trace(id, entry),
+        () => this.logLevel,
+      ),
       wasmUrl,
       settings: this.#settings,
       isCurrent: () => this.isCurrent(session),

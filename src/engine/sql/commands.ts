@@ -30,6 +30,10 @@ export function sqlCommands(sessions: Sessions): Pick<Engine, SqlCommand> {
     transaction: (id, work) => alone(id, (local, capture) => runTransaction(local, capture, work)),
     query: (id, collection, { limit, offset, ...query }) =>
       read(id, (local) => {
+        for (const [name, value] of Object.entries({ limit, offset })) {
+          if (value !== undefined && !(Number.isInteger(value) && value >= 0))
+            throw new TypeError(`${name} must be a whole number, not "${value}".`);
+        }
         const localQuery = new LocalQuery(local, collection, query);
         const records = selectRecords(localQuery, { limit, offset });
         localQuery.expandInPlace(records);

@@ -1,3 +1,4 @@
+import type { Span, Tracer } from '../../protocol/trace.js';
 import type { OfflineStorage } from '../../storage/storage.js';
 import { StoreError, hasCode } from '../../storage/store-error.js';
 import { Emitter } from '../../support/emitter.js';
@@ -23,12 +24,19 @@ const LONGEST_WAIT = 60_000;
 const LARGEST_GROUP = 200;
 const CLOSED = /* @__PURE__ */ new StoreError('closed', 'The offline store is closed.');
 
+const SNAPSHOT: Span<number> = {
+  name: 'snapshot',
+  subject: () => ({ text: 'snapshot' }),
+  outcome: (bytes) => ({ text: `${Math.round(bytes / 1000)} kB stored`, data: { bytes } }),
+};
+
 export interface StoreOptions {
   /** Names the store among tabs. */
   name: string;
   /** Without one, nothing outlives the process. */
   storage: OfflineStorage | undefined;
   log: Log;
+  trace?: Tracer;
   wasmUrl?: string;
   migrations?: readonly string[];
   /** Repairs what is left after a damaged snapshot took the cache. */
@@ -119,7 +127,12 @@ export class Store {
 
   /** Replaces the journal with a snapshot. Writes go on while it is being stored. */
   snapshot(): Promise<void> {
-    const done = this.#snapshotting.then(() => this.#snapshot());
+    const { storage, trace } = this.#options;
+    const done = this.#snapshotting.then(async () => {
+      if (!storage) return;
+      const storing = this.#snapshot(storage);
+      await (trace?.span(SNAPSHOT, storing) ?? storing);
+    });
     this.#snapshotting = done.catch(ignore);
     return done;
   }
@@ -286,9 +299,8 @@ export class Store {
     if (this.#journal) this.#cancelSnapshot ??= later(IDLE, check);
   }
 
-  async #snapshot(): Promise<void> {
-    const { storage } = this.#options;
-    if (!storage) return;
+  /** Resolves with its size in bytes. */
+  async #snapshot(storage: OfflineStorage): Promise<number> {
     const content = await this.#turn(async () => {
       // A tab that is behind would store what another has deleted.
       await this.#catchUp();
@@ -300,6 +312,7 @@ export class Store {
       const ownData = encodeItem(capture.ownData(format));
       return { seq, format, ownData, parts: await file.copy(db, PART_SIZE) };
     });
+    const bytes = content.parts.reduce((sum, { length }) => sum + length, 0);
     const keys = await storage.keys();
     await writeSnapshot(storage, content);
     await this.#journal?.removeBefore(content.seq, keys);
@@ -310,5 +323,6 @@ export class Store {
       keys,
       ({ seq, prefix }) => seq < content.seq || (seq === content.seq && keys.includes(`${prefix}/manifest`)),
     );
+    return bytes;
   }
 }

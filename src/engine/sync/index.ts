@@ -24,6 +24,7 @@ export {
   WriteCall,
   callsOf,
   describeEntry,
+  nameEntry,
   routePayload,
   stateOfEntry,
   uploadsOf,

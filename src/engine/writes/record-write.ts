@@ -109,7 +109,10 @@ export class RecordWrite implements Writable {
       return await this.#finish(await new WriteCall(this.#context, this).run());
     } catch (error) {
       if (!(error instanceof NotStored)) throw error;
-      if (error.cause instanceof AlreadyStored) return this.#resume(error.cause.stored).finally(turn.end);
+      if (error.cause instanceof AlreadyStored) {
+        this.#context.keptAs('queued');
+        return this.#resume(error.cause.stored).finally(turn.end);
+      }
       if (!(error.cause instanceof StaysLocal)) return this.#fallBack(error.cause).finally(turn.end);
     }
     await turn.ready;
@@ -282,6 +285,7 @@ export class RecordWrite implements Writable {
   async #writeLocally(): Promise<Results> {
     const session = this.#session;
     const { turn, receipt } = this.#context;
+    this.#context.keptAs('local');
     turn.isLocal = true;
     turn.holdsUp ||= turn.isBehind('holdsUp');
     await session.read(ignore).catch(rethrowAsResponseError);

@@ -1,9 +1,11 @@
 import type { BeforeUnstored, Engine, EngineSettings } from '../../protocol/engine.js';
+import { describeRecordCall, describeRouteCall } from '../../protocol/trace-facts.js';
+import type { Facts, Span } from '../../protocol/trace.js';
 import { uploadTime } from '../../protocol/uplink.js';
 import {
   type RecordWriteRequest,
   type Results,
-  type WriteRequest,
+  type RouteWriteRequest,
   type WriteTarget,
   targetsOf,
 } from '../../protocol/writes.js';
@@ -14,6 +16,22 @@ import { RecordWrite } from './record-write.js';
 
 const keysOf = ({ schema }: Session, targets: readonly WriteTarget[]): string[] =>
   targets.map(({ asked, id }) => `${schema.resolve(asked).name.toLowerCase()}/${id}`);
+
+function describeWrite(request: RecordWriteRequest | RouteWriteRequest): Facts {
+  const { policy, options } = request.call;
+  if ('path' in request) return describeRouteCall(request.method, request.path, policy, options.query);
+  const { inputs, isBatch } = request;
+  const [only] = inputs;
+  if (only && !isBatch) return describeRecordCall(only.action, only.asked, only.id, policy, only.query);
+  return { text: `batch of ${inputs.length}`, data: { operation: 'batch', steps: inputs.length, policy } };
+}
+
+/** A create has its id only once it is over. */
+function createdId(request: RecordWriteRequest | RouteWriteRequest, result: unknown): Facts['data'] {
+  if ('path' in request || request.isBatch || request.inputs[0]?.action !== 'create') return {};
+  const id = (result as Results)[0]?.id;
+  return typeof id === 'string' ? { recordId: id } : {};
+}
 
 /** Starts each write as its call arrives, with its place among the other calls to its records. */
 export class Writes {
@@ -60,12 +78,13 @@ export class Writes {
   /** `work` must end the turn that it is given. `keys` name what the call writes to. */
   start<T>(
     session: Session,
-    { call, receipt: receiptKeys }: WriteRequest,
+    request: RecordWriteRequest | RouteWriteRequest,
     { signal, beforeUnstored }: WriteControls,
     keys: readonly string[],
     work: (context: CallContext) => Promise<T>,
   ): Promise<T> {
-    const receipt = new Receipt(receiptKeys);
+    const receipt = new Receipt(request.receipt);
+    let outcome = 'sent';
     const context: CallContext = {
       session,
       backend: session.remote,
@@ -74,9 +93,15 @@ export class Writes {
       turn: new Turn(session, keys),
       receipt,
       beforeUnstored: () => receipt.checkMayBypass(session).then(beforeUnstored),
-      options: { ...call.options, signal },
+      keptAs: (how) => (outcome = how),
+      options: { ...request.call.options, signal },
     };
-    return session.hold(work(context));
+    const span: Span<T> = {
+      name: 'write',
+      subject: () => describeWrite(request),
+      outcome: (result) => ({ text: outcome, data: { outcome, ...createdId(request, result) } }),
+    };
+    return session.hold(session.trace.span(span, work(context)));
   }
 }
 

@@ -1,4 +1,5 @@
 import type { LogEntry } from '../../../support/logger.js';
+import { loggablePath } from '../../../support/redact.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
 import { type Mutation, publicId } from '../tables/index.js';
 
@@ -26,7 +27,7 @@ export function parkingNotice(
   const { action, service, recordId, request, state, error } = entry;
   const records = (service ? [entry] : steps).map((step) => `${step.service}/${step.recordId}`);
   const subject = request
-    ? `The request ${request.method} ${request.path.split('?')[0]}`
+    ? `The request ${request.method} ${loggablePath(request.path)}`
     : `The ${action} of ${[...new Set(records)].join(', ') || 'several records'}`;
   return {
     message: `${subject} was parked, and waits in pb.sync.list(): ${causeOf(entry)}`,

@@ -155,6 +155,7 @@ export {
   type QueuedRequest,
   type StoredUpload,
   allEntries,
+  oldestEntries,
   countEntries,
   deleteMutation,
   entryOf,
@@ -273,3 +274,4 @@ export {
   serverVersion,
   writeCopy,
 } from './server-copies.js';
+export { NO_SIZES, collectionSizes, countResponses } from './sizes.js';

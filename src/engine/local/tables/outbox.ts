@@ -228,6 +228,10 @@ export function allEntries(db: Connection): Mutation[] {
   return selectMutations(db, 'parent IS NULL');
 }
 
+export function oldestEntries(db: Connection, limit: number): Mutation[] {
+  return selectMutations(db, 'parent IS NULL', [], `seq LIMIT ${limit}`);
+}
+
 /** The mutations of a collection, or of some of its records. */
 export function mutationsIn(db: Connection, service: string, only?: readonly string[]): Mutation[] {
   if (!only) return selectMutations(db, 'service = +?', [service]);

@@ -1,12 +1,20 @@
 import { failureOf, isRetryable } from '../../../protocol/failure.js';
 import type { PullOptions, PullProgress, PullResult } from '../../../protocol/pull.js';
 import type { Query } from '../../../protocol/reads.js';
+import { pullSpan } from '../../../protocol/trace-facts.js';
 import { Emitter } from '../../../support/emitter.js';
 import { ignore, responseError } from '../../../support/errors.js';
 import { KeyedQueue } from '../../../support/keyed-queue.js';
 import { unlessAborted } from '../../../support/signals.js';
 import { type Adapter, adapterOf } from '../../adapters/index.js';
-import { allMirrors, collectionOf, holdsSecret, keepSpelling, updateMirror } from '../../local/index.js';
+import {
+  type Local,
+  allMirrors,
+  collectionOf,
+  holdsSecret,
+  keepSpelling,
+  updateMirror,
+} from '../../local/index.js';
 import type { Session } from '../../session/index.js';
 import type { Mirroring } from './mirroring.js';
 import { type Target, relatedFirst } from './pull-targets.js';
@@ -42,6 +50,13 @@ export class Puller {
 
   get isPulling(): boolean {
     return this.#running > 0;
+  }
+
+  /** Whether a collection, or a part of it, is pulled again unasked. */
+  keepsUpToDate(local: Local): (name: string) => boolean {
+    const names = new Set(this.#mirroring.targets(local).map(({ collection }) => collection));
+    return (name) =>
+      adapterOf(this.#session, name) ? this.#mirroring.keepsAdapted(local, name) : names.has(name);
   }
 
   /** From now on the targets are kept up to date. */
@@ -184,9 +199,8 @@ export class Puller {
       for (const target of relatedFirst(session.schema, targets)) {
         const collection = await session.read((local) => collectionOf(local, target.collection));
         session.warnIfUnknown(collection);
-        results.push(
-          await new Pull(session, collection, target.filter, { ...target, signal, onProgress: report }).run(),
-        );
+        const pull = new Pull(session, collection, target.filter, { ...target, signal, onProgress: report });
+        results.push(await session.trace.span(pullSpan(collection.name, target.filter), pull.run()));
         await keepUpToDate([target]);
       }
       for (const { collection, filter, files } of targets)

@@ -21,6 +21,7 @@ import {
 } from '../../local/index.js';
 import type { Session } from '../../session/index.js';
 import { Attempt } from './attempt.js';
+import { type PushResult, pushSpan } from './entries.js';
 import type { Lease } from './leases.js';
 import { judgeLostReply } from './lost-reply.js';
 import type { Applied, Outcome } from './outcome.js';
@@ -81,7 +82,16 @@ async function findApplied(
  * Sends an entry while its caller waits. Unlike a queued one it is not checked for conflicts, as with the SDK.
  * After a final failure the entry is still in flight, for the caller to roll back.
  */
-export async function pushDirect(
+export function pushDirect(context: DirectContext, claimed: DirectClaim, payload: Payload): Promise<Outcome> {
+  const resultOf = ({ kind, error }: Outcome): PushResult => {
+    if (kind === 'applied') return { outcome: kind };
+    if (isFinal(error, context.sendOptions.signal)) return { outcome: 'refused', error };
+    return { outcome: kind === 'unknown' ? 'in-doubt' : 'queued', error };
+  };
+  return context.session.trace.span(pushSpan(claimed.entry, resultOf), push(context, claimed, payload));
+}
+
+async function push(
   { session, lease, retryDelay, sendOptions }: DirectContext,
   { entry, unrepeatable }: DirectClaim,
   payload: Payload,

@@ -14,7 +14,7 @@
 
 export { Attempt } from './attempt.js';
 export { QUEUE_PATIENCE, Turn, callsOf, waitForQueue, waitUntil } from './call-order.js';
-export { describeEntry, stateOfEntry } from './entries.js';
+export { describeEntry, nameEntry, stateOfEntry } from './entries.js';
 export type { Applied } from './outcome.js';
 export type { PushContext } from './push-entry.js';
 export { type Payload, routePayload, withIdempotencyKey } from './push-request.js';

@@ -41,7 +41,7 @@ import {
 } from '../conflicts/index.js';
 import { findLookalikes } from './adapter-attempt.js';
 import { Attempt } from './attempt.js';
-import { describeEntry } from './entries.js';
+import { type PushResult, describeEntry, describeResolution, pushSpan } from './entries.js';
 import { withCollidingFiles } from './file-name-collisions.js';
 import type { Lease } from './leases.js';
 import { type Finding, judgeLostReply } from './lost-reply.js';
@@ -93,6 +93,8 @@ export class EntryPush {
   #rows: Mutation[];
   /** A try may have arrived, and nothing has shown that it did not. */
   #inDoubt: boolean;
+  /** For the log. It stays `dropped` if a conflict leaves nothing to send, or another tab takes the entry over. */
+  #result: PushResult = { outcome: 'dropped' };
 
   constructor(context: PushContext, { entry, rows, overtakes }: Claim, lease: Lease) {
     this.#context = context;
@@ -105,7 +107,14 @@ export class EntryPush {
     this.#inDoubt = entry.sent === true;
   }
 
-  async run(reading: Promise<Preflight>): Promise<PushFailure | undefined> {
+  run(reading: Promise<Preflight>): Promise<PushFailure | undefined> {
+    return this.#session.trace.span(
+      pushSpan(this.#entry, () => this.#result),
+      this.#run(reading),
+    );
+  }
+
+  async #run(reading: Promise<Preflight>): Promise<PushFailure | undefined> {
     try {
       const { forAdapter, service } = this.#entry;
       if (forAdapter && !this.#adapter)
@@ -372,8 +381,16 @@ export class EntryPush {
           error,
         });
     });
-    if (parked) this.#session.warnOfParked(parked, steps);
-    if (wasHeld) this.#context.emit('conflict', { ...conflict, id });
+    if (parked) {
+      this.#result = { outcome: 'conflict' };
+      this.#session.warnOfParked(parked, steps);
+    }
+    if (wasHeld) {
+      this.#session.trace.event('info', 'conflict', () =>
+        describeResolution(this.#entry, conflict, resolution),
+      );
+      this.#context.emit('conflict', { ...conflict, id });
+    }
     return goesOn;
   }
 
@@ -392,12 +409,14 @@ export class EntryPush {
       acknowledge(local, entry, records, timing);
       return description;
     });
+    this.#result = { outcome: 'applied' };
     if (described) this.#context.emit('success', described);
   }
 
   async #fail(error: unknown): Promise<PushFailure | undefined> {
     const { settings, emit } = this.#context;
     const cause = causeOf(error);
+    this.#result = { outcome: this.#inDoubt ? 'in-doubt' : 'queued', error };
     const mayBeOutage = cause === 'unreachable' || cause === 'foreign';
     const serverAnswers = mayBeOutage && (await this.#context.serverAnswers());
     const failed = { error, serverAnswers, mayHaveArrived: this.#inDoubt, overtook: this.#overtakes };
@@ -407,6 +426,7 @@ export class EntryPush {
       return entry?.phase === 'failed' ? { entry, described: describeEntry(local, entry) } : undefined;
     });
     if (after) {
+      this.#result = { outcome: 'failed', error };
       this.#session.warnOfParked(after.entry, this.#steps);
       emit('failure', after.described);
     } else if (cause === 'refused') return undefined;

@@ -45,6 +45,8 @@ export interface CallContext {
   turn: Turn<WriteCall>;
   receipt: Receipt;
   beforeUnstored: BeforeUnstored;
+  /** Tells the log that the call ends without the server's answer. */
+  keptAs(outcome: 'queued' | 'local'): void;
   /** The caller's options, with the signal that cancels the call. */
   options: SendOptions & { signal: AbortSignal };
 }
@@ -114,6 +116,7 @@ export class WriteCall implements LiveCall {
     }
     if (this.#context.turn.isReady) await finishing;
     if (applied && 'error' in applied) throw applied.error;
+    if (!applied) this.#context.keptAs('queued');
     return applied;
   }
 
