@@ -10,6 +10,7 @@ const SQLITE_COPY = 'dist/engine/store/sql-wasm-inline.cjs';
 const INNER_EXPORT = /typeof module!=="undefined"&&\(module\.exports=\w+\);/;
 const DEFAULT_WORKER = 'dist/api/default-worker.js';
 const LIBRARIES = 'dist/engine/libraries/index.js';
+const DEVTOOLS = 'dist/devtools';
 const SCRIPTS = 'dist/prebuilt/scripts';
 
 const { resolve } = createRequire(import.meta.url);
@@ -62,10 +63,11 @@ const comment = (text) => (text ? `/*! ${text.replaceAll('*/', '* /')}*/\n` : ''
 const forward = (from, to) => `export * from '${specifier(from, to)}';\n`;
 
 /** One script of a compiled module and all that it imports. `sources` has other code for some of those. */
-async function bundle(entry, format, sources = {}) {
+async function bundle(entry, format, sources = {}, conditions = undefined) {
   const [{ output }] = await build({
     configFile: false,
     logLevel: 'error',
+    resolve: { conditions },
     define: { 'process.env.NODE_ENV': '"production"' },
     plugins: [{ name: 'sources', enforce: 'pre', load: (id) => sources[normalizePath(relative('.', id))] }],
     build: {
@@ -80,8 +82,8 @@ async function bundle(entry, format, sources = {}) {
   return { code: output[0].code, licences: licencesOf(output[0].moduleIds) };
 }
 
-async function bundleInPlace(entry, format, sources) {
-  const { code, licences } = await bundle(entry, format, sources);
+async function bundleInPlace(entry, ...options) {
+  const { code, licences } = await bundle(entry, ...options);
   writeFileSync(entry, comment(inFull(licences)) + code);
 }
 
@@ -99,8 +101,18 @@ async function prebuildEngine() {
   writeFileSync(DEFAULT_WORKER, forward(DEFAULT_WORKER, 'dist/prebuilt/default-worker.js'));
 }
 
+/** One file that imports nothing, so that it also works with no bundler, and apps need not install lit-html. */
+async function bundleDevtools() {
+  // lit-html's build for Node works in a browser too, and can be imported where there is no document.
+  await bundleInPlace(`${DEVTOOLS}/index.js`, 'es', {}, ['node']);
+  const kept = ['index.js', 'index.d.ts', 'options.js', 'options.d.ts'];
+  for (const name of readdirSync(DEVTOOLS))
+    if (!kept.includes(name)) rmSync(`${DEVTOOLS}/${name}`, { recursive: true });
+}
+
 compile();
 embedSqlite();
+await bundleDevtools();
 await bundleInPlace('dist/standalone.js', 'es', {
   [DEFAULT_WORKER]: 'export const hasDefaultWorker = false, defaultWorker = undefined;',
 });

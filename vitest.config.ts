@@ -7,6 +7,7 @@ const LONG = [
   'test/browser/{demo,files,images,live,storage,tabs,worker}.test.ts',
   'test/cli/command.test.ts',
   'test/deployments/{costs,waiting}.test.ts',
+  'test/devtools/*.test.ts',
   'test/differential/*.test.ts',
   'test/engines/faults.test.ts',
   'test/events/*.test.ts',

@@ -7,6 +7,7 @@ const source = (path) => fileURLToPath(new URL(`../src/${path}`, import.meta.url
 export default defineConfig({
   resolve: {
     alias: {
+      'pocketbase-offline/devtools': source('devtools/index.ts'),
       'pocketbase-offline/elements': source('ui/elements/index.ts'),
       'pocketbase-offline/react': source('ui/react.ts'),
       'pocketbase-offline': source('index.ts'),

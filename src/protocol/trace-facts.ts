@@ -95,7 +95,7 @@ export function pullSpan(collection: string, filter = ''): Span<PullResult> {
 export function describeConnectivity(isOnline: boolean, collection?: string): Facts {
   const backend = collection ? `The backend of "${collection}"` : 'The server';
   return {
-    text: `${backend} ${isOnline ? 'answers again' : 'cannot be reached'}`,
+    text: `${backend} ${isOnline ? 'answers again' : 'counts as offline'}`,
     data: { isOnline, collection },
   };
 }

@@ -7,6 +7,8 @@ import { failureOf } from './failure.js';
 /** A log entry with what only the devtools may see, since it can quote the user's data. */
 export interface TraceEntry extends LogEntry {
   details?: Dictionary | undefined;
+  /** The two halves of the message, for the timeline's columns. */
+  words?: { subject: string; result: string } | undefined;
 }
 
 /** What is known of some work: `data` for any logger, and `details` for the devtools alone. */
@@ -15,6 +17,7 @@ export interface Facts {
   text: string;
   data?: Record<string, string | number | boolean | null | undefined>;
   details?: Dictionary;
+  words?: TraceEntry['words'];
 }
 
 /** How some work ended, and when. */
@@ -33,13 +36,10 @@ export interface Span<T> {
 /** The app's own calls are many, and so end at `debug` too. */
 const CALLS: readonly Span<unknown>['name'][] = ['read', 'write'];
 
-/** `2 records`. */
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
-
 /** Why something failed. The message may quote a value, so a logger gets only the kind and the status. */
 export function describeFailure(error: unknown): Facts {
   const failure = failureOf(error);
-  const { status: given, isAbort, response } = isObject(error) ? error : ({} as Dictionary);
+  const { status: given, isAbort, response, originalError } = isObject(error) ? error : ({} as Dictionary);
   const status = failure?.status ?? (Number(given) || 0);
   const unmarked = isAbort ? 'aborted' : status ? 'refused' : 'error';
   const cause = failure?.timedOut ? 'timeout' : (failure?.kind ?? unmarked);
@@ -47,7 +47,11 @@ export function describeFailure(error: unknown): Facts {
   return {
     text: status ? `${cause} ${status}` : cause,
     data: { cause, status },
-    details: { error: messageOf(error), ...(Object.keys(fields).length && { fieldErrors: fields }) },
+    // With no response, the SDK's own message says only that something went wrong.
+    details: {
+      error: messageOf((!status && originalError instanceof Error && originalError) || error),
+      ...(Object.keys(fields).length && { fieldErrors: fields }),
+    },
   };
 }
 
@@ -60,6 +64,19 @@ export function because(outcome: Facts, error: unknown): Facts {
     details: { ...outcome.details, ...details },
   };
 }
+
+/** Some work and what came of it. */
+export function withOutcome(subject: Facts, outcome: Facts): Facts {
+  return {
+    text: `${subject.text}: ${outcome.text}`,
+    data: { ...subject.data, ...outcome.data },
+    details: { ...subject.details, ...outcome.details },
+    words: { subject: subject.text, result: outcome.text },
+  };
+}
+
+/** The outcome of work that has thrown. */
+export const threw = (error: unknown): Facts => because({ text: 'threw', data: { outcome: 'threw' } }, error);
 
 /** Writes the `debug` and `info` events. Nothing is worked out for a level that nobody has asked for. */
 export class Tracer {
@@ -75,8 +92,8 @@ export class Tracer {
   event(level: 'debug' | 'info', event: string, describe: () => Facts): void {
     if (!this.#isWanted(level)) return;
     callSafely(() => {
-      const { text, data = {}, details } = describe();
-      this.#send({ level, event, message: text, data: omitUndefined(data) as LogEntry['data'], details });
+      const { text, data = {}, ...rest } = describe();
+      this.#send({ level, event, message: text, data: omitUndefined(data) as LogEntry['data'], ...rest });
     }, undefined);
   }
 
@@ -98,16 +115,10 @@ export class Tracer {
     void ending.then(({ result, at }) =>
       this.event(levelOfEnd(span), `${span.name}.end`, () => {
         const subject = span.subject();
-        const outcome =
-          result.status === 'fulfilled'
-            ? span.outcome(result.value)
-            : because({ text: 'threw', data: { outcome: 'threw' } }, result.reason);
+        const outcome = result.status === 'fulfilled' ? span.outcome(result.value) : threw(result.reason);
         const duration = Math.max(0, at - startedAt);
-        return {
-          text: `${subject.text}: ${outcome.text}, ${duration} ms`,
-          data: { ...ids, ...subject.data, ...outcome.data, duration },
-          details: { ...subject.details, ...outcome.details, subject: subject.text, result: outcome.text },
-        };
+        const whole = withOutcome(subject, outcome);
+        return { ...whole, text: `${whole.text}, ${duration} ms`, data: { ...ids, ...whole.data, duration } };
       }),
     );
   }

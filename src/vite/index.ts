@@ -10,18 +10,20 @@ import { serviceWorker } from './service-worker.js';
 export type { PluginOptions, ServiceWorkerOptions } from './options.js';
 
 /**
- * Makes an app that is written on the PocketBase SDK work offline, with no change to its source.
+ * Makes an app that is written on the PocketBase SDK work offline, with no change to its source. The app's
+ * imports of `pocketbase` get this package's client, with `events: 'all'` and `mirror: 'auto'` unless the options say
+ * otherwise. Server-side code and dependencies keep the plain SDK.
  *
+ * @throws A `TypeError` for a bad option, so that the build fails and not the page.
+ * @example
  * ```ts
- * export default defineConfig({ plugins: [offline({ schema: 'pb_schema.json', serviceWorker: true })] });
+ * import offline from 'pocketbase-offline/vite';
+ *
+ * export default { plugins: [offline({ schema: 'pb_schema.json', serviceWorker: true, devtools: true })] };
  * ```
  */
 export default function offline(options: PluginOptions = {}): Plugin[] {
-  const { schema, clientOptions, workerOptions } = readOptions(options);
-  const worker = workerOptions && serviceWorker(workerOptions);
-  return [
-    redirect(schema, clientOptions, () => worker?.registration() ?? ''),
-    oneEngine(),
-    ...(worker?.plugins ?? []),
-  ];
+  const settings = readOptions(options);
+  const worker = settings.workerOptions && serviceWorker(settings.workerOptions);
+  return [redirect(settings, () => worker?.registration() ?? ''), oneEngine(), ...(worker?.plugins ?? [])];
 }

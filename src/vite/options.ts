@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { type OfflineOptions, resolveOptions } from '../api/options.js';
+import { type DevtoolsOptions, checkDevtoolsOptions } from '../devtools/options.js';
 
 /** How the service worker is made. */
 export interface ServiceWorkerOptions {
@@ -27,6 +28,8 @@ export interface PluginOptions extends Omit<
   schema?: string;
   /** Adds a service worker that opens the app, and shows its images, with no network. The default is `false`. */
   serviceWorker?: boolean | ServiceWorkerOptions;
+  /** Adds the devtools panel under the development server, and never to a build. The default is `false`. */
+  devtools?: boolean | DevtoolsOptions;
 }
 
 /** `PluginOptions`, checked and sorted by who needs them. */
@@ -35,6 +38,7 @@ export interface Settings {
   /** The source text of an object. */
   clientOptions: string;
   workerOptions: ServiceWorkerOptions | undefined;
+  devtools: DevtoolsOptions | undefined;
 }
 
 const CLIENT_DEFAULTS = { events: 'all', mirror: 'auto' };
@@ -64,12 +68,24 @@ function refusal(name: string, expected: string, value: unknown): TypeError {
 /** Throws for a bad option, so that the build fails and not the page. */
 export function readOptions(options: PluginOptions): Settings {
   if (!isPlainObject(options as unknown)) throw refusal("The plugin's options", 'an object', options);
-  const { schema, serviceWorker = false, ...given } = options;
+  const { schema, serviceWorker = false, devtools = false, ...given } = options;
   if (schema !== undefined && !isText(schema)) throw refusal('The option schema', "a file's path", schema);
   const client = { ...CLIENT_DEFAULTS, ...given };
   const clientOptions = sourceOf(client, []);
   resolveOptions(client as OfflineOptions);
-  return { schema, clientOptions, workerOptions: readWorkerOptions(serviceWorker) };
+  return {
+    schema,
+    clientOptions,
+    workerOptions: readWorkerOptions(serviceWorker),
+    devtools: readDevtoolsOptions(devtools),
+  };
+}
+
+function readDevtoolsOptions(given: unknown): DevtoolsOptions | undefined {
+  if (typeof given === 'boolean') return given ? {} : undefined;
+  if (!isPlainObject(given)) throw refusal('The option devtools', 'true, false or an object', given);
+  checkDevtoolsOptions(given);
+  return given;
 }
 
 function readWorkerOptions(given: unknown): ServiceWorkerOptions | undefined {

@@ -1,5 +1,6 @@
 import { afterAll, afterEach, beforeAll, beforeEach, expect } from 'vitest';
 import { seed } from '../../web-demo/seed.js';
+import { developer } from '../devtools/devtools-page.js';
 import { startProxy, startServer } from '../server/index.js';
 import { launchBrowser } from './harness.js';
 import { serveGuardedApp } from './harness-pages.js';
@@ -23,6 +24,17 @@ export function person(page) {
     sees,
     seesTitles: () => sees('.task .title'),
     seesStatus: () => sees('pb-sync-status [role=status]'),
+    /** Opens the devtools for some work, and closes them again, since they cover the foot of the page. */
+    async inDevtools(work) {
+      const devtools = developer(page);
+      await devtools.open();
+      const result = await work(devtools);
+      await devtools.close();
+      return result;
+    },
+    switchNetwork(name) {
+      return this.inDevtools((devtools) => devtools.switchTo(name));
+    },
     choose: (name) => page.getByRole('radio', { name, exact: true }).click(),
     async add(kind, text) {
       await page.getByLabel(`New ${kind}`).fill(text);
@@ -71,10 +83,11 @@ export function useDemo() {
     const user = (demo.user = await demo.open());
     await user.press('Sign in');
     await user.seesTitles().toHaveLength(6);
-    await user.choose('Storage');
-    await user.press('Pull everything');
-    await user.sees('output').toEqual(['Everything is on this device.']);
-    await user.choose('Outbox');
+    await user.inDevtools(async ({ show, rows }) => {
+      await show('Collections');
+      await expect.poll(rows).toContainEqual(expect.stringMatching(/tasks .*kept up to date .*Files/));
+      await user.sees('pb-devtools .status').toEqual(['Synced']);
+    });
   });
   afterEach(async () => {
     await demo.context.close();

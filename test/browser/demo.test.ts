@@ -107,11 +107,11 @@ describeBrowser('the demo', () => {
 
   it('obeys the network and policy switches, and says where results came from', async () => {
     const { user } = demo;
-    await user.choose('Slow');
+    await user.switchNetwork('Slow');
     await user.choose('Done');
     await user.sees('.source').toEqual(['From the server']);
 
-    await user.choose('Offline');
+    await user.switchNetwork('Offline');
     await user.choose('Open');
     await user.sees('.source').toEqual(['From the cache']);
 
@@ -126,7 +126,7 @@ describeBrowser('the demo', () => {
     await user.page.getByLabel('Policy').selectOption('cacheAndNetwork');
     await user.add('task', 'Sent later');
     await user.sees(user.row('Sent later').locator('.badge')).toEqual(['pending']);
-    await user.choose('Online');
+    await user.switchNetwork('Online');
     await user.sees(user.row('Sent later').locator('.badge')).toEqual(['synced']);
     expect((await demo.serverTitles()).slice(6)).toEqual(['Sent later']);
     expect(await demo.serverTitles()).toHaveLength(7);
@@ -134,11 +134,11 @@ describeBrowser('the demo', () => {
 
   it('retries one refused write and discards another', async () => {
     const { user } = demo;
-    await user.choose('Offline');
+    await user.switchNetwork('Offline');
     await user.add('task', 'Water the plants');
     await user.sees('pb-outbox [part~=state]').toEqual(['Waiting']);
     demo.proxy.once(({ method, url }) => method === 'POST' && url.includes('/tasks/'), { status: 403 });
-    await user.choose('Online');
+    await user.switchNetwork('Online');
     await user.press('Retry');
     await expect.poll(demo.serverTitles).toContain('Water the plants');
 
@@ -168,32 +168,12 @@ describeBrowser('the demo', () => {
     await user.seesStatus().toEqual(['Up to date']);
   });
 
-  it('runs live SQL, and reports a bad statement', async () => {
+  it('clears the cache from the devtools, but not an unsent task', async () => {
     const { user } = demo;
-    await user.choose('SQL');
-    await user.sees('td').toEqual(['Garden', '2', 'Home', '1', 'Mountain trip', '3']);
-    await user.edit('Mend the rain barrel', () => {}, 'Delete');
-    await user.sees('td').toEqual(['Garden', '1', 'Home', '1', 'Mountain trip', '3']);
-
-    await user.page.getByLabel('SQL query').fill('SELECT * FROM nowhere');
-    await user.press('Run');
-    await user.sees('[role=alert]').toEqual([expect.stringContaining('no such table')]);
-  });
-
-  it('exports the database, and expires the cache but not an unsent task', async () => {
-    const { user } = demo;
-    await user.choose('Offline');
+    await user.switchNetwork('Offline');
     await user.add('task', 'Unsent');
     await user.seesTitles().toHaveLength(7);
-    await user.choose('Storage');
-
-    const [download] = await Promise.all([
-      user.page.waitForEvent('download'),
-      user.press('Export the database'),
-    ]);
-    expect(readFileSync(await download.path(), 'latin1')).toMatch(/^SQLite format 3/);
-
-    await user.press('Expire everything now');
+    await user.inDevtools(({ press }) => press('Clear cache'));
     await user.seesTitles().toEqual(['Unsent']);
   });
 
@@ -229,9 +209,7 @@ describeBrowser('the demo', () => {
     await page.evaluate(axe.source);
 
     const views = [
-      () => choose('SQL'),
-      () => choose('Storage'),
-      () => choose('Outbox'),
+      () => choose('Open'),
       () => press('Edit Plan the ridge walk'),
       () =>
         press('Cancel')

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { VitePWA } from 'vite-plugin-pwa';
 import { afterAll, afterEach, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { describeBrowser } from '../browser/harness.js';
+import { developer } from '../devtools/devtools-page.js';
 import { schema, startProxy, startServer } from '../server/index.js';
 import { copiesIn, IN_A_WORKER } from './engine-watch.js';
 import { installApp } from './installed-app.js';
@@ -129,6 +130,21 @@ describeBrowser('the Vite plugin', () => {
     await reloaded;
     const created = await page.evaluate((url) => new PocketBase(url).collection('posts').create({}), api.url);
     expect(created.added).toBe(false);
+  });
+
+  it('adds the devtools under the development server, and not to a build', async () => {
+    const config = configWith({ devtools: { open: true } });
+    const host = await (await vite.createServer(config)).listen();
+    onTestFinished(() => host.close());
+    const { page } = await openPhone([]);
+    await page.goto(host.resolvedUrls.local[0]);
+    await page.evaluate((url) => new PocketBase(url).collection('posts').getList(), api.url);
+    await expect.poll(developer(page).rows).toContainEqual(expect.stringMatching(/getList posts .*network/));
+    expect(await page.locator('pb-devtools').count()).toBe(1);
+
+    const { output } = await vite.build(configWith({ devtools: true }));
+    expect(output.filter(({ code }) => code?.includes('requestPolicy'))).not.toEqual([]);
+    expect(output.filter(({ code }) => code?.includes('pb-devtools'))).toEqual([]);
   });
 
   it('precaches a build under a sub-path, and leaves the server in charge while it answers', async () => {

@@ -28,7 +28,7 @@ print(sizeOf((await chunksOf('.')).eager), '  with the drizzle tables and all ot
 for (const name of readdirSync(SCRIPTS).filter((name) => name.endsWith('.js')))
   print(gzipSync(readFileSync(join(SCRIPTS, name))).length, `  in the worker: ${name}`);
 for (const chunk of page.lazy) print(sizeOf([chunk]), `  on the page, if needed: ${chunk.name}`);
-for (const path of ['./adapters', './elements', './react', './vue'])
+for (const path of ['./adapters', './devtools', './elements', './react', './vue'])
   print(sizeOf((await chunksOf(path)).eager), path);
 print(gzipSync(readFileSync(join(ROOT, exports['./standalone'].default))).length, './standalone');
 printLargestModules(page.eager);

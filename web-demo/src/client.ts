@@ -1,6 +1,5 @@
 import PocketBase, { type RecordModel } from 'pocketbase-offline';
 import schema from '../../schema/pb_schema.json';
-import { switchedFetch } from './network.js';
 
 export interface Project extends RecordModel {
   name: string;
@@ -28,7 +27,6 @@ export const hasServer = Boolean(serverUrl);
 export const pb = new PocketBase(new URL(serverUrl || '/', location.href).href, {
   schema,
   name: hasServer ? 'pocket-tasks' : 'pocket-tasks-local',
-  fetch: switchedFetch,
   requestPolicy: hasServer ? 'cacheAndNetwork' : 'cacheOnly',
   conflicts: 'manual',
   sync: { auto: hasServer },

@@ -1,3 +1,4 @@
+import { mountDevtools } from 'pocketbase-offline/devtools';
 import { defineElements } from 'pocketbase-offline/elements';
 import { StrictMode } from 'react';
 import { createRoot } from 'react-dom/client';
@@ -8,6 +9,8 @@ import './styles.css';
 
 registerSW();
 defineElements(pb);
+// In the build too, since showing the sync is what the demo is for.
+mountDevtools(pb);
 
 createRoot(document.getElementById('root')!).render(
   <StrictMode>

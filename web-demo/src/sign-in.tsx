@@ -2,7 +2,6 @@ import { type ReactNode, useState } from 'react';
 import { account } from './account.js';
 import { pb } from './client.js';
 import { useAction } from './hooks.js';
-import { setNetworkMode } from './network.js';
 import { Problem } from './problem.js';
 
 export function SignIn(): ReactNode {
@@ -16,8 +15,6 @@ export function SignIn(): ReactNode {
         className="stack"
         onSubmit={(event) => {
           event.preventDefault();
-          // The switch is out of reach on this screen, and only the server can check a password.
-          setNetworkMode('Online');
           run(() => pb.collection('users').authWithPassword(email, password));
         }}
       >

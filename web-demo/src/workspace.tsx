@@ -4,8 +4,8 @@ import { hasServer, mirrorEverything, pb, projects } from './client.js';
 import { OutboxContext } from './sync-badge.js';
 import { ProjectList } from './tasks/project-list.js';
 import { TaskList } from './tasks/task-list.js';
-import { Connection } from './tools/connection.js';
-import { Tools } from './tools/tools.js';
+import { Outbox } from './tools/outbox.js';
+import { Policy } from './tools/policy.js';
 
 export function Workspace(): ReactNode {
   const [requestPolicy, setRequestPolicy] = useState(pb.requestPolicy);
@@ -27,12 +27,12 @@ export function Workspace(): ReactNode {
         <TaskList project={project} projects={allProjects} requestPolicy={requestPolicy} />
         <div className="stack side">
           {hasServer && (
-            <Connection
+            <Policy
               requestPolicy={requestPolicy}
               onPolicyChange={(policy) => setRequestPolicy((pb.requestPolicy = policy))}
             />
           )}
-          <Tools />
+          <Outbox />
         </div>
       </main>
     </OutboxContext>

@@ -4,7 +4,7 @@ import type { ResultChange, SendUpdate, Sink, SubscribeRequest, WatchRequest } f
 import type { Outcome, RouteGet } from '../../protocol/reads.js';
 import type { SqlRow } from '../../protocol/sql.js';
 import { describeRead, describeRecordCall, describeSource, lengthOf } from '../../protocol/trace-facts.js';
-import { type Facts, because, counted } from '../../protocol/trace.js';
+import { type Facts, threw, withOutcome } from '../../protocol/trace.js';
 import { Debouncer } from '../../support/debouncer.js';
 import { Emitter, type Unsubscribe } from '../../support/emitter.js';
 import { onAbort } from '../../support/signals.js';
@@ -44,19 +44,13 @@ function listed<T>(
     send(update);
     if (update === 'waiting' || signal.aborted) return;
     const { latest, isNew } =
-      'error' in update
-        ? { latest: because({ text: 'threw', data: { outcome: 'threw' } }, update.error), isNew: true }
-        : describe(update.value);
+      'error' in update ? { latest: threw(update.error), isNew: true } : describe(update.value);
     if (!isNew && latest.text === watcher.latest?.text) return;
     Object.assign(watcher, { latest, updates: watcher.updates + 1, updatedAt: Date.now() });
     changes.emit();
     // A SQL result or an event has no source to tell of.
     if (!latest.data?.source && !('error' in update)) return;
-    session.trace.event('debug', 'watch.update', () => ({
-      text: `${subject.text}: ${latest.text}`,
-      data: { ...subject.data, ...latest.data },
-      details: { ...subject.details, ...latest.details, subject: subject.text, result: latest.text },
-    }));
+    session.trace.event('debug', 'watch.update', () => withOutcome(subject, latest));
   };
 }
 
@@ -97,7 +91,7 @@ export function listSqlWatcher(
 ): SendUpdate<SqlRow[] | null> {
   const subject = { text: 'db.watch', data: { operation: 'db.watch' }, details: { query: { sql } } };
   return listed(session, signal, subject, send, (rows) => ({
-    latest: { text: rows ? counted(rows.length, 'row') : 'run on the page' },
+    latest: { text: rows ? `rows: ${rows.length}` : 'run on the page' },
     isNew: true,
   }));
 }

@@ -1,19 +1,9 @@
 import type PocketBase from '../../index.js';
+import { addStyles } from '../shadow-styles.js';
 import { addPart } from './parts.js';
 
 // Server-side rendering imports this module where there is no DOM.
 const BaseElement = (globalThis.HTMLElement ?? Object) as typeof HTMLElement;
-
-function addStyles(root: ShadowRoot, css: string): void {
-  // A constructed sheet needs no `style-src` in a Content Security Policy, but Safari before 16.4 has none.
-  if (root.adoptedStyleSheets) {
-    const sheet = new CSSStyleSheet();
-    sheet.replaceSync(css);
-    root.adoptedStyleSheets = [sheet];
-  } else {
-    root.append(Object.assign(document.createElement('style'), { textContent: css }));
-  }
-}
 
 /** An element that follows a client for as long as it is in the page. */
 export abstract class ClientElement extends BaseElement {

@@ -1,6 +1,7 @@
 // Brings in the declarations of each import path that needs no framework.
 export * as client from 'pocketbase-offline';
 export * as adapters from 'pocketbase-offline/adapters';
+export * as devtools from 'pocketbase-offline/devtools';
 export * as elements from 'pocketbase-offline/elements';
 export * as node from 'pocketbase-offline/node';
 export * as serviceWorker from 'pocketbase-offline/service-worker';

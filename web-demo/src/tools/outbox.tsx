@@ -7,14 +7,14 @@ import { htmlToText } from '../tasks/notes.js';
 import { provokeConflict, provokeRefusal } from './provoke.js';
 
 const TEXTS: Partial<OutboxTexts> = {
-  empty: 'Nothing is waiting. Changes made offline appear here.',
+  empty: 'Nothing is waiting. Open the devtools, switch to Offline, and change a task.',
   value: (value, field) => (field === 'notes' ? htmlToText(String(value)) : String(value)),
 };
 
 export function Outbox(): ReactNode {
   const { run, isBusy, error } = useAction();
   return (
-    <>
+    <section aria-label="Unsent changes" className="card stack tools">
       <pb-outbox texts={TEXTS} />
       <Problem error={error} />
       {hasServer && (
@@ -27,6 +27,6 @@ export function Outbox(): ReactNode {
           </button>
         </div>
       )}
-    </>
+    </section>
   );
 }

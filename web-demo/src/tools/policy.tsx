@@ -1,8 +1,5 @@
 import { RequestPolicy } from 'pocketbase-offline';
-import { type ReactNode, useState } from 'react';
-import { pb } from '../client.js';
-import { NETWORK_MODES, type NetworkMode, networkMode, setNetworkMode } from '../network.js';
-import { Segmented } from '../segmented.js';
+import type { ReactNode } from 'react';
 
 const EXPLANATIONS: Record<RequestPolicy, string> = {
   cacheAndNetwork: 'Uses the server when it can. Otherwise it reads the cache and queues writes.',
@@ -17,20 +14,9 @@ interface Props {
   onPolicyChange: (policy: RequestPolicy) => void;
 }
 
-export function Connection({ requestPolicy, onPolicyChange }: Props): ReactNode {
-  const [mode, setMode] = useState(networkMode);
-
-  function switchTo(next: NetworkMode): void {
-    setMode(next);
-    setNetworkMode(next);
-    // The browser raises no online or offline event for a switch of our own.
-    void pb.sync.now();
-  }
-
+export function Policy({ requestPolicy, onPolicyChange }: Props): ReactNode {
   return (
-    <section aria-label="Connection" className="card connection">
-      <span>Network</span>
-      <Segmented label="Network" choices={NETWORK_MODES} value={mode} onChange={switchTo} />
+    <section aria-label="Requests" className="card policy">
       <label htmlFor="policy">Policy</label>
       <select
         id="policy"
