@@ -32,6 +32,7 @@ const ratio = (of, words) => (figures) => {
 const faster = (rival) => ratio((own, figures) => figures[rival] / own, `as fast as ${NAMES[rival]}`);
 const within = (rival) => ratio((own, figures) => own / figures[rival], NAMES[rival]);
 
+// A row has a ratio only where both sides do the same work.
 const ROWS = {
   script: ['Script before the app can start', kilobytes],
   start: ['From loading the code to a first page', time, within('dexie')],
@@ -39,7 +40,7 @@ const ROWS = {
   getOne: ['`getOne` from the cache', time, faster('dexie')],
   page: ['Indexed page of 30', time, faster('dexie'), faster('rxdb')],
   scan: ['Unindexed filter and sort', time, faster('dexie')],
-  repeatedScan: ['The same, once repeated', time, faster('dexie')],
+  repeatedScan: ['The same, once repeated', time],
   all: ['`getFullList` from the cache', time, faster('dexie')],
   pull: ['Storing a first pull', time, faster('dexie')],
   create: ['One queued create', time, within('dexie')],
@@ -49,12 +50,12 @@ const ROWS = {
   draining: ['Draining each of 10,000', time, within('thousand')],
   parking: ['Parking each of 10,000', time, within('thousand')],
   firstSearch: ['A first search', time],
-  search: ['An edit, then a search', time, faster('lunr')],
+  search: ['An edit, then a search', time],
   onlineRepeated: ['Online `getList`, repeated', time, within('sdk')],
   online: ['Online `getList`, new query', time, within('sdk')],
   onlineUncached: ['Online `getList`, new records', time, within('sdk')],
-  drain: ['Draining 1,000 updates', time, faster('sdk')],
-  slowDrain: ['The same, with 100 ms of latency', time, faster('sdk')],
+  drain: ['Draining 1,000 updates', time],
+  slowDrain: ['The same, with 100 ms of latency', time],
   memory: ['Memory after a pull', megabytes, within('json')],
   startTask: ['Longest task on the page: the start', task],
   scanTask: ['Longest task on the page: a scan', task],
