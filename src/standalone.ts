@@ -1,3 +1,10 @@
+/**
+ * The package as one file for a page with no bundler, with the SDK and SQLite inside. It has all that the
+ * main import path exports, the three adapters, `AdapterError` and `defineElements`.
+ *
+ * @packageDocumentation
+ */
+
 // What a page with no bundler gets. The build makes one file of it, with the SDK and SQLite inside.
 import { isEngineWorker } from './prebuilt/launch.js';
 

@@ -15,7 +15,7 @@ import {
 
 /** The options of `firebaseAdapter`. `url` is the location whose children are the records, without `.json`. */
 export interface FirebaseAdapterOptions extends HttpAdapterOptions {
-  /** A Firebase ID token, sent as the `auth` parameter. */
+  /** A Firebase ID token, or a function that returns the current one. It is sent as the `auth` parameter. */
   auth?: PerRequest<string | null | undefined>;
 }
 
@@ -34,11 +34,20 @@ const toRow = (id: string, child: unknown): AdapterRow => ({
 });
 
 /**
- * An adapter for the REST API of the Firebase Realtime Database. Each child of the location is a record, and its key
- * is the id.
+ * Creates an adapter for the REST API of the Firebase Realtime Database. Each child of the location is a
+ * record, and its key is the id. Every pull reads the whole location, and nothing is streamed. It is tested
+ * against an emulation, and not against Firebase itself.
  *
+ * @throws A `TypeError` if there is no `url`.
+ *
+ * @example
  * ```ts
- * adapters: { chats: firebaseAdapter({ url: 'https://my-app.firebaseio.com/chats', auth: () => user.getIdToken() }) }
+ * import { firebaseAdapter } from 'pocketbase-offline/adapters';
+ *
+ * declare const user: { getIdToken(): Promise<string> };
+ *
+ * const chats = firebaseAdapter({ url: 'https://my-app.firebaseio.com/chats', auth: () => user.getIdToken() });
+ * const pb = new PocketBase('http://127.0.0.1:8090', { adapters: { chats } });
  * ```
  */
 export function firebaseAdapter(options: FirebaseAdapterOptions): SyncAdapter {

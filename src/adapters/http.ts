@@ -2,29 +2,47 @@ import type { AdapterRequest } from '../protocol/adapters.js';
 import { withHeaders } from '../protocol/headers.js';
 import { type Dictionary, isObject, tryParseJson } from '../support/values.js';
 
-/** Which collection and scope a request is for. */
+/** Tells a function among an adapter's options which collection and scope the request is for. */
 export type AdapterContext = Pick<AdapterRequest, 'collection' | 'scope'>;
 
-/** A value, or a function that gives it for each request. */
+/** An option that is a fixed value, or a function that is called for each request and may be async. */
 export type PerRequest<T> = T | ((context: AdapterContext) => T | Promise<T>);
 
-/** What the shipped adapters have in common. */
+/** The options that `restAdapter`, `syncEndpointAdapter` and `firebaseAdapter` all take. */
 export interface HttpAdapterOptions {
+  /** The address to call. In a page it may be relative. */
   url: PerRequest<string>;
-  /** Sent with every request. PocketBase's token never is, unless you put it here. */
+  /**
+   * Headers for every request, such as the backend's credentials. PocketBase's token is never added for you.
+   */
   headers?: PerRequest<Record<string, string>>;
-  /** Takes the place of the global `fetch`, for example to send cookies across origins. */
+  /** Replaces the global `fetch`, for example to send cookies across origins. */
   fetch?: (url: string, init: RequestInit) => Promise<Response>;
 }
 
-/** A backend's failure. A 4xx `status` other than 408 and 429 is a refusal, and any other means "later". */
+/**
+ * The error by which an adapter reports a backend's failure. A 4xx `status` other than 408 and 429 is a
+ * refusal, so the call throws or its queued entry fails. Any other status counts as being offline, and the
+ * call is retried.
+ *
+ * @example
+ * ```ts
+ * import { AdapterError } from 'pocketbase-offline/adapters';
+ *
+ * throw new AdapterError(400, 'The todo is invalid.', {
+ *   title: { code: 'validation_required', message: 'Cannot be blank.' },
+ * });
+ * ```
+ */
 export class AdapterError extends Error {
+  /** Tells this error from others where `instanceof` cannot be used. */
   override readonly name = 'AdapterError';
-  /** 0 for a response that is not the backend's, such as a captive portal's. */
+  /** The HTTP status, or 0 for a response that is not the backend's, such as a captive portal's. */
   readonly status: number;
-  /** Errors by field, as `{ code, message }`, which forms and `<pb-outbox>` show. */
+  /** The errors by field, each as `{ code, message }`, which forms and `<pb-outbox>` can show. */
   readonly data: Dictionary;
 
+  /** Creates the error from an HTTP status, a message for the user, and errors by field, by default none. */
   constructor(status: number, message: string, data: Dictionary = {}) {
     super(message);
     this.status = status;

@@ -10,22 +10,37 @@ import {
   urlFor,
 } from './http.js';
 
-/** How `restAdapter` lists a collection. */
+/** The options of `restAdapter` that say how a collection is listed. */
 export interface RestListOptions {
   /**
-   * The names of the paging parameters: `page`, which counts from 1, or `offset`, and `size`. Without this, a `Link`
-   * header or a `next` URL in the body is followed.
+   * The names of the backend's paging parameters, of which `page` or `offset` is required. By default a
+   * `Link` header, or a `next` URL in the body, is followed.
    */
-  paging?: { page?: string; offset?: string; size?: string; perPage?: number };
-  /** Asks only for what has changed. */
+  paging?: {
+    /** The parameter that takes the page's number, counted from 1. */
+    page?: string;
+    /** The parameter that takes the number of records to skip. */
+    offset?: string;
+    /** The parameter that takes the page's size. */
+    size?: string;
+    /** The value to send for `size`. The default is 200. */
+    perPage?: number;
+  };
+  /** Makes a pull ask only for what has changed. By default each pull lists everything. */
   since?: {
     /** The parameter that selects the records whose `field` is at least its value. */
     param: string;
-    /** A time or a version that the backend raises with each write. Text must sort as the times do. */
+    /**
+     * The field with a time or a version that the backend raises on each write. Text must sort as the times
+     * do.
+     */
     field: string;
-    /** For a backend that marks records as deleted, and lists them. */
+    /** Tells whether a listed record is marked as deleted, for a backend with soft deletes. */
     isDeleted?: (record: AdapterRow) => boolean;
-    /** How often everything is listed, which finds deletions. Default 10 minutes, or never with `isDeleted`. */
+    /**
+     * The milliseconds between full listings, which find deleted records. The default is 10 minutes, or never
+     * with `isDeleted`.
+     */
     fullEvery?: number;
   };
   /** Finds the records in a list's body. By default that is the body, or its `items`, `data` or `results`. */

@@ -14,23 +14,40 @@ import { type RestListOptions, RestList } from './rest-list.js';
 
 /** The options of `restAdapter`. `url` is the collection's, such as `https://api.example.com/todos`. */
 export interface RestAdapterOptions extends HttpAdapterOptions, RestListOptions {
-  /** The field that holds a record's id. Default `'id'`. */
+  /** The field that holds a record's id. The default is `'id'`. */
   idField?: string;
-  /** Under `'PUT'` the record is read first, and sent whole. Default `'PATCH'`. */
+  /**
+   * The method of an update. With `'PUT'` the record is read first, and sent whole. The default is `'PATCH'`.
+   */
   updateMethod?: 'PATCH' | 'PUT';
-  /** Whether a create offers the id that it has on the device, by which a lost response is settled. Default `true`. */
+  /**
+   * Whether a create sends the id that the record has on the device, so that it can be found after a lost
+   * response. After a 400 or a 422 it is sent again without. The default is `true`.
+   */
   clientIds?: boolean;
-  /** The header by which the backend tells a repeated write, such as `'Idempotency-Key'`, if it does. */
+  /**
+   * The header by which the backend recognises a repeated write, such as `'Idempotency-Key'`. By default none
+   * is sent.
+   */
   idempotencyHeader?: string;
-  /** Finds the record in the body of a response for one. By default that is the body, or its `data`. */
+  /** Finds the record in a response that holds a single one. By default that is the body, or its `data`. */
   record?: (body: unknown) => unknown;
 }
 
 /**
- * An adapter for the usual resource routes: `GET` and `POST` on `url`, and `GET`, `PATCH` and `DELETE` on `url/id`.
+ * Creates an adapter for a REST resource. It uses `GET` and `POST` on `url`, and `GET`, `PATCH` and `DELETE`
+ * on `url/id`.
  *
+ * @throws A `TypeError` if there is no `url`, if `paging` has neither `page` nor `offset`, or if `since`
+ * lacks `param` or `field`.
+ *
+ * @example
  * ```ts
- * adapters: { todos: restAdapter({ url: 'https://api.example.com/todos' }) }
+ * import { restAdapter } from 'pocketbase-offline/adapters';
+ *
+ * const todos = restAdapter({ url: 'https://api.example.com/todos', paging: { page: 'page', size: 'limit' } });
+ * const pb = new PocketBase('http://127.0.0.1:8090', { adapters: { todos } });
+ * await pb.collection('todos').create({ title: 'Buy milk' }); // queued if the backend is down
  * ```
  */
 export function restAdapter(options: RestAdapterOptions): SyncAdapter {

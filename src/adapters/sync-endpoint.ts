@@ -17,44 +17,82 @@ export interface SyncEndpointAdapterOptions extends HttpAdapterOptions {
   collection?: string;
 }
 
-/** One change of one item, in either direction. */
+/** One change to one item, as it travels to or from a sync endpoint. */
 export interface SyncChange {
-  /** Names the change, and is the same on each try. */
+  /** An idempotency key, which is the same on each try. Answer a repeat as you answered the first. */
   id: string;
+  /** The name of the item's collection at the endpoint. */
   collection: string;
+  /** The id of the item that is changed. */
   itemId: string;
+  /** What happens to the item. */
   changeType: 'create' | 'update' | 'delete';
-  /** From the client, the fields to set. From the server, the whole item. */
+  /** From the client, the fields to set, and from the server, the whole item. It is `null` for a delete. */
   data: Dictionary | null;
-  /** ISO 8601. */
+  /** When the user made the change, in ISO 8601 by the device's clock. */
   createdAt: string;
 }
 
-/** What the endpoint is sent. */
+/** The JSON body that `syncEndpointAdapter` posts to your endpoint. */
 export interface SyncEndpointRequest {
+  /** The changes to apply: none for a pull, and one for a push. */
   changes: SyncChange[];
   /** The `serverTime` of the last pull, as it came. `null` asks for everything. */
   lastSyncTime: string | number | null;
 }
 
-/** What the endpoint answers. The first three are by the `itemId` of a change that it was sent. */
+/**
+ * The JSON body with which your endpoint answers, with status 200. The `itemId` of each change that it was
+ * sent must be a key of exactly one of `syncedItems`, `conflicts` and `errors`.
+ */
 export interface SyncEndpointResponse {
-  /** Applied: the item as stored, whose `id` may be another, or `null` for a delete. */
+  /**
+   * The changes that were applied. A value is the item as stored, whose `id` may be new, or `null` for a
+   * delete.
+   */
   syncedItems?: Record<string, Dictionary | null>;
-  /** Not applied, since the item has changed after `lastSyncTime`: the item as stored. */
+  /**
+   * The changes that were not applied because the item changed after `lastSyncTime`. A value is the item as
+   * stored.
+   */
   conflicts?: Record<string, Dictionary | null>;
-  /** Not applied: why. The default `status` is 400. */
-  errors?: Record<string, string | { status?: number; message?: string; data?: Dictionary }>;
+  /**
+   * The changes that were not applied for another reason. A value is a message, which counts as a 400, or an
+   * object.
+   */
+  errors?: Record<
+    string,
+    | string
+    | {
+        /** Use 404 for a missing item, and 429 or a 5xx to have the change retried. The default is 400. */
+        status?: number;
+        /** The reason, for the user to read. */
+        message?: string;
+        /** The errors by field, each as a message or as `{ code, message }`. */
+        data?: Dictionary;
+      }
+  >;
+  /**
+   * The position that the client sends back as `lastSyncTime`. Every change that this response lacks must
+   * count as later, so a counter is safer than a clock.
+   */
   serverTime: string | number;
-  /** What has changed after `lastSyncTime`, oldest first. */
+  /** What has changed after `lastSyncTime`, oldest first. The client reads it only in a pull. */
   serverChanges?: Pick<SyncChange, 'collection' | 'itemId' | 'changeType' | 'data'>[];
 }
 
 /**
- * An adapter for one `POST` that takes changes and gives changes.
+ * Creates an adapter for a single endpoint of your own, which receives a {@link SyncEndpointRequest} by
+ * `POST` and answers with a {@link SyncEndpointResponse}.
  *
+ * @throws A `TypeError` if there is no `url`.
+ *
+ * @example
  * ```ts
- * adapters: { notes: syncEndpointAdapter({ url: 'https://api.example.com/sync' }) }
+ * import { syncEndpointAdapter } from 'pocketbase-offline/adapters';
+ *
+ * const notes = syncEndpointAdapter({ url: 'https://api.example.com/sync' });
+ * const pb = new PocketBase('http://127.0.0.1:8090', { adapters: { notes } });
  * ```
  */
 export function syncEndpointAdapter(options: SyncEndpointAdapterOptions): SyncAdapter {

@@ -14,18 +14,53 @@ import { withInertType } from './inert-blob.js';
 import type { Parts } from './parts.js';
 import { linkToServiceWorker } from './service-worker-link.js';
 
+/**
+ * The options of `getFileData` and `getObjectURL`: the SDK's, such as `thumb` and `token`, and
+ * `requestPolicy`.
+ */
 export interface FileDataOptions extends WithPolicy<FileOptions> {
+  /** Called as the file downloads. */
   onProgress?: (progress: DownloadProgress) => void;
 }
 
-/** Any object with the record's `id`, and its `collectionId` or `collectionName`. */
-type FileOwner = Parameters<Client['files']['getURL']>[0];
+/** The record that a file belongs to. It needs only its `id`, and its `collectionId` or `collectionName`. */
+export type FileOwner = Parameters<Client['files']['getURL']>[0];
 
-/** What `pb.files` has on top of the SDK's. */
+/** The methods that `pb.files` has in addition to the SDK's. */
 export interface OfflineFiles {
+  /**
+   * Resolves with a file's contents. A cached file or an unsent upload needs no request, and any other file
+   * is downloaded and cached. The token for a protected file is fetched for you. Offline, the original stands
+   * in for a thumbnail that is not cached.
+   *
+   * @throws A `ClientResponseError`: the server's refusal, the network's error if the file is not cached, a
+   * 404 if it is not cached under `cacheOnly`, or a 400 if the filename or the record's id or collection is
+   * missing.
+   *
+   * @example
+   * ```ts
+   * const post = await pb.collection('posts').getOne('RECORD_ID');
+   * const blob = await pb.files.getFileData(post, post.cover, { thumb: '100x100' });
+   * ```
+   */
   getFileData(record: FileOwner, filename: string, options?: FileDataOptions): Promise<Blob>;
-  /** A URL for `<img src>`. It holds the bytes until it is released, or the user changes. */
+  /**
+   * Reads a file as `getFileData` does, and resolves with an object URL for it, which works offline with no
+   * service worker. The URL holds the file until you release it, the user changes or the client closes.
+   *
+   * @throws As `getFileData` does, or an abort error if the user changes meanwhile.
+   *
+   * @example
+   * ```ts
+   * const post = await pb.collection('posts').getOne('RECORD_ID');
+   * const image = new Image();
+   * image.src = await pb.files.getObjectURL(post, post.cover);
+   * await image.decode();
+   * pb.files.releaseObjectURL(image.src);
+   * ```
+   */
   getObjectURL(record: FileOwner, filename: string, options?: FileDataOptions): Promise<string>;
+  /** Revokes a URL from `getObjectURL`, which frees its memory. Any other URL is ignored. */
   releaseObjectURL(url: string): void;
 }
 

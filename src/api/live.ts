@@ -7,10 +7,27 @@ import type { Parts } from './parts.js';
 import type { PageSession } from './sessions.js';
 
 /**
- * A value that changes. Nothing runs until the first subscriber, and all stops with the last. A later
- * subscriber gets the latest value at once. An error does not end it. It is also a Svelte store.
+ * A value that changes over time, such as the result of a live query. Use it with `subscribe`, with
+ * `for await`, or as a Svelte store.
+ *
+ * Nothing runs until the first subscriber, and everything stops with the last. When the user changes, it
+ * starts again with the new user's data. In `for await`, a slow loop skips to the latest value, an error is
+ * thrown, and `pb.close()` ends the loop.
+ *
+ * @example
+ * ```ts
+ * for await (const post of pb.collection('posts').watchRecord('RECORD_ID')) {
+ *   if (!post) break;
+ *   console.log(post.title);
+ * }
+ * ```
  */
 export interface Live<T> extends AsyncIterable<T> {
+  /**
+   * Calls `next` with each value, and returns a function that unsubscribes. A later subscriber gets the
+   * latest value at once. An error goes to `error`, by default the console, and does not end the
+   * subscription.
+   */
   subscribe(next: (value: T) => void, error?: (e: Error) => void): () => void;
 }
 

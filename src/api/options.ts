@@ -10,45 +10,112 @@ import type { OfflineStorage } from '../storage/storage.js';
 import type { LogLevel, Logger } from '../support/logger.js';
 import { type RequestPolicy, checkPolicy } from '../support/policy.js';
 
-/** Durations are milliseconds. */
+/** The second argument of `new PocketBase(url, options)`. Durations are in milliseconds. */
 export interface OfflineOptions {
-  /** The collections export: an array, or its JSON text. */
+  /**
+   * Your collections, as the dashboard's export or `npx pocketbase-offline schema` writes them: an array, its
+   * JSON text or a JSON module. With it, validation, cascading deletes and queries through relations work
+   * offline. The default is the schema that was stored last. With none, the client learns what it can from
+   * responses, and warns once.
+   */
   schema?: unknown;
+  /** Where the session is kept, as the SDK's second argument. The default is the SDK's `LocalAuthStore`. */
   authStore?: BaseAuthStore | null;
+  /** The `Accept-Language` of requests, as the SDK's third argument. The default is `'en-US'`. */
   lang?: string;
-  /** The policy of record and file calls that name none. */
+  /**
+   * How record, batch and file calls choose between the cache and the server, unless the call or `policies`
+   * says otherwise. It does not apply to `pb.send`. The default is `'cacheAndNetwork'`.
+   */
   requestPolicy?: RequestPolicy;
-  /** Default call options by collection, or by path glob for keys that start with `/`. A call's own options win. */
+  /**
+   * Default call options by collection or by route, so that the calls themselves need no change. A call's own
+   * options win.
+   */
   policies?: PolicySettings;
-  /** With `'all'`, `subscribe` also reports queued writes, other tabs' and what the stream missed. Default `'server'`. */
+  /**
+   * What a collection's `subscribe` reports. With `'server'` that is the server's realtime events alone. With
+   * `'all'` it also reports queued and local-only writes from any tab, and what changed in a mirrored
+   * collection while the connection was down. Choose `'all'` if your screens redraw on these events. The
+   * default is `'server'`, or `'all'` with the Vite plugin.
+   */
   events?: 'server' | 'all';
-  /** What to keep mirrored for whoever is signed in. `'auto'` is each collection read that has at most 5,000 records. */
+  /**
+   * Collections to download in full and keep up to date in the background, so that any query over them works
+   * offline. `'auto'` stands for each collection that the app reads, if it has at most 5,000 records. The
+   * default is none, or `'auto'` with the Vite plugin.
+   */
   mirror?: MirrorOption;
-  /** By name, the collections that live on another backend. */
+  /**
+   * Connects collections, by name, to backends other than PocketBase. `pocketbase-offline/adapters` has
+   * adapters for REST, a sync endpoint and Firebase.
+   */
   adapters?: Record<string, SyncAdapter>;
-  /** Names the local store. The default is the server's URL. */
+  /**
+   * The name of the local store. The default is the server's URL. Set it if that URL may change, or the old
+   * store is left behind with its unsent writes.
+   */
   name?: string;
+  /**
+   * Where the store is persisted. The default is IndexedDB. Where there is none, as in Node, the cache is in
+   * memory and writes are never queued, unless you pass a storage such as `fileStorage(directory)`.
+   */
   storage?: OfflineStorage;
-  /** An AES-GCM key, or a function that gives one. Every stored value is encrypted with it, and a plain store is converted. */
+  /**
+   * An AES-GCM key that may encrypt and decrypt, or a function that returns one. Every stored value is
+   * encrypted with it, and an existing plain store is converted. Without the key the store is lost, unsent
+   * writes included. A wrong key makes `pb.ready` reject with a `StoreError`. By default nothing is
+   * encrypted.
+   */
   encryptionKey?: CryptoKey | (() => CryptoKey | Promise<CryptoKey>);
-  /** Used for every HTTP request, background ones included. */
+  /**
+   * Replaces the global `fetch` for every request to PocketBase, background ones included. Adapters do not
+   * use it.
+   */
   fetch?: (url: RequestInfo | URL, config?: RequestInit) => Promise<Response>;
-  /** Silence after which a request that has a fallback counts as a network failure. */
+  /**
+   * How long the server may be silent before a read falls back to the cache or a write is queued. Uploads and
+   * downloads get more time for their size. The default is 10,000.
+   */
   timeout?: number;
-  /** How long cached data is kept after the server last confirmed it; `null` is for ever. */
+  /**
+   * How long cached data is kept after the server last confirmed it. The default is 60 days, and `null` keeps
+   * it for ever.
+   */
   cacheTtl?: number | null;
-  /** The most bytes of downloaded files to keep. */
+  /**
+   * How many bytes of downloaded files to keep for each user. The least recently used go first, and unsent
+   * uploads do not count. The default is 500 MiB.
+   */
   fileCacheSize?: number;
+  /**
+   * What `pb.authStore.clear()` deletes from the device. The default, `true`, deletes the user's cache and
+   * keeps their unsent writes.
+   */
   clearOnLogout?: ClearOnLogout;
+  /**
+   * What happens when a queued write meets a change that was made on the server meanwhile. The default is
+   * `'merge'`, which keeps both sides' changes, and the local value of a field that both changed.
+   */
   conflicts?: ConflictSettings;
-  /** Check a write against the schema before it is queued. */
+  /**
+   * Whether a write is checked against the schema before it is queued, so that it fails at once as it would
+   * online. A write that goes straight to the server is judged there. The default is `true`.
+   */
   validate?: boolean;
+  /** When queued writes are sent, and how they are retried. */
   sync?: Partial<SyncSettings>;
-  /** What to search, by collection. */
+  /**
+   * The fields, weights and language of full-text search, by collection. By default all text is searched, as
+   * English.
+   */
   search?: SearchSettings;
-  /** Loads SQLite from this URL, in place of the copy inlined in a script. */
+  /**
+   * The URL at which you serve sql.js's `.wasm` file. By default SQLite loads from a copy that is inlined in
+   * a script.
+   */
   wasmUrl?: string;
-  /** Receives the log in place of the console. It gets the warnings, and more if `logLevel` asks for that. */
+  /** Receives the log in place of the console: the warnings, and more if `logLevel` asks for it. */
   logger?: Logger;
   /**
    * `'info'` also logs pushes, pulls and connectivity, and `'debug'` every call and where its result came from. No
@@ -56,13 +123,22 @@ export interface OfflineOptions {
    */
   logLevel?: LogLevel;
   /**
-   * Where the engine runs. By default that is a worker in a browser, and the calling thread anywhere else or with
-   * `false`. A function supplies a worker that runs `pocketbase-offline/worker`.
+   * Where SQLite and syncing run. With `true`, the default, that is a web worker in a page, and the calling
+   * thread elsewhere or if the worker cannot load. `false` always uses the calling thread. A function returns
+   * a worker of your own that imports `pocketbase-offline/worker`.
    */
   worker?: boolean | (() => Worker);
 }
 
-/** What a sign-out deletes: the cache, nothing, or with `'all'` also what exists nowhere else. */
+/**
+ * What a sign-out deletes from the device. Clearing a session that has expired or been revoked deletes
+ * nothing.
+ *
+ * - `true` deletes the user's cache, and keeps their queued writes, local-only records and SQL tables for
+ *   their return.
+ * - `'all'` deletes those too, so check `pendingCount` and ask the user first.
+ * - `false` deletes nothing.
+ */
 export type ClearOnLogout = boolean | 'all';
 
 const isPage = (): boolean => typeof document !== 'undefined';

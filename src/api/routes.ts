@@ -18,12 +18,22 @@ import type { PageSession } from './sessions.js';
 import { traced } from './traced.js';
 import type { Writes } from './writes.js';
 
+/**
+ * The options of `pb.send` and `pb.watch`: the SDK's, and those that cache or queue the call. For `pb.send`,
+ * `ttl`, `tags`, `maxAge` and `priority` are ordinary query parameters unless the call also has
+ * `requestPolicy`, `queue` or `invalidate`, or the route's `policies` set the same option.
+ */
 export interface RouteOptions extends WithPolicy<SendOptions> {
-  /** How long a cached reply may be used. */
+  /**
+   * For how many milliseconds the cached response may be used, offline too. By default it is used until
+   * maintenance removes it.
+   */
   ttl?: number;
-  /** Names for the cached reply, to invalidate it by. */
+  /**
+   * Names for the cached response, by which `pb.cache.invalidate` and a write's `invalidate` can delete it.
+   */
   tags?: string | string[];
-  /** Puts a write in the outbox if it cannot be sent now. */
+  /** Whether a POST, PUT, PATCH or DELETE is queued if it cannot be sent now. The default is `false`. */
   queue?: boolean;
 }
 

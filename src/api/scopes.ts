@@ -5,7 +5,10 @@ import type { Parts } from './parts.js';
 
 /** The options of `pb.scoped`. */
 export interface ScopeOptions {
-  /** Sent with every request and subscription of the scope. They are stored for the signed-in user, and are that user's default. */
+  /**
+   * Headers for every request and realtime subscription of the scope, which win over a call's own. They are
+   * stored for the current user, and the stored ones are used if you give none.
+   */
   headers?: HeaderMap;
 }
 

@@ -1,7 +1,10 @@
-/** A record as a read returns it. */
-export type RecordData = Record<string, unknown> & { id: string };
+/** A record as a read returns it, with values of unknown type. */
+export type RecordData = Record<string, unknown> & {
+  /** The record's id. */
+  id: string;
+};
 
-/** A write's JSON-safe body, with its keys as the user wrote them: `n`, `n+`, `+list`, `list-`. */
+/** The field values of a write, as JSON. Keys keep their modifiers, such as `views+`, `+tags` and `tags-`. */
 export type Patch = Record<string, unknown>;
 
 /** A file in a write. `name` is provisional: it stands in the patch until the server names the file. */

@@ -1,3 +1,11 @@
+/**
+ * The script of the web worker in which SQLite and syncing run. It exports nothing. If your bundler cannot
+ * load the package's own worker, import this in a worker that you bundle, and return that worker from the
+ * client's `worker` option. The worker and the page must use the same version of the package.
+ *
+ * @packageDocumentation
+ */
+
 // The worker's script. It serves every client of one page, each with an engine and a line of its own.
 
 import type { Endpoint } from '../protocol/port.js';

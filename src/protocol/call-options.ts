@@ -4,26 +4,50 @@ import { type Dictionary, omit, stringsOf } from '../support/values.js';
 import { headerOf } from './headers.js';
 import type { UploadProgress } from './http.js';
 
-/** The options that this package adds to the SDK's. None of them reaches the server. */
+/** The options that this package adds to the SDK's calls. None of them is sent to the server. */
 export interface PolicyOptions {
+  /**
+   * How this call chooses between the cache and the server. The default comes from the `policies` option, or
+   * else for records and files from `pb.requestPolicy`. A call with its own `Authorization` header is always
+   * `networkOnly`.
+   */
   requestPolicy?: RequestPolicy;
-  /** Under `cacheFirst`, an answer younger than this is not refreshed. */
+  /**
+   * Under `cacheFirst`, a cached result that is younger than this many milliseconds is not refreshed. By
+   * default every read is. For `pb.send` it also applies under `cacheAndNetwork`.
+   */
   maxAge?: number;
-  /** The browser's own `low` and `auto` count as `normal`. */
+  /**
+   * Moves a queued write ahead of others. The default is `'normal'`, and `fetch`'s `'low'` and `'auto'` count
+   * as that.
+   */
   priority?: Priority | RequestPriority;
-  /** Tags of cached responses to delete once the write has succeeded. */
-  invalidate?: string | string[] | { tags?: string | string[] };
-  /** Told how much of a write's body has been sent, for as long as the call waits. */
+  /** The tags of cached route responses to delete once the server has accepted this write. */
+  invalidate?:
+    | string
+    | string[]
+    | {
+        /** One tag or several. A response that has any of them is deleted. */
+        tags?: string | string[];
+      };
+  /**
+   * Called as a write's body is sent, until the call resolves. After that, a queued upload reports in its
+   * outbox entry's `progress`. In Node, and with a `fetch` of your own, only the start and the end are
+   * reported.
+   */
   onUploadProgress?: (progress: UploadProgress) => void;
 }
 
-/** What every form of `watch` takes on top. */
+/** The option that `watchRecords`, `watchList`, `watchRecord` and `pb.watch` take in addition to a read's. */
 export interface WatchOptions {
-  /** Collections, tags and path globs. The server is asked again when one of them changes or is invalidated. */
+  /**
+   * Collections, tags, or path patterns that start with `/`. The server is asked again when one of them
+   * changes or is invalidated. Use it for a view or a report that depends on other collections.
+   */
   refetchWhen?: string | string[];
 }
 
-/** The SDK's options with ours. `Omit` would lose the named keys of a type that takes any key. */
+/** One of the SDK's option types, with {@link PolicyOptions} added. */
 export type WithPolicy<Options> = {
   [Key in keyof Options as Exclude<Key, 'priority'>]: Options[Key];
 } & PolicyOptions;

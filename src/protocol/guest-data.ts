@@ -2,17 +2,21 @@ import type { Dictionary } from '../support/values.js';
 
 /** The options of `pb.sync.adoptGuestData`. */
 export interface AdoptOptions {
-  /** By collection, the fields to set on the records that the guest has made, such as `{ notes: { owner: user.id } }`. */
+  /**
+   * By collection, the fields to set on the records that the guest created, such as
+   * `{ notes: { owner: user.id } }`. It cannot set `id`.
+   */
   set?: Record<string, Dictionary>;
 }
 
-/** How much `adoptGuestData` moved. */
+/** How much `pb.sync.adoptGuestData` moved to the user. */
 export interface Adopted {
-  /** Local-only records. */
+  /** The number of local-only records. */
   records: number;
-  /** Outbox entries. */
+  /** The number of outbox entries. */
   entries: number;
+  /** The number of files that belong to those records and entries. */
   files: number;
-  /** SQL tables that had rows. */
+  /** The number of your SQL tables that had rows. */
   tables: number;
 }

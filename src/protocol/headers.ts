@@ -1,5 +1,6 @@
 import { filterKeys } from '../support/values.js';
 
+/** The values of HTTP headers, by their names. */
 export type HeaderMap = Record<string, string>;
 
 export function headerOf(headers: HeaderMap | undefined, name: string): string | undefined {

@@ -3,16 +3,19 @@ import type { SendOptions } from 'pocketbase';
 /** What a successful reply from PocketBase looks like. */
 export type Expected = 'record' | 'list' | 'batch' | 'nothing' | 'health' | 'session' | 'file' | 'anything';
 
-/** How far a download has come. */
+/** How much of a file has been downloaded. */
 export interface DownloadProgress {
+  /** The bytes received so far. */
   loaded: number;
-  /** `null` if the server did not say. */
+  /** The file's size in bytes, or `null` if the server did not say. */
   total: number | null;
 }
 
-/** How much of a request's body has been sent, in bytes. */
+/** How much of a request's body has been sent. */
 export interface UploadProgress {
+  /** The bytes sent so far. Each try starts from 0. */
   loaded: number;
+  /** The body's size in bytes. The first report gives an estimate from the files and values. */
   total: number;
 }
 

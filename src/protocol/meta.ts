@@ -1,8 +1,16 @@
+/** Where the result of a read came from, as `pb.metaOf` reports it. */
 export interface ResultMeta {
+  /** Whether the server or the local cache answered. Queued writes may be applied to either. */
   source: 'network' | 'cache';
-  /** When the server last confirmed it; `null` if it never did as a whole, or it was not cached. */
+  /**
+   * When the server last confirmed the result, in milliseconds since 1970. It is `null` if the server never
+   * confirmed it as a whole, or if it was not cached.
+   */
   cachedAt: number | null;
-  /** False if the server might give more, or something else. */
+  /**
+   * Whether the server would give the same result once it has the user's writes. If `false`, the result is
+   * the best that the cache can give, and records may be missing.
+   */
   complete: boolean;
 }
 

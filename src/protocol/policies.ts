@@ -4,17 +4,41 @@ import { PRIORITIES, type RequestPolicy } from '../support/policy.js';
 import { isObject, omitUndefined } from '../support/values.js';
 import { type PolicyOptions, readCall } from './call-options.js';
 
-/** The options that a collection's or a route's calls have unless they say otherwise. */
+/**
+ * The default options of a collection's or a route's calls, in the `policies` option. `onUploadProgress`
+ * cannot be one. On a route, `ttl`, `maxAge` or `tags` turns caching on.
+ */
 export interface CallDefaults extends PolicyOptions {
-  /** How long a route's cached reply may be used. For a collection, its own `cacheTtl`. */
+  /**
+   * For how many milliseconds a route's cached response may be used. For a collection, it replaces
+   * `cacheTtl`.
+   */
   ttl?: number;
-  /** Names for a route's cached reply, to invalidate it by. */
+  /** Names by which a route's cached responses can be invalidated. A collection takes none. */
   tags?: string | string[];
-  /** Whether a write waits in the outbox if it cannot be sent now. A collection's do by default; a route's do not. */
+  /**
+   * Whether a write is queued if it cannot be sent now. By default a collection follows its policy, and a
+   * route's writes are not queued.
+   */
   queue?: boolean;
 }
 
-/** By a collection's name or id, or by a path glob if the key starts with `/`. */
+/**
+ * The `policies` option. A key is a collection's name or id, or a path that starts with `/`, in which `*`
+ * matches any characters and `?` any one. The most specific path wins. A value is a policy, or call options.
+ *
+ * @example
+ * ```ts
+ * const pb = new PocketBase('http://127.0.0.1:8090', {
+ *   policies: {
+ *     orders: { queue: false }, // read offline, written only online
+ *     countries: { requestPolicy: 'cacheFirst', maxAge: 86_400_000 },
+ *     '/api/reports/*': 'cacheAndNetwork',
+ *     '/api/feedback': { queue: true },
+ *   },
+ * });
+ * ```
+ */
 export type PolicySettings = Record<string, RequestPolicy | CallDefaults>;
 
 const OF_COLLECTIONS = ['requestPolicy', 'maxAge', 'priority', 'invalidate', 'ttl', 'queue'];

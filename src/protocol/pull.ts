@@ -1,33 +1,68 @@
 import { messageOf } from '../support/errors.js';
 
-/** A collection to mirror, or a filtered part of one. With `files`, its records' files are downloaded too. */
-export type PullTarget = string | { collection: string; filter?: string; files?: boolean };
+/** What to mirror on the device: a collection's name or id, or an object that says more. */
+export type PullTarget =
+  | string
+  | {
+      /** The collection's name or id. */
+      collection: string;
+      /** Mirrors only the records that match this PocketBase filter. The default is all of them. */
+      filter?: string;
+      /**
+       * Whether to download the records' files too, which needs the schema. The default is the pull's `files`.
+       */
+      files?: boolean;
+    };
 
 /** A target with its defaults filled in. */
 export type FullTarget = Required<Exclude<PullTarget, string>>;
 
 /** The options of `pb.sync.pull`. */
 export interface PullOptions {
+  /** Called as each collection's records arrive. */
   onProgress?: (progress: PullProgress) => void;
+  /** Aborts the pull. The records that it has fetched stay cached. */
   signal?: AbortSignal;
-  /** The default for collections that do not say. */
+  /** Whether to download files too, for the targets that do not say. The default is `false`. */
   files?: boolean;
 }
 
+/** How far `pb.sync.pull` has come with one collection. */
 export interface PullProgress {
+  /** The name of the collection that is being pulled. */
   collection: string;
-  /** Records fetched so far, of `total` on the server. */
+  /** The number of records fetched so far. */
   done: number;
+  /** The number of matching records on the server. For an adapter's collection it equals `done`. */
   total: number;
 }
 
+/** What `pb.sync.pull` did for one target. */
 export interface PullResult {
+  /** The name of the collection that was pulled. */
   collection: string;
+  /** The number of records that were downloaded. */
   fetched: number;
+  /**
+   * The number of cached records that were removed, because they are deleted or no longer visible to the
+   * user.
+   */
   deleted: number;
 }
 
-/** Pull targets, or `'auto'`, which may also be one of a list. A collection of that name is `{ collection: 'auto' }`. */
+/**
+ * The `mirror` option: one pull target or a list of them, or `false` for none. The target `'auto'` stands for
+ * each collection that the app reads, if it has at most 5,000 records. For a collection of that name, write
+ * `{ collection: 'auto' }`.
+ *
+ * @example
+ * ```ts
+ * const pb = new PocketBase('http://127.0.0.1:8090', {
+ *   schema,
+ *   mirror: ['auto', { collection: 'messages', filter: 'created > "2026"' }],
+ * });
+ * ```
+ */
 export type MirrorOption = PullTarget | readonly PullTarget[] | false;
 
 export interface MirrorSettings {

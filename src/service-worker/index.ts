@@ -1,3 +1,9 @@
+/**
+ * Answers PocketBase's file URLs in your service worker, so that an ordinary `<img src>` works offline.
+ *
+ * @packageDocumentation
+ */
+
 // Answers PocketBase's file URLs in a service worker. The worker stores nothing: it asks the client in the page that
 // made the request, fetches what that lacks, and hands over a copy. Without an answer, the request is the network's.
 import { FILE_PATH, OWN_DOWNLOAD } from '../protocol/service-worker.js';
@@ -12,14 +18,27 @@ const SECOND_OPINION = 3000;
 /** How long the server may be silent when the page has something to show in its place. */
 const PATIENCE = 4000;
 
-/** The part of a `FetchEvent` that is needed. */
-interface FileEvent {
+/** The part of a service worker's `FetchEvent` that `handleFileRequest` uses. */
+export interface FileEvent {
+  /** The request to answer. */
   readonly request: Request;
+  /** The page that made the request, whose client is asked for the file. */
   readonly clientId: string;
+  /** Keeps the service worker alive while a downloaded file is handed to that client. */
   waitUntil(work: Promise<unknown>): void;
 }
 
-/** Makes this service worker answer requests for PocketBase's files. It leaves all others alone. */
+/**
+ * Adds a `fetch` listener that answers requests for PocketBase's files with `handleFileRequest`, and leaves
+ * all others alone. Call it once, at the top level of your service worker. The client needs no option for it.
+ *
+ * @example
+ * ```ts
+ * import { serveFiles } from 'pocketbase-offline/service-worker';
+ *
+ * serveFiles();
+ * ```
+ */
 export function serveFiles(): void {
   addEventListener('fetch', (given) => {
     const event = given as Event & FileEvent & { respondWith(response: Promise<Response>): void };
@@ -27,7 +46,10 @@ export function serveFiles(): void {
   });
 }
 
-/** Whether a request is a GET of `/api/files/COLLECTION/RECORD/NAME`, other than a client's own download. */
+/**
+ * Tells whether `handleFileRequest` should answer a request: a GET of `/api/files/COLLECTION/RECORD/NAME`
+ * that is not the client's own download.
+ */
 export function isFileRequest(request: Request): boolean {
   return (
     request.method === 'GET' &&
@@ -37,10 +59,21 @@ export function isFileRequest(request: Request): boolean {
 }
 
 /**
- * Answers a `fetch` event from the signed-in user's file cache, or else from the server.
+ * Answers a `fetch` event with a cached file or an unsent upload of the current user, or else from the
+ * server. The worker stores nothing itself: it asks the client in the page, and hands it what was downloaded.
+ * Use this with a router such as Workbox, ahead of any catch-all route.
  *
- * ```js
- * registerRoute(({ request }) => isFileRequest(request), ({ event }) => handleFileRequest(event));
+ * @throws The error of `fetch`, if the file is not on the device and the server cannot be reached.
+ *
+ * @example
+ * ```ts
+ * import { handleFileRequest, isFileRequest } from 'pocketbase-offline/service-worker';
+ * import { registerRoute } from 'workbox-routing';
+ *
+ * registerRoute(
+ *   ({ request }) => isFileRequest(request),
+ *   ({ event }) => handleFileRequest(event),
+ * );
  * ```
  */
 export async function handleFileRequest(event: FileEvent): Promise<Response> {

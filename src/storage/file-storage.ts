@@ -43,7 +43,18 @@ function onCode<T>(code: string, fallback: T): (error: NodeJS.ErrnoException) =>
   };
 }
 
-/** Keeps each item in a file of the directory, which is made if missing. Processes may share it. */
+/**
+ * Creates a storage that keeps each item in a file of `directory`, synced to disk. The directory is made at
+ * the first write if it is missing, and several processes may share it.
+ *
+ * @example
+ * ```ts
+ * import PocketBase from 'pocketbase-offline';
+ * import { fileStorage } from 'pocketbase-offline/node';
+ *
+ * const pb = new PocketBase('http://127.0.0.1:8090', { storage: fileStorage('./data') });
+ * ```
+ */
 export function fileStorage(directory: string): OfflineStorage {
   const pathOf = (key: string): string => join(directory, nameOf(key));
 

@@ -2,7 +2,17 @@ import type { OfflineStorage } from './storage.js';
 
 const copy = (value: unknown): unknown => (value instanceof Uint8Array ? new Uint8Array(value) : value);
 
-/** Keeps everything in memory. Clients that are given the same one behave like tabs of one browser. */
+/**
+ * Creates a storage that keeps everything in memory, for tests. Writes are queued as with any storage, and
+ * are lost when the process ends. Clients that share one behave like tabs of one browser.
+ *
+ * @example
+ * ```ts
+ * import PocketBase, { memoryStorage } from 'pocketbase-offline';
+ *
+ * const pb = new PocketBase('http://127.0.0.1:8090', { storage: memoryStorage() });
+ * ```
+ */
 export function memoryStorage(): OfflineStorage {
   const items = new Map<string, unknown>();
   return {

@@ -1,17 +1,23 @@
 /**
- * Where the store keeps its bytes: localforage's interface. Values are strings, `Uint8Array`s and `Blob`s.
+ * A key-value storage in which the client persists its data, for the `storage` option. A localforage instance
+ * fits. Values are strings, `Uint8Array`s and `Blob`s.
  *
- * A call that resolved is durable and seen by every later call. A call that was cut short took full effect
- * or none. A missing key reads as `null`.
+ * A write that has resolved must be durable, and visible to every later call. A write that is cut short must
+ * take full effect or none.
  */
 export interface OfflineStorage {
+  /** Resolves with the value as it was set, or with `null` if the key is missing. */
   getItem(key: string): Promise<unknown>;
+  /** Stores a value, replacing any earlier one. It must always settle, since the client waits for it. */
   setItem(key: string, value: unknown): Promise<unknown>;
+  /** Deletes a key. A missing key is no error. */
   removeItem(key: string): Promise<unknown>;
+  /** Resolves with every stored key, in any order. */
   keys(): Promise<string[]>;
   /**
-   * Optional. Stores the value only if `key` is absent and `afterKey`, when given, is present, as one atomic
-   * step, and tells whether it did. With it, tabs need no lock.
+   * In one atomic step, stores the value only if `key` is absent and `afterKey` is present or `null`, and
+   * resolves with whether it did. Without this method, tabs take a lock for each write, and processes cannot
+   * share the storage.
    */
   appendItem?(key: string, value: string, afterKey: string | null): Promise<boolean>;
 }

@@ -1,3 +1,4 @@
+/** A function that removes the listener for which it was returned. */
 export type Unsubscribe = () => void;
 
 export class Emitter<T = void> {

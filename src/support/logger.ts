@@ -7,23 +7,26 @@ import { messageOf } from './errors.js';
  */
 export type LogLevel = 'debug' | 'info' | 'warn';
 
-/** One thing that the client has to say. */
+/** One message of the client's log, as a `logger` receives it. */
 export interface LogEntry {
   /** How much it matters. No event has the level `'error'`, since errors are thrown. */
   level: 'debug' | 'info' | 'warn' | 'error';
   /** A stable name to filter by, such as `push.end` or `outbox.parked`. */
   event: string;
-  /** For people. Its wording may change between releases. */
+  /** A description for people to read. Its wording may change between releases. */
   message: string;
   /** Names, ids and counts. Never a body, a filter, a header or a query string, so never a token or a password. */
   data?: Record<string, string | number | boolean | null>;
 }
 
 /**
- * Receives the client's log entries, on the page. An error that it throws goes to the console and stops nothing.
+ * Receives the client's log entries, on the page. An error that it throws goes to the console and stops
+ * nothing.
  *
  * @example
  * ```ts
+ * import PocketBase, { type Logger } from 'pocketbase-offline';
+ *
  * const logger: Logger = ({ level, event, data }) => console.log(level, event, data);
  * const pb = new PocketBase('http://127.0.0.1:8090', { logger, logLevel: 'info' });
  * ```

@@ -1,3 +1,4 @@
+/** A plain object with values of unknown type. */
 export type Dictionary = Record<string, unknown>;
 
 export function isObject(value: unknown): value is Dictionary {

@@ -1,15 +1,12 @@
 import type PocketBase from '../index.js';
+import type { FileDataOptions, FileOwner } from '../index.js';
 import type { Subscribable } from './live-state.js';
-
-type GetObjectURL = PocketBase['files']['getObjectURL'];
-export type FileOwner = Parameters<GetObjectURL>[0];
-export type FileURLOptions = Parameters<GetObjectURL>[2];
 
 /** Equal for two copies of a record that name the same file, so that an edit does not reload its images. */
 export function fileKey(
   record: FileOwner | null | undefined,
   filename: unknown,
-  options: FileURLOptions,
+  options: FileDataOptions | undefined,
 ): string {
   return JSON.stringify([record?.collectionId || record?.collectionName, record?.id, filename, options]);
 }
@@ -19,7 +16,7 @@ export function watchFileURL(
   client: PocketBase,
   record: FileOwner,
   filename: string,
-  options?: FileURLOptions,
+  options?: FileDataOptions,
 ): Subscribable<string> {
   return {
     subscribe(next, error) {

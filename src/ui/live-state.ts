@@ -1,12 +1,15 @@
 import type { Live } from '../index.js';
 
-/** The part of a `Live` that the UI needs. */
+/** What `useLive` can follow: a `Live`, or any object with the same `subscribe`. */
 export type Subscribable<T> = Pick<Live<T>, 'subscribe'>;
 
-/** What a view shows of a `Live`. An error keeps the last value; the next value clears the error. */
+/** The current state of a live value, for a component to render. */
 export interface LiveState<T> {
+  /** The latest value, or `undefined` before the first. An error does not clear it. */
   data: T | undefined;
+  /** The latest error, until the next value arrives. */
   error: Error | undefined;
+  /** Whether the first value or error is still to come. It is `false` if there is nothing to follow. */
   isLoading: boolean;
 }
 

@@ -1,7 +1,26 @@
 import { sql } from 'drizzle-orm';
 import { index, integer, primaryKey, real, sqliteTable, text } from 'drizzle-orm/sqlite-core';
 
-/** Every record as a read returns it: the server's copy with the queued writes applied. */
+/**
+ * The drizzle table of all local records, with one row for each and queued writes applied. You may write to
+ * it, but nothing is sent: an inserted row is a local-only record, and an edit lasts until the record is next
+ * fetched.
+ *
+ * - `id` and `service` are the record's id and its collection's name.
+ * - `data` is the record as a read returns it, without `expand`.
+ * - `created` and `updated` are those fields of the record, if it has them.
+ * - `position` is its place in an unsorted list.
+ * - `local` is 1 for a local-only record.
+ * - `confirmedAt` is when the server last confirmed this record alone, in milliseconds since 1970.
+ *
+ * @example
+ * ```ts
+ * import { eq } from 'drizzle-orm';
+ * import { services } from 'pocketbase-offline/tables';
+ *
+ * const rows = await pb.db.drizzle.select().from(services).where(eq(services.service, 'posts'));
+ * ```
+ */
 export const services = sqliteTable(
   'services',
   {
@@ -25,7 +44,17 @@ export const services = sqliteTable(
   ],
 );
 
-/** Describes file bytes, which stay in the storage under `blob`, outside the database. */
+/**
+ * The read-only drizzle table `blob_files`, with one row for each stored file. The contents are kept outside
+ * the database, so read them with `pb.files.getFileData`.
+ *
+ * - `blob` is the key of the contents in the storage.
+ * - `service` and `recordId` name the file's record, and are empty for a file in a queued request.
+ * - `name` is the filename, and `thumb` the thumbnail size or `''`.
+ * - `size` is the length in bytes, and `type` the media type.
+ * - `state` is `cached`, `unsent`, `local`, or `trash` while the file is being deleted.
+ * - `confirmedAt` and `usedAt` are when it was stored and last read, in milliseconds since 1970.
+ */
 export const blobFiles = sqliteTable(
   'blob_files',
   {
@@ -46,6 +75,17 @@ export const blobFiles = sqliteTable(
   ],
 );
 
+/**
+ * The drizzle table `cached_responses`, with one row for each cached response of `pb.send` and `pb.watch`.
+ * You may write to it.
+ *
+ * - `key` identifies the request by its path and sorted query, and `path` is the path alone.
+ * - `data` is the response's JSON.
+ * - `etag` is its `ETag` header, or `null`.
+ * - `tags` are the names by which it can be invalidated.
+ * - `confirmedAt` is when the server last gave it, and `expiresAt` when its `ttl` ends or `null`, in
+ *   milliseconds since 1970.
+ */
 export const cachedResponses = sqliteTable('cached_responses', {
   key: text('key').primaryKey(),
   path: text('path').notNull(),

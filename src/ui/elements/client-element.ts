@@ -15,14 +15,15 @@ function addStyles(root: ShadowRoot, css: string): void {
   }
 }
 
-/** An element that follows a client for as long as it is in the page. */
+/** The base class of the four elements. It follows a client for as long as the element is in the page. */
 export abstract class ClientElement extends BaseElement {
-  /** Followed by every element that has no `client` of its own. */
+  /** The client of every element that has none of its own. `defineElements(client)` sets it. */
   static defaultClient: PocketBase | undefined;
 
   #client: PocketBase | undefined;
   #stopFollowing: (() => void) | undefined;
 
+  /** Attaches an open shadow root with these styles. */
   constructor(css: string) {
     super();
     addStyles(
@@ -31,6 +32,10 @@ export abstract class ClientElement extends BaseElement {
     );
   }
 
+  /**
+   * The client that this element follows, by default the one given to `defineElements`. Set it to show
+   * another, such as a scoped client.
+   */
   get client(): PocketBase | undefined {
     return this.#client ?? ClientElement.defaultClient;
   }
@@ -40,11 +45,13 @@ export abstract class ClientElement extends BaseElement {
     this.restart();
   }
 
+  /** Starts following the client. The browser calls it when the element enters the page. */
   connectedCallback(): void {
     this.#adoptEarlyProperties();
     this.restart();
   }
 
+  /** Stops following the client. The browser calls it when the element leaves the page. */
   disconnectedCallback(): void {
     this.restart();
   }
@@ -52,6 +59,7 @@ export abstract class ClientElement extends BaseElement {
   /** Starts showing the client's state, and returns the function that stops it. */
   protected abstract follow(client: PocketBase): (() => void) | undefined;
 
+  /** Stops following, and starts again if the element is in the page and has a client. */
   protected restart(): void {
     this.#stopFollowing?.();
     this.#stopFollowing = this.isConnected && this.client ? this.follow(this.client) : undefined;

@@ -1,5 +1,6 @@
 import type PocketBase from '../../index.js';
-import { fileKey, type FileOwner, type FileURLOptions, watchFileURL } from '../file-url.js';
+import type { FileDataOptions, FileOwner } from '../../index.js';
+import { fileKey, watchFileURL } from '../file-url.js';
 import { ClientElement } from './client-element.js';
 
 type ImageState = 'loading' | 'loaded' | 'unavailable';
@@ -9,8 +10,23 @@ const CSS = `
   img { display: block; width: 100%; height: 100%; object-fit: var(--pb-image-fit, cover); }
 `;
 
-/** `<pb-image>`: a record's image, from the cache when offline. Its children show when there is none. */
+/**
+ * `<pb-image>` shows a record's image, from the cache when offline, unsent uploads included. Set its `record`
+ * property and its `filename` attribute, and optionally `thumb` and `alt`.
+ *
+ * Its `state` attribute is `loading`, `loaded` or `unavailable`. While unavailable it shows its children or
+ * its `alt` text, and it tries again when the network returns. Its CSS parts are `image` and `fallback`.
+ *
+ * @example
+ * ```ts
+ * const task = await pb.collection('tasks').getOne('RECORD_ID');
+ * const image = document.querySelector('pb-image')!;
+ * image.record = task;
+ * image.setAttribute('filename', task.photo);
+ * ```
+ */
 export class ImageElement extends ClientElement {
+  /** The attributes to whose changes the element reacts: `filename`, `thumb` and `alt`. */
   static readonly observedAttributes = ['filename', 'thumb', 'alt'];
 
   readonly #image = this.addPart('img', 'image');
@@ -18,6 +34,7 @@ export class ImageElement extends ClientElement {
   #record: FileOwner | undefined;
   #shownKey: string | undefined;
 
+  /** Creates the element with no image. It throws a `TypeError` until `defineElements` has run. */
   constructor() {
     super(CSS);
     this.#image.alt = '';
@@ -26,6 +43,7 @@ export class ImageElement extends ClientElement {
     this.#image.addEventListener('error', () => this.#show('unavailable'));
   }
 
+  /** The record that has the file. A newer copy of the same record does not reload the image. */
   get record(): FileOwner | undefined {
     return this.#record;
   }
@@ -35,11 +53,13 @@ export class ImageElement extends ClientElement {
     this.#reloadIfChanged();
   }
 
+  /** Updates the image or its text. The browser calls it when an observed attribute changes. */
   attributeChangedCallback(name: string, _previous: string | null, value: string | null): void {
     if (name === 'alt') this.#image.alt = this.#fallback.textContent = value ?? '';
     else this.#reloadIfChanged();
   }
 
+  /** Loads the image, and returns the function that releases its object URL. */
   protected follow(client: PocketBase): (() => void) | undefined {
     const filename = this.getAttribute('filename');
     this.#shownKey = this.#key;
@@ -55,7 +75,7 @@ export class ImageElement extends ClientElement {
     );
   }
 
-  get #options(): FileURLOptions {
+  get #options(): FileDataOptions {
     const thumb = this.getAttribute('thumb');
     return thumb ? { thumb } : {};
   }

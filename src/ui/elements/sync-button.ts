@@ -1,10 +1,13 @@
 import type { SyncStatus } from '../../index.js';
 import { StatusElement } from './status-element.js';
 
+/** The texts of `<pb-sync-button>`, for its `texts` property. */
 export interface SyncButtonTexts {
+  /** The label while no sync is running. The default is "Sync". */
   idle: string;
+  /** The label during a sync. The default is "Syncing…". */
   syncing: string;
-  /** What a screen reader says in place of the bare number. */
+  /** What a screen reader says in place of the bare number, by default such as "2 waiting". */
   pending: (count: number) => string;
 }
 
@@ -24,12 +27,16 @@ const CSS = `
   }
 `;
 
-/** `<pb-sync-button>`: calls `sync.now()`, and shows how many writes are waiting. */
+/**
+ * `<pb-sync-button>` calls `pb.sync.now()` on a click, and shows how many writes are waiting. Its CSS parts
+ * are `button`, `label` and `count`.
+ */
 export class SyncButtonElement extends StatusElement<SyncButtonTexts> {
   readonly #button = this.addPart('button', 'button');
   readonly #label = this.addPart('span', 'label', this.#button);
   readonly #count = this.addPart('span', 'count', this.#button);
 
+  /** Creates the button with its English texts. It throws a `TypeError` until `defineElements` has run. */
   constructor() {
     super(CSS, TEXTS);
     this.#button.addEventListener('click', () => {
@@ -38,6 +45,7 @@ export class SyncButtonElement extends StatusElement<SyncButtonTexts> {
     this.render(undefined);
   }
 
+  /** Updates the label and the count, and marks the button as busy during a sync. */
   protected render(status: SyncStatus | undefined): void {
     const { isSyncing = false, pendingCount = 0 } = status ?? {};
     const label = isSyncing ? this.texts.syncing : this.texts.idle;

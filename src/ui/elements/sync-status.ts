@@ -2,8 +2,13 @@ import type { SyncStatus } from '../../index.js';
 import { counted, setText } from './parts.js';
 import { StatusElement } from './status-element.js';
 
+/**
+ * The `state` attribute of `<pb-sync-status>`. It is the first that applies of `needsAuth`, `conflict`,
+ * `failed`, `offline`, `syncing`, `pending` and `synced`.
+ */
 export type SyncState = 'needsAuth' | 'conflict' | 'failed' | 'offline' | 'syncing' | 'pending' | 'synced';
 
+/** The texts of `<pb-sync-status>`: for each state a string, or a function of the status. */
 export type SyncStatusTexts = Record<SyncState, string | ((status: SyncStatus) => string)>;
 
 const TEXTS: SyncStatusTexts = {
@@ -38,10 +43,22 @@ function stateOf(status: SyncStatus): SyncState {
   return status.pendingCount > 0 ? 'pending' : 'synced';
 }
 
-/** `<pb-sync-status>`: a coloured dot, and a few words that screen readers announce. */
+/**
+ * `<pb-sync-status>` shows a coloured dot and a few words, such as "Offline, 2 changes waiting", which screen
+ * readers announce. Style it by its `state` attribute, and its CSS parts `dot` and `text`.
+ *
+ * @example
+ * ```ts
+ * document.querySelector('pb-sync-status')!.texts = {
+ *   synced: 'À jour',
+ *   pending: ({ pendingCount }) => `${pendingCount} en attente`,
+ * };
+ * ```
+ */
 export class SyncStatusElement extends StatusElement<SyncStatusTexts> {
   readonly #text: HTMLElement;
 
+  /** Creates the element with its English texts. It throws a `TypeError` until `defineElements` has run. */
   constructor() {
     super(CSS, TEXTS);
     this.addPart('span', 'dot');
@@ -49,6 +66,7 @@ export class SyncStatusElement extends StatusElement<SyncStatusTexts> {
     this.#text.setAttribute('role', 'status');
   }
 
+  /** Updates the words and the `state` attribute. */
   protected render(status: SyncStatus | undefined): void {
     if (!status) return;
     const state = stateOf(status);

@@ -1,16 +1,20 @@
 import { ClientElement } from './client-element.js';
 
-/** An element with words of its own. */
+/** The base class of the elements whose texts you can replace. */
 export abstract class TranslatableElement<Texts> extends ClientElement {
   readonly #defaultTexts: Texts;
   #texts: Texts;
 
+  /** Creates the element with these styles, and the texts that it shows until `texts` is set. */
   constructor(css: string, defaultTexts: Texts) {
     super(css);
     this.#texts = this.#defaultTexts = defaultTexts;
   }
 
-  /** The element's words. Set any of them, and the rest stay in English. */
+  /**
+   * The texts that the element shows, never as HTML. Assign an object with any of them, and the rest are the
+   * English defaults.
+   */
   get texts(): Texts {
     return this.#texts;
   }
@@ -20,5 +24,6 @@ export abstract class TranslatableElement<Texts> extends ClientElement {
     this.redraw();
   }
 
+  /** Draws the element again. It is called when `texts` is set. */
   protected abstract redraw(): void;
 }

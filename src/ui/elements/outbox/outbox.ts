@@ -14,7 +14,18 @@ const PAGE_SIZE = 50;
 
 const needsUser = ({ state }: OutboxEntry): boolean => state === 'failed' || state === 'conflict';
 
-/** `<pb-outbox>`: the unsent writes, with retry, discard and a choice for each conflict. */
+/**
+ * `<pb-outbox>` lists the current user's unsent writes, 50 at a time, with failures and conflicts first. The
+ * user can retry a failed write, choose a side in a conflict, and discard a write after confirming.
+ *
+ * @example
+ * ```ts
+ * document.querySelector('pb-outbox')!.texts = {
+ *   retry: 'Try again',
+ *   title: (entry, record) => `${entry.collection}: ${record.title}`,
+ * };
+ * ```
+ */
 export class OutboxElement extends TranslatableElement<OutboxTexts> {
   readonly #summary = this.addPart('p', 'summary');
   readonly #list = this.addPart('ul', 'list');
@@ -25,6 +36,7 @@ export class OutboxElement extends TranslatableElement<OutboxTexts> {
   #problem: Error | undefined;
   #showMore: (() => void) | undefined;
 
+  /** Creates the list with its English texts. It throws a `TypeError` until `defineElements` has run. */
   constructor() {
     super(CSS, TEXTS);
     this.#summary.setAttribute('role', 'status');
@@ -34,6 +46,7 @@ export class OutboxElement extends TranslatableElement<OutboxTexts> {
     this.redraw();
   }
 
+  /** Lists the client's outbox as it changes, and returns the function that stops that. */
   protected follow(client: PocketBase): () => void {
     let isStopped = false;
     let limit = PAGE_SIZE;
@@ -76,6 +89,7 @@ export class OutboxElement extends TranslatableElement<OutboxTexts> {
     };
   }
 
+  /** Draws the summary and the entries again, and keeps the keyboard focus in place. */
   protected redraw(): void {
     const { texts } = this;
     const { entries = [], records = [] } = this.#shown ?? {};
