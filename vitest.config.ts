@@ -4,11 +4,13 @@ import { defineConfig } from 'vitest/config';
 /** What `npm run test:long` runs and `npm test` leaves out: seeded runs, real waits and the heavier browser tests. */
 const LONG = [
   'test/adapters/simulation.test.ts',
+  'test/api/check.test.ts',
   'test/browser/{demo,files,images,live,storage,tabs,worker}.test.ts',
   'test/cli/command.test.ts',
   'test/deployments/{costs,waiting}.test.ts',
   'test/devtools/*.test.ts',
   'test/differential/*.test.ts',
+  'test/docs/recipes.test.ts',
   'test/engines/faults.test.ts',
   'test/events/*.test.ts',
   'test/files/parts.test.ts',

@@ -1,4 +1,10 @@
-// The devtools: one panel for all of a page's clients. `clients.ts` taps them, `timeline.ts` and `network-switch.ts`
+/**
+ * A panel that shows what the client is doing, for development.
+ *
+ * @packageDocumentation
+ */
+
+// There is one panel for all of a page's clients. `clients.ts` taps them, `timeline.ts` and `network-switch.ts`
 // work whether the panel is open or not, and each file in `views/` is one tab. The build makes one file of this
 // folder, so it shares no module state with the client, and reaches it only through its `Parts`.
 import type { PocketBase } from '../api/client.js';
@@ -23,7 +29,7 @@ let panel: Panel | undefined;
  * @throws A `TypeError` for a client of the plain SDK, and for a bad option.
  * @example
  * ```ts
- * if (import.meta.env.DEV) {
+ * if (process.env.NODE_ENV !== 'production') {
  *   const { mountDevtools } = await import('pocketbase-offline/devtools');
  *   mountDevtools(pb);
  * }
