@@ -161,6 +161,40 @@ it('keeps the writes and the cache of one backend from another that takes its pl
   expect(titles(rows())).toEqual(['a', 'b', 'for the adapter']);
 });
 
+describe('an update that the client adds by itself waits for the adapter too', () => {
+  const options = { name: 'posts', rest: { clientIds: true }, validate: false };
+
+  /** The adapter takes all but the last update, and then the app starts without it. */
+  async function expectKeptFromServer({ device, pb, net }, updates) {
+    let sent = 0;
+    net.always(({ method }) => method === 'PATCH' && ++sent >= updates, { gateway: 503 });
+    await pb.sync.now();
+    const without = await device.restart({ adapters: undefined });
+    await without.sync.now();
+    expect(device.net.requests.filter(({ url }) => url.includes('/posts/'))).toEqual([]);
+    expect(await without.sync.list()).toMatchObject([
+      { action: 'update', error: { message: expect.stringMatching(/which this client lacks/) } },
+    ]);
+  }
+
+  it('with the fields for an adopted create that may have arrived', async () => {
+    const scene = await setUp([], options);
+    scene.net.once(is('POST'), 'drop-reply');
+    await scene.todos.create({ title: "the guest's" });
+    await world.signIn(scene.pb, await world.user());
+    await scene.pb.sync.adoptGuestData({ set: { posts: { body: 'mine' } } });
+    await expectKeptFromServer(scene, 1);
+  });
+
+  it('with a reference to a record that is created later', async () => {
+    const scene = await setUp(two(), options);
+    const id = 'chosenbytheapp1';
+    await scene.todos.update('1', { title: 'child', parent: id }, QUEUE);
+    await scene.todos.create({ id, title: 'parent' }, QUEUE);
+    await expectKeptFromServer(scene, 2);
+  });
+});
+
 it("keeps the guest's version of a record out of an adopting user's mirror", async () => {
   const { pb, todos, rows } = await setUp(two());
   await todos.update('2', { title: 'edited' }, QUEUE);

@@ -76,7 +76,7 @@ function deferReferencesTo(local: Local, create: Mutation): void {
   const { db, now } = local;
   for (const earlier of holdersOf(db, `refer:${create.recordId}`)) {
     if (earlier.seq >= create.seq || !isUntouched(earlier, now)) continue;
-    const { service, recordId, headers, query, priority } = earlier;
+    const { service, recordId, headers, query, priority, forAdapter } = earlier;
     const collection = collectionOf(local, service);
     const stripped = withoutReference(local, earlier, create);
     const wanted = readRow(db, service, recordId)?.record;
@@ -97,6 +97,7 @@ function deferReferencesTo(local: Local, create: Mutation): void {
       headers,
       query,
       priority,
+      forAdapter,
       editedAt: now,
     });
     placeInOrder(local, update);

@@ -248,7 +248,8 @@ class Reception {
   }
 
   /** A create that may have arrived must stay as it is, to be recognised. Its fields follow, and are folded in if it has not. */
-  #followUp({ action, service, recordId, sent, headers, query, priority }: Mutation): Mutation | undefined {
+  #followUp(create: Mutation): Mutation | undefined {
+    const { action, service, recordId, sent, headers, query, priority, forAdapter } = create;
     const { db, now } = this.#local;
     const patch = this.#valuesFor(service);
     const isDeleted = (): boolean =>
@@ -262,6 +263,7 @@ class Reception {
       headers,
       query,
       priority,
+      forAdapter,
       editedAt: now,
     });
   }
