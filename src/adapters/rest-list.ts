@@ -86,7 +86,12 @@ export class RestList {
     const position = this.#resume(request.cursor);
     const { next: at } = position;
     const url = at?.url ? new URL(at.url) : await this.#urlAt(request, position);
-    const reply = await sendJson(this.#options, request, url);
+    let reply = await sendJson(this.#options, request, url);
+    if (at && reply.status === 404 && paging) {
+      // A gateway with no backend behind it answers 404 too, and that must not cut the list short.
+      await this.check(request);
+      reply = await sendJson(this.#options, request, url);
+    }
     // Some backends refuse a page beyond the last, and some give the last again.
     const listed = at && reply.status === 404 && paging ? [] : this.#rowsIn(reply);
     const rows = at && listed[0]?.id === at.firstId ? [] : listed;

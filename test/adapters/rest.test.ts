@@ -8,6 +8,8 @@ import { behindProxy } from './support.js';
 
 const world = useWorld();
 const isPost = ({ method }) => method === 'POST';
+const BY_THREE = { paging: { page: '_page', size: '_limit', perPage: 3 } };
+const isSecondPage = ({ url }) => url.includes('_page=2');
 const numbered = (count) =>
   Array.from({ length: count }, (_one, at) => ({ id: at + 1, title: `t${at + 1}`, version: at + 1 }));
 
@@ -43,6 +45,31 @@ describe('restAdapter lists', () => {
     const { todos, lists } = await setUp(numbered(7), options, before);
     expect((await todos.getFullList()).map(({ id }) => id)).toEqual(['1', '2', '3', '4', '5', '6', '7']);
     expect(lists()).toHaveLength(requests);
+  });
+
+  it('from a backend that answers 404 past its last page', async () => {
+    const { pb, todos } = await setUp(numbered(6), BY_THREE, ({ query }, response) => {
+      if (query['_page'] > 2) return response.status(404).json({ detail: 'Invalid page.' });
+      // With no total, only the next page can show that a full one was the last.
+      response.json(numbered(6).slice(query['_page'] * 3 - 3, query['_page'] * 3));
+    });
+    const list = await todos.getFullList();
+    expect([list.length, pb.metaOf(list)]).toMatchObject([6, { source: 'network', complete: true }]);
+  });
+
+  it.each([
+    ['one request', (net) => (net.once(isSecondPage, { gateway: 404 }), () => {})],
+    ['the rest of the pull', (net) => net.always(() => net.requests.some(isSecondPage), { gateway: 404 })],
+  ])('what follows a page, though a gateway answers %s with 404', async (_what, breakIt) => {
+    const since = { param: 'version_gte', field: 'version', isDeleted: (row) => row.removed };
+    // The newest come first, so a pull from the first page's stamps would never bring the others.
+    const { pb, todos, net } = await setUp(numbered(6).reverse(), { ...BY_THREE, since });
+    const recover = breakIt(net);
+    await todos.getFullList();
+    expect(net.requests.some(isSecondPage)).toBe(true);
+    recover();
+    await pb.sync.now();
+    expect(await todos.getFullList()).toHaveLength(6);
   });
 
   it('keeps a record that slips between two pages', async () => {
