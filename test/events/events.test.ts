@@ -1,11 +1,13 @@
 import { describe, expect, it } from 'vitest';
 import PocketBase, { memoryStorage } from '../../src/index.js';
 import { isStream, isSubmit } from '../live/observe.js';
+import { intercept, isStoring } from '../store/support.js';
 import {
   CACHE,
   QUEUE,
   eventually,
   gate,
+  heldReply,
   isWrite,
   rejection,
   useEventSource,
@@ -59,10 +61,11 @@ describe("events: 'all', online", () => {
 
   it('reports once when the echo comes before the response, and when it comes after', async () => {
     const { device, posts, follower } = await listening();
-    const reply = gate();
-    device.net.once(isWrite, { holdReply: reply.opened });
+    const reply = heldReply(device.net, isWrite);
+    const streamed = () => device.net.requests.findLast(isStream).bytes;
+    const before = streamed();
     const creating = posts.create({ title: 'echo first' });
-    await eventually(async () => expect(await world.onServer('posts')).toHaveLength(1));
+    await eventually(() => expect(streamed()).toBeGreaterThan(before));
     reply.open();
     await creating;
     await posts.create({ title: 'either' });
@@ -101,12 +104,16 @@ describe("events: 'all', online", () => {
   });
 
   it("passes the server's events on when the storage fails", async () => {
-    const storage = memoryStorage();
-    const { seeded, follower } = await listening([{ title: 'a' }], undefined, { ...ALL, storage });
-    storage.setItem = storage.addItem = () => Promise.reject(new Error('The disk is full.'));
+    let isFull = false;
+    const storage = intercept(memoryStorage(), (call, proceed) =>
+      isFull && isStoring(call) ? Promise.reject(new Error('The disk is full.')) : proceed(),
+    );
+    const { device, seeded, follower } = await listening([{ title: 'a' }], undefined, { ...ALL, storage });
+    isFull = true;
     await onServer().update(seeded[0].id, { title: 'b' });
     await onServer().delete(seeded[0].id);
     await follower.hears('update b', 'delete b');
+    expect(device.logs.map(({ event }) => event)).toContain('cache.write');
   });
 });
 
@@ -163,13 +170,9 @@ describe("events: 'all', where the server knows better than the cache", () => {
     const options = { filter: 'tags.label ?= "news"' };
     const { device, posts, follower } = await listening([], options, { ...ALL, schema: undefined });
     withoutEchoes(device);
-    const reply = gate();
-    const isQuery = ({ url }) => url.includes('news');
-    device.net.requests.length = 0;
-    device.net.once(isQuery, { holdReply: reply.opened });
+    const reply = heldReply(device.net, ({ url }) => url.includes('news'));
     const { id } = await posts.create({ title: 'a' });
-    await eventually(() => expect(device.net.requests.some(isQuery)).toBe(true));
-    await world.onServer('posts');
+    await reply.answered;
     await posts.update(id, { tags: [tag.id] });
     reply.open();
     await follower.hears('create a');

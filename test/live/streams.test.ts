@@ -1,7 +1,17 @@
 import { describe, expect, it, vi } from 'vitest';
 import { EventSource } from 'eventsource';
 import { Random, seed } from '../differential/random.js';
-import { CACHE, eventually, gate, isWrite, titles, useEventSource, useWorld } from '../support/world.js';
+import {
+  CACHE,
+  eventually,
+  gate,
+  heldReply,
+  isWrite,
+  onlyFor,
+  titles,
+  useEventSource,
+  useWorld,
+} from '../support/world.js';
 import { isList, isStream, listening, observe } from './observe.js';
 
 const world = useWorld();
@@ -45,15 +55,9 @@ describe('a watcher converges', () => {
 
   it('after its stream is cut while it subscribes', async () => {
     const device = await world.device();
-    const [arrived, reply] = [gate(), gate()];
-    device.net.once(({ method }) => method === 'POST', {
-      get holdReply() {
-        arrived.open();
-        return reply.opened;
-      },
-    });
+    const reply = heldReply(device.net, ({ method }) => method === 'POST');
     const seen = observe(device.pb.collection('posts').watchRecords());
-    await arrived.opened;
+    await reply.answered;
     device.net.cutStreams();
     await world.seed('posts', [{ title: 'a' }]);
     reply.open();
@@ -117,15 +121,17 @@ describe('a watcher converges', () => {
 describe('races', () => {
   it('an echo before its response shows the record once', async () => {
     const { device, posts, seen } = await watching();
-    const reply = gate();
-    device.net.once(isWrite, { holdReply: reply.opened });
+    const reply = heldReply(device.net, isWrite);
     const creating = posts.create({ title: 'a' });
-    await eventually(async () => expect(await world.onServer('posts')).toHaveLength(1));
-    await onServer('tags').create({ label: 'a later event' });
-    await seen.shows(['a']);
+    await reply.answered;
+    // Its event follows the echo on the same stream.
+    const later = await onServer().create({ title: 'later' });
+    await seen.shows(['a', 'later']);
     reply.open();
-    await seen.becomes([await creating]);
-    expect(Math.max(...seen.values.map(({ length }) => length))).toBe(1);
+    await seen.becomes([await creating, later]);
+    expect(
+      Math.max(...seen.values.map((records) => titles(records).filter((title) => title === 'a').length)),
+    ).toBe(1);
   });
 
   it('an echo before its response does not count an increment twice', async () => {
@@ -148,16 +154,9 @@ describe('races', () => {
     const [post, doomed] = await world.seed('posts', [{ title: 'a' }, { title: 'doomed' }]);
     const { device, posts, seen } = await watching();
     await seen.shows(['a', 'doomed']);
-    const reply = gate();
-    const answered = gate();
-    device.net.once(kind === 'list' ? ({ url }) => url.includes('slow') : isWrite, {
-      get holdReply() {
-        answered.open();
-        return reply.opened;
-      },
-    });
+    const reply = heldReply(device.net, kind === 'list' ? ({ url }) => url.includes('slow') : isWrite);
     const slow = kind === 'list' ? posts.getFullList({ slow: 1 }) : posts.update(post.id, { views: 1 });
-    await answered.opened;
+    await reply.answered;
     await onServer().update(post.id, { title: 'b' });
     await onServer().delete(doomed.id);
     await seen.shows(['b']);
@@ -324,7 +323,10 @@ it.each([seed, seed + 1, seed + 2])(
       ]),
       ...ids
         .slice(0, 3)
-        .map((id) => [(posts) => posts.watchRecord(id), (posts) => posts.getOne(id).catch(() => null)]),
+        .map((id) => [
+          (posts) => posts.watchRecord(id),
+          (posts) => posts.getOne(id).catch(onlyFor(404, null)),
+        ]),
     ].map(([watch, ask]) => ({ seen: observe(watch(somePosts())), ask }));
 
     const changes = [

@@ -1,4 +1,5 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Connection } from '../../src/engine/store/connection.js';
 import { RequestPolicy, memoryStorage } from '../../src/index.js';
 import { intercept } from '../store/support.js';
 import {
@@ -284,13 +285,20 @@ describe('a watcher', () => {
   it('does no work for a write to another collection', async () => {
     const { pb } = await world.device();
     await pb.collection('posts').create({ title: 'a' }, CACHE);
-    const seen = observe(pb.collection('posts').watchRecords(CACHE));
+    // An unchanged result is never emitted, so only the statements show a needless run.
+    const seen = observe(pb.collection('posts').watchRecords({ ...CACHE, filter: 'title != "watched"' }));
     const tags = observe(pb.collection('tags').watchRecords(CACHE));
     await seen.shows(['a']);
-    const decode = vi.spyOn(pb.collection('posts'), 'decode');
+    await tags.becomes([]);
+    const rows = vi.spyOn(Connection.prototype, 'rows');
+    onTestFinished(() => rows.mockRestore());
+    const hasRun = () => rows.mock.calls.some(([, params]) => params?.includes('watched'));
     await pb.collection('tags').create({ label: 'x' });
     await tags.becomes(1, (records) => records.length);
-    expect(decode).not.toHaveBeenCalled();
+    expect(hasRun()).toBe(false);
+    await pb.collection('posts').create({ title: 'b' }, CACHE);
+    await seen.shows(['a', 'b']);
+    expect(hasRun()).toBe(true);
   });
 
   it('needs no request for an event that the cache can place', async () => {
@@ -329,7 +337,9 @@ describe('a watcher', () => {
   it('emits null for an empty id, and asks nothing', async () => {
     const { pb, net } = await world.device();
     await observe(pb.collection('posts').watchRecord('')).becomes(null);
-    expect(net.requests).toEqual([]);
+    // Any request of that one's would have left before this one's.
+    await observe(pb.collection('tags').watchRecords({ requestPolicy: 'networkFirst' })).becomes([]);
+    expect(net.requests.filter(({ url }) => url.includes('/posts/'))).toEqual([]);
   });
 
   it('asks nothing under cacheFirst while its answer is younger than maxAge', async () => {

@@ -1,6 +1,8 @@
-import { describe, expect, it, vi } from 'vitest';
+import { afterEach, describe, expect, it, vi } from 'vitest';
+import { Connectivity } from '../../src/engine/remote/connectivity.js';
+import { Remote } from '../../src/engine/remote/remote.js';
 import { noiseFile, storedFiles, textFile } from '../files/samples.js';
-import { CACHE, QUEUE, eventually, rejection, sleep, titles, useWorld } from '../support/world.js';
+import { CACHE, QUEUE, rejection, titles, useWorld } from '../support/world.js';
 
 const world = useWorld();
 const HOUR = 60 * 60 * 1000;
@@ -188,45 +190,51 @@ describe('runMaintenance', () => {
 });
 
 describe('by itself', () => {
-  /** Starts the app again after a while, and lets it be idle until it first looks. */
-  async function idleAfter(device, ms) {
+  const KEPT = ['a', 'b'];
+  afterEach(() => vi.restoreAllMocks());
+
+  /** Starts the app again after a while, lets it be idle until it first looks, and gives what that look has left. */
+  async function cachedAfter(device, ms) {
     await device.pb.close();
     const now = Date.now() + ms;
     vi.useRealTimers();
     vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'], now, shouldAdvanceTime: true });
     const pb = await device.restart();
     await pb.ready;
+    const checks = [vi.spyOn(Connectivity.prototype, 'probe'), vi.spyOn(Remote.prototype, 'verifyToken')];
     await vi.advanceTimersByTimeAsync(30_000);
-    return pb;
-  }
-
-  async function expectKept(pb) {
-    await sleep(400);
-    expect(await cached(pb)).toEqual(['a', 'b']);
+    // A look announces no end. So this waits for its read of the store and its checks, and follows it with a run
+    // that expires nothing. The runs that do delete show that this is long enough.
+    await pb.sync.list();
+    for (const { mock } of checks) await Promise.allSettled(mock.results.map(({ value }) => value));
+    await pb.runMaintenance({ ttl: null });
+    return cached(pb);
   }
 
   it('it runs when idle, at most daily', async () => {
     const { device } = await filled({ cacheTtl: HOUR });
-    let pb = await idleAfter(device, 2 * HOUR);
-    await eventually(async () => expect(await cached(pb)).toEqual([]));
-    await pb.collection('posts').getFullList();
-    await expectKept(await idleAfter(device, 2 * HOUR));
-    pb = await idleAfter(device, DAY);
-    await eventually(async () => expect(await cached(pb)).toEqual([]));
+    expect(await cachedAfter(device, 2 * HOUR)).toEqual([]);
+    await device.pb.collection('posts').getFullList();
+    expect(await cachedAfter(device, 2 * HOUR)).toEqual(KEPT);
+    expect(await cachedAfter(device, DAY)).toEqual([]);
   });
 
   it.each(['offline', 'portal'])('it does not run while the network is: %s', async (mode) => {
     const { device } = await filled();
     device.net.mode = mode;
-    await expectKept(await idleAfter(device, 100 * DAY));
+    expect(await cachedAfter(device, 100 * DAY)).toEqual(KEPT);
+    device.net.mode = 'online';
+    expect(await cachedAfter(device, DAY)).toEqual([]);
   });
 
   it('it does not run while the user has to sign in again', async () => {
-    const { device, pb, posts } = await filled();
+    const { device, pb, posts } = await filled({ cacheTtl: HOUR });
     const user = await world.user();
     await world.signIn(pb, user);
     await posts.getFullList();
     await world.revoke(user);
-    await expectKept(await idleAfter(device, 100 * DAY));
+    expect(await cachedAfter(device, 2 * HOUR)).toEqual(KEPT);
+    await world.signIn(device.pb, user);
+    expect(await cachedAfter(device, DAY)).toEqual([]);
   });
 });

@@ -43,7 +43,9 @@ describe('policies by collection', () => {
     net.requests.length = 0;
     await posts.getFullList({ requestPolicy: undefined });
     await posts.create({ title: 'a' });
-    expect(net.requests).toEqual([]);
+    // Any request of those would have left before this one.
+    await pb.collection('tags').getFullList();
+    expect(net.requests.map(({ url }) => url)).toEqual([expect.stringContaining('/tags/')]);
     expect(await pb.sync.list()).toMatchObject([{ priority: 'high' }]);
   });
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import PocketBase, { RequestPolicy } from '../../src/index.js';
 import { schema } from '../server/index.js';
-import { CACHE, eventually, rejection, titles, useWorld } from '../support/world.js';
+import { CACHE, eventually, onlyFor, rejection, titles, useWorld } from '../support/world.js';
 
 const world = useWorld();
 
@@ -70,10 +70,10 @@ describe('cacheFirst', () => {
     const { device, post, posts } = await staleDevice({ requestPolicy: 'cacheFirst' });
     await posts.getFullList({ maxAge: 60_000 });
     await posts.getOne(post.id, { maxAge: 60_000 });
-    await device.pb.sync.list();
-    expect(device.net.requests).toEqual([]);
-    await posts.getOne(post.id, { maxAge: 0 });
-    await eventually(() => expect(device.net.requests).toHaveLength(1));
+    // Any refresh of those would have left before this one.
+    await posts.getOne(post.id, { maxAge: 0, headers: { 'X-Request-Id': 'last' } });
+    await eventually(async () => expect((await posts.getOne(post.id, CACHE)).title).toBe('new'));
+    expect(device.net.requests.map(({ headers }) => headers['x-request-id'])).toEqual(['last']);
   });
 });
 
@@ -96,7 +96,7 @@ describe('when the cache has nothing', () => {
     const device = await world.device();
     const posts = device.pb.collection('posts');
     await device.pb.collection('tags').getFullList();
-    await rejection(posts.getFirstListItem('title = "none"'));
+    expect((await rejection(posts.getFirstListItem('title = "none"'))).status).toBe(404);
     await posts.delete(doomed.id);
     device.net.mode = 'offline';
     expect((await rejection(device.pb.collection('tags').getOne('aaaaaaaaaaaaaaa'))).status).toBe(404);
@@ -151,7 +151,7 @@ describe.each(Object.entries(writes))('%s', (action, { run, before, after }) => 
 
       const rejects = await run(posts, post.id, how === 'per call' ? { requestPolicy } : undefined).then(
         () => false,
-        () => true,
+        onlyFor(requestPolicy === 'cacheOnly' ? 400 : 0, true),
       );
       expect(rejects).toBe(expected.rejects);
       expect(titles(await world.onServer('posts'))).toEqual(expected.server ? after : before);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { CACHE, QUEUE, gate, rejection, titles, useWorld } from '../support/world.js';
+import { CACHE, QUEUE, heldReply, rejection, titles, useWorld } from '../support/world.js';
 
 const world = useWorld();
 
@@ -235,11 +235,9 @@ it('a slow reply does not undo a write that finished meanwhile', async () => {
   const [edited, deleted] = await world.seed('posts', [{ title: 'old' }, { title: 'deleted' }]);
   const { pb, net } = await world.device();
   const posts = pb.collection('posts');
-  const reply = gate();
-  net.once(({ method }) => method === 'GET', { holdReply: reply.opened });
+  const reply = heldReply(net, ({ method }) => method === 'GET');
   const reading = posts.getFullList();
-  await expect.poll(() => net.requests.length).toBe(1);
-  await world.onServer('posts');
+  await reply.answered;
   await posts.update(edited.id, { title: 'new' });
   await posts.delete(deleted.id);
   reply.open();

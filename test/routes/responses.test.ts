@@ -1,7 +1,7 @@
 import Sdk from 'pocketbase';
 import { describe, expect, it, vi } from 'vitest';
 import { observe } from '../live/observe.js';
-import { CACHE, PASSWORD, eventually, gate, rejection, sleep, useWorld } from '../support/world.js';
+import { CACHE, PASSWORD, eventually, gate, heldReply, rejection, useWorld } from '../support/world.js';
 
 const world = useWorld({ batch: true });
 const BOTH = { requestPolicy: 'cacheAndNetwork' };
@@ -96,12 +96,14 @@ describe('a GET', () => {
   it.each(['cacheFirst', 'cacheAndNetwork'])(
     'under %s with maxAge asks nothing while young, then answers stale and refreshes',
     async (requestPolicy) => {
-      const { get, set, asked } = await withReport();
+      const { pb, get, set, asked } = await withReport();
       const young = { requestPolicy, maxAge: 60_000 };
       await get(young);
       await set('second');
       expect(await get(young)).toBe('first');
-      expect(asked()).toHaveLength(1);
+      // Any refresh of that read would have left before this request.
+      await pb.send('/api/test/reports/none', BOTH);
+      expect(asked()).toHaveLength(2);
       passTime(61_000);
       expect(await get(young)).toBe('first');
       await eventually(async () => expect(await get(CACHE)).toBe('second'));
@@ -344,12 +346,10 @@ describe('a watched route', () => {
   });
 
   it('fetches again when invalidated while its first reply is on its way', async () => {
-    const { device, pb, path, set, asked } = await withReport();
-    const reply = gate();
-    device.net.once(isReport, { holdReply: reply.opened });
+    const { device, pb, path, set } = await withReport();
+    const reply = heldReply(device.net, isReport);
     const seen = observe(pb.watch(path, { tags: 'x' }));
-    await eventually(() => expect(asked()).toHaveLength(1));
-    await sleep(100);
+    await reply.answered;
     await set('second');
     await pb.cache.invalidate({ tags: 'x' });
     reply.open();

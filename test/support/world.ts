@@ -15,6 +15,11 @@ export const rejection = (promise) =>
     (value) => Promise.reject(new Error(`Expected a rejection, got ${JSON.stringify(value)}`)),
     (error) => error,
   );
+/** For `.catch`: gives `value` in place of an error with this status or message, and throws any other. */
+export const onlyFor = (expected, value) => (error) =>
+  (expected instanceof RegExp ? expected.test(error.message) : error.status === expected)
+    ? value
+    : Promise.reject(error);
 export const isWrite = ({ method, url }) => method !== 'GET' && /\/records|\/batch/.test(url);
 
 /** A promise with its own switch, for holding a reply back. */
@@ -24,12 +29,24 @@ export function gate() {
   return { opened, open };
 }
 
+/** Holds back the next reply that matches until `open()`. Once `answered`, the server has dealt with the request. */
+export function heldReply(net, match) {
+  const [answered, reply] = [gate(), gate()];
+  net.once(match, {
+    get holdReply() {
+      answered.open();
+      return reply.opened;
+    },
+  });
+  return { answered: answered.opened, open: reply.open };
+}
+
 /** All that a storage holds, for searching. */
 export async function storedText(storage) {
   const values = await Promise.all((await storage.keys()).map((key) => storage.getItem(key)));
-  return values
-    .map((value) => (typeof value === 'string' ? value : Buffer.from(value).toString('latin1')))
-    .join('\n');
+  const textOf = async (value) =>
+    typeof value === 'string' ? value : Buffer.from(await new Blob([value]).arrayBuffer()).toString('latin1');
+  return (await Promise.all(values.map(textOf))).join('\n');
 }
 
 export function useEventSource() {

@@ -100,8 +100,11 @@ describe('the user writes offline', () => {
     const device = await world.device({ sync: { auto: true } });
     device.pb.sync.pause();
     await device.pb.collection('posts').create({ title: 'a' }, QUEUE);
-    await sleep(100);
-    expect(device.writes()).toEqual([]);
+    // One that is not paused sends a later write, so there has been time enough.
+    const control = await world.device({ sync: { auto: true } });
+    await control.pb.collection('posts').create({ title: 'control' }, QUEUE);
+    await eventually(async () => expect(await states(control.pb)).toEqual([]));
+    expect([await states(device.pb), device.writes()]).toEqual([['pending'], []]);
     device.pb.sync.resume();
     await eventually(async () => expect(await states(device.pb)).toEqual([]));
   });
@@ -393,7 +396,11 @@ describe('order', () => {
     device.net.mode = 'online';
     await posts
       .update(seeded[0].id, { title: 'second' }, { requestPolicy: 'networkFirst' })
-      .catch(() => posts.update(seeded[0].id, { title: 'second' }));
+      .catch((error) => {
+        // The client may not have found the network again yet.
+        expect(error.status).toBe(0);
+        return posts.update(seeded[0].id, { title: 'second' });
+      });
     await device.sync();
     expect(titles(await world.onServer('posts'))).toEqual(['second']);
   });
