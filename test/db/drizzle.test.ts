@@ -3,7 +3,7 @@ import { blob, integer, sqliteTable, text } from 'drizzle-orm/sqlite-core';
 import { expect, it } from 'vitest';
 import { services } from '../../src/index.js';
 import { observe } from '../live/observe.js';
-import { QUEUE, rejection, useWorld } from '../support/world.js';
+import { QUEUE, useWorld } from '../support/world.js';
 
 const world = useWorld();
 const stars = sqliteTable('stars', {
@@ -48,9 +48,9 @@ it('has transactions, which nest and roll back', async () => {
   };
   await drizzle.transaction(async (tx) => {
     await tx.insert(stars).values({ id: 'a' });
-    await rejection(tx.transaction(undone('b')));
+    await expect(tx.transaction(undone('b'))).rejects.toThrow('Rollback');
   });
-  await rejection(drizzle.transaction(undone('c')));
+  await expect(drizzle.transaction(undone('c'))).rejects.toThrow('Rollback');
   await pb.db.transaction((tx) => tx.drizzle.insert(stars).values({ id: 'd' }));
   await device.restart();
   expect(await ids()).toEqual(['a', 'd']);
@@ -60,7 +60,7 @@ it('has batches, all or nothing', async () => {
   const { drizzle, ids } = await withStars();
   const insert = (id) => drizzle.insert(stars).values({ id });
   const [, rows] = await drizzle.batch([insert('a'), drizzle.select({ id: stars.id }).from(stars)]);
-  await rejection(drizzle.batch([insert('b'), insert('a')]));
+  await expect(drizzle.batch([insert('b'), insert('a')])).rejects.toThrow('UNIQUE');
   expect([rows, await ids()]).toEqual([[{ id: 'a' }], ['a']]);
 });
 

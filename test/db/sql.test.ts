@@ -64,16 +64,16 @@ describe('select', () => {
   });
 
   it.each([
-    'DELETE FROM notes',
-    'WITH gone AS (SELECT 1) DELETE FROM notes RETURNING id',
-    "/* SELECT */ UPDATE notes SET text = 'x'",
-    'SELECT 1; DELETE FROM notes',
-    'DROP TABLE notes',
-    'PRAGMA query_only = 1',
-    'EXPLAIN PRAGMA query_only = 1',
-  ])('refuses %s', async (sql) => {
+    ['DELETE FROM notes', /only reads/],
+    ['WITH gone AS (SELECT 1) DELETE FROM notes RETURNING id', /only reads/],
+    ["/* SELECT */ UPDATE notes SET text = 'x'", /only reads/],
+    ['SELECT 1; DELETE FROM notes', /one statement/],
+    ['DROP TABLE notes', /only reads/],
+    ['PRAGMA query_only = 1', /PRAGMA is not allowed/],
+    ['EXPLAIN PRAGMA query_only = 1', /PRAGMA is not allowed/],
+  ])('refuses %s', async (sql, reason) => {
     const { pb, db } = await withNotes();
-    await rejection(db.select(sql));
+    expect(await failure(db.select(sql))).toMatch(reason);
     await db.execute("INSERT INTO notes (text) VALUES ('second')");
     expect(await texts(pb)).toEqual(['first', 'second']);
   });
@@ -148,13 +148,13 @@ describe('execute', () => {
   );
 
   it.each([
-    "INSERT INTO notes (text) VALUES ('a'), ('first')",
-    "INSERT OR FAIL INTO notes (text) VALUES ('a'), ('first')",
-    "INSERT OR ROLLBACK INTO notes (text) VALUES ('a'), ('first')",
-    'DROP TABLE notes; nonsense',
-  ])('changes nothing when it fails: %s', async (sql) => {
+    ["INSERT INTO notes (text) VALUES ('a'), ('first')", /UNIQUE/],
+    ["INSERT OR FAIL INTO notes (text) VALUES ('a'), ('first')", /UNIQUE/],
+    ["INSERT OR ROLLBACK INTO notes (text) VALUES ('a'), ('first')", /UNIQUE/],
+    ['DROP TABLE notes; nonsense', /"nonsense"/],
+  ])('changes nothing when it fails: %s', async (sql, reason) => {
     const { device, pb, db } = await withNotes();
-    await rejection(db.execute(sql));
+    expect(await failure(db.execute(sql))).toMatch(reason);
     await db.execute("INSERT INTO notes (text) VALUES ('second')");
     expect(await texts(pb)).toEqual(['first', 'second']);
     expect(await texts(await device.restart())).toEqual(['first', 'second']);
@@ -192,27 +192,30 @@ describe('execute', () => {
   });
 
   it.each([
-    'DELETE FROM outbox',
-    'UPDATE server_copies SET data = NULL',
-    'DELETE FROM outbox_keys',
-    'DELETE FROM store_meta',
-    'DROP TABLE outbox',
-    'DROP INDEX outbox_turn',
-    'ALTER TABLE services RENAME TO mine',
-    'ALTER TABLE outbox ADD extra',
-    'CREATE UNIQUE INDEX one ON services (service)',
-    'CREATE TRIGGER wipe AFTER INSERT ON services BEGIN DELETE FROM outbox; END',
-    'CREATE TRIGGER wipe AFTER DELETE ON notes BEGIN DELETE FROM outbox; END; DELETE FROM notes',
-    'CREATE TEMP TABLE outbox (a)',
-    'CREATE VIRTUAL TABLE words USING fts4(a)',
-    "UPDATE services SET data = 'no json'",
-    'DELETE FROM notes; COMMIT',
-    'PRAGMA writable_schema = 1',
-    "ATTACH ':memory:' AS other",
-  ])('keeps the outbox safe from %s', async (sql) => {
+    ['DELETE FROM outbox', /cannot write to it/],
+    ['UPDATE server_copies SET data = NULL', /cannot write to it/],
+    ['DELETE FROM outbox_keys', /cannot write to it/],
+    ['DELETE FROM store_meta', /cannot write to it/],
+    ['DROP TABLE outbox', /cannot be changed/],
+    ['DROP INDEX outbox_next', /cannot be changed/],
+    ['ALTER TABLE services RENAME TO mine', /cannot be changed/],
+    ['ALTER TABLE outbox ADD extra', /cannot be changed/],
+    ['CREATE UNIQUE INDEX one ON services (service)', /could make/],
+    ['CREATE TRIGGER wipe AFTER INSERT ON services BEGIN DELETE FROM outbox; END', /could make/],
+    [
+      'CREATE TRIGGER wipe AFTER DELETE ON notes BEGIN DELETE FROM outbox; END; DELETE FROM notes',
+      /cannot write to it/,
+    ],
+    ['CREATE TEMP TABLE outbox (a)', /Temporary/],
+    ['CREATE VIRTUAL TABLE words USING fts4(a)', /Virtual/],
+    ["UPDATE services SET data = 'no json'", /malformed JSON/],
+    ['DELETE FROM notes; COMMIT', /COMMIT is not allowed/],
+    ['PRAGMA writable_schema = 1', /PRAGMA is not allowed/],
+    ["ATTACH ':memory:' AS other", /ATTACH is not allowed/],
+  ])('keeps the outbox safe from %s', async (sql, reason) => {
     const { device, pb, db } = await withNotes();
     await pb.collection('posts').create({ title: 'queued' }, QUEUE);
-    await rejection(db.execute(sql));
+    expect(await failure(db.execute(sql))).toMatch(reason);
     expect(await texts(pb)).toEqual(['first']);
     await device.sync();
     expect(titles(await world.onServer('posts'))).toEqual(['queued']);
@@ -257,7 +260,7 @@ describe('a transaction', () => {
     const { device, db } = await withNotes();
     const count = await db.transaction(async (tx) => {
       await insert(tx, 'a');
-      await rejection(insert(tx, 'a'));
+      expect(await failure(insert(tx, 'a'))).toMatch(/UNIQUE/);
       await insert(tx, 'b');
       return (await tx.select('SELECT * FROM notes')).length;
     });
@@ -281,10 +284,12 @@ describe('a transaction', () => {
     const { device, db } = await withNotes();
     const work = async (tx) => {
       await insert(tx, 'a');
-      await rejection(tx.execute("INSERT OR ROLLBACK INTO notes (text) VALUES ('first')"));
+      expect(await failure(tx.execute("INSERT OR ROLLBACK INTO notes (text) VALUES ('first')"))).toMatch(
+        /UNIQUE/,
+      );
       await insert(tx, 'b');
     };
-    await rejection(db.transaction(work));
+    expect(await failure(db.transaction(work))).toMatch(/rolled the whole transaction back/);
     expect(await texts(await device.restart())).toEqual(['first']);
   });
 
@@ -324,7 +329,7 @@ describe('migrate', () => {
   it('leaves the old version whole when a step fails', async () => {
     const { pb } = await world.device();
     await pb.db.migrate([NOTES]);
-    await rejection(pb.db.migrate([...steps, 'DROP TABLE notes', 'nonsense']));
+    expect(await failure(pb.db.migrate([...steps, 'DROP TABLE notes', 'nonsense']))).toMatch(/"nonsense"/);
     expect(await texts(pb)).toEqual([]);
     expect([await pb.db.migrate(steps), await texts(pb)]).toEqual([2, ['seeded']]);
   });
@@ -353,8 +358,10 @@ describe('watch', () => {
       db.watch('SELECT count(*) AS n, random() FROM services WHERE service = ?', ['posts']),
     );
     await seen.becomes(0, ([{ n }]) => n);
+    const control = observe(db.watch('SELECT text FROM notes'));
+    await control.becomes([{ text: 'first' }]);
     await db.execute('DELETE FROM notes');
-    await sleep(100);
+    await control.becomes([]);
     await pb.collection('posts').create({ title: 'post' }, QUEUE);
     await seen.becomes(1, ([{ n }]) => n);
     expect(seen.values).toHaveLength(2);

@@ -216,7 +216,7 @@ describe('an after-success hook throws', () => {
     const errors = await Promise.all(edits.map((edit) => rejection(goods.update(id, edit))));
     expect([errors.map(({ status }) => status), device.writes().length]).toEqual([[400, 400, 400], 2]);
     expect(await goods.getFullList(CACHE)).toEqual(await world.goods());
-    await rejection(goods.delete(id));
+    expect((await rejection(goods.delete(id))).status).toBe(400);
     expect([await goods.getFullList(CACHE), await world.goods()]).toEqual([[], []]);
   });
 

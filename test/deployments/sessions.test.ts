@@ -86,7 +86,7 @@ describe("a sign-out clears the user's cache", () => {
   it("after a custom route's 401 to a good token", async () => {
     const cached = await cachedAfterSignOut(({ device, pb }) => {
       device.net.once(({ url }) => url === '/api/pin', { status: 401 });
-      return rejection(pb.send('/api/pin', { method: 'POST' }));
+      return expect(pb.send('/api/pin', { method: 'POST' })).rejects.toMatchObject({ status: 401 });
     });
     expect(cached).toEqual([]);
   });
@@ -94,7 +94,7 @@ describe("a sign-out clears the user's cache", () => {
   it("but not when it follows a gateway's 401, since nothing can vouch for the token", async () => {
     const cached = await cachedAfterSignOut(({ device, pb }) => {
       device.net.always(() => true, { gateway: 401 });
-      return rejection(pb.send('/api/pin', { method: 'POST' }));
+      return expect(pb.send('/api/pin', { method: 'POST' })).rejects.toMatchObject({ status: 401 });
     });
     expect(cached).toEqual(['cached-secret']);
   });

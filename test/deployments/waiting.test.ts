@@ -251,7 +251,11 @@ describe('calls that wait for one record merge', () => {
     );
     await eventually(async () => expect(await pb.sync.list()).toHaveLength(4));
     first.release();
-    expect((await calls).map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+    expect(await calls).toMatchObject([
+      { status: 'fulfilled' },
+      { reason: { response: { data: { slug: { code: 'validation_not_unique' } } } } },
+      { status: 'fulfilled' },
+    ]);
     const [record] = await world.goods();
     expect([record, await pb.sync.list()]).toMatchObject([
       { name: 'b', body: 'kept', slug: '', price: 3 },

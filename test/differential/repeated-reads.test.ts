@@ -80,7 +80,11 @@ async function playRound(random, server, schema, knowsRules) {
     const sent = random.chance(30) ? 1 + random.below(writes.length) : 0;
     for (const [at, one] of writes.entries()) {
       isOnline = false;
-      if ((await write(pb, one).catch((error) => error)) instanceof Error) return undefined;
+      const isRefused = await write(pb, one).then(
+        () => false,
+        (error) => [400, 404].includes(error.status) || Promise.reject(error),
+      );
+      if (isRefused) return undefined;
       isOnline = true;
       if (at + 1 === sent) await pb.sync.now();
     }

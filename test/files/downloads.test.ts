@@ -1,7 +1,7 @@
 import { resolveObjectURL } from 'node:buffer';
 import { describe, expect, it } from 'vitest';
 import { fillableStorage } from './fillable-storage.js';
-import { CACHE, eventually, gate, rejection, useWorld } from '../support/world.js';
+import { CACHE, eventually, gate, onlyFor, rejection, useWorld } from '../support/world.js';
 import {
   digest,
   downloads,
@@ -20,7 +20,7 @@ async function withFiles(files, options) {
   const device = await world.device(options);
   const get = (index = 0, more = {}) => device.pb.files.getFileData(post, post.files[index], more);
   const text = async (more) => (await get(0, more)).text();
-  const isCached = (index) => get(index, CACHE).then(Boolean, () => false);
+  const isCached = (index) => get(index, CACHE).then(Boolean, onlyFor(404, false));
   return { device, pb: device.pb, post, get, text, isCached };
 }
 
@@ -66,7 +66,7 @@ describe('getFileData', () => {
   it("does not take a captive portal's page for the file, but takes an uploaded page", async () => {
     const { device, text } = await withFiles([new File(['<html><h1>mine</h1></html>'], 'page.html')]);
     device.net.mode = 'portal';
-    await rejection(text());
+    expect((await rejection(text())).originalError.message).toMatch(/did not come from PocketBase/);
     await device.sync();
     expect(await text()).toBe('<html><h1>mine</h1></html>');
   });

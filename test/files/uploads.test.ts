@@ -195,7 +195,9 @@ describe('an upload', () => {
     const storage = fillableStorage();
     const { device, pb, posts } = await offlineWith([], { storage });
     storage.refuses = (value) => value instanceof Blob;
-    await rejection(posts.create({ title: 'offline', files: [textFile('x')] }));
+    expect((await rejection(posts.create({ title: 'offline', files: [textFile('x')] }))).message).toBe(
+      'full',
+    );
     expect(await pb.sync.list()).toEqual([]);
     await device.sync();
     await posts.create({ title: 'online', files: [textFile('y')] });

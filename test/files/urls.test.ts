@@ -68,11 +68,13 @@ describe('files.getURL', () => {
   it('ends a URL when its write is discarded, and when the user changes', async () => {
     const { pb } = await world.device();
     const discarded = urlOf(pb, await addNote(pb));
+    expect(await textAt(discarded)).toBe('unsent');
     await pb.sync.discard((await pb.sync.list())[0].id);
     expect(await textAt(discarded)).toBe('broken');
 
     const post = await addNote(pb);
     const guests = urlOf(pb, post);
+    expect(await textAt(guests)).toBe('unsent');
     await world.signIn(pb, await world.user());
     expect([await textAt(guests), urlOf(pb, post)]).toEqual(['broken', expect.stringMatching(/^http/)]);
     pb.authStore.clear();

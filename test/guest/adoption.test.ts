@@ -8,6 +8,7 @@ import {
   eventually,
   gate,
   isWrite,
+  onlyFor,
   rejection,
   storedText,
   titles,
@@ -40,7 +41,9 @@ async function ownDataOf(pb) {
   return {
     entries: (await pb.sync.list()).map(({ collection }) => collection),
     files: await Promise.all(posts.map(read)),
-    drafts: await pb.db.select('SELECT text || hex(bytes) || big AS row FROM drafts').catch(() => []),
+    drafts: await pb.db
+      .select('SELECT text || hex(bytes) || big AS row FROM drafts')
+      .catch(onlyFor(/no such table: drafts/, [])),
   };
 }
 const ALL = {
@@ -87,11 +90,18 @@ describe('adoptGuestData', () => {
 
   it("leaves nothing in the guest's part of the storage", async () => {
     const { device, pb } = await signedUp();
+    const words = ['"plan', 'draft"'];
+    async function left() {
+      const keys = (await device.storage.keys()).filter((key) => key.includes('/guest/'));
+      const text = await storedText({ ...device.storage, keys: async () => keys });
+      return [
+        keys.filter((key) => key.includes('/file/')).length,
+        words.filter((word) => text.includes(word)),
+      ];
+    }
+    expect(await left()).toEqual([2, words]);
     await pb.sync.adoptGuestData();
-    const keys = (await device.storage.keys()).filter((key) => key.includes('/guest/'));
-    expect(keys.filter((key) => key.includes('/file/'))).toEqual([]);
-    const text = await storedText({ ...device.storage, keys: async () => keys });
-    expect(['"plan"', 'draft"'].filter((word) => text.includes(word))).toEqual([]);
+    expect(await left()).toEqual([0, []]);
   });
 
   it('retries what was refused, with the edits made since, behind the own writes of the user', async () => {

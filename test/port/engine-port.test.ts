@@ -228,7 +228,7 @@ describe('a user who leaves', () => {
     const { pb, posts, net, storage } = await signedIn();
     await posts.getFullList();
     net.once(({ url }) => url === '/api/denied', { status: 401 });
-    await rejection(pb.send('/api/denied'));
+    expect((await rejection(pb.send('/api/denied'))).status).toBe(401);
     pb.authStore.clear();
     await pb.close();
     expect(await storedText(storage)).not.toContain('confidential');

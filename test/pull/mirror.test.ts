@@ -180,6 +180,7 @@ describe("mirror: 'auto'", () => {
       for (const filter of filters)
         expect(pb.metaOf(await pb.collection('posts').getFullList({ filter, ...CACHE })).complete).toBe(true);
     }, 25_000);
+    expect(sentAt.length).toBeGreaterThan(filters.length);
     // A busy machine only makes them later.
     for (const [n, at] of sentAt.entries()) expect(at - startedAt).toBeGreaterThan(n * 95);
   });

@@ -331,7 +331,7 @@ describe('headers', () => {
     await world.admin.collection('wares').update(a.id, { title: 'edited' });
     await wares.getList(1, 30, own);
     await world.admin.collection('wares').delete(b.id);
-    await rejection(wares.getOne(b.id, own));
+    expect((await rejection(wares.getOne(b.id, own))).status).toBe(404);
     expect((await wares.getOne(a.id, { ...own, ...CACHE })).title).toBe('edited');
     expect(titles(await wares.getList(1, 30, { ...own, ...CACHE }))).toEqual(['edited', 'c']);
   });

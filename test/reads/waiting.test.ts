@@ -68,7 +68,7 @@ describe('a client made for one server-side request', () => {
     list[0].title = 'changed by the app';
     await wares.update(wareId(2), { title: 'edited' });
     await wares.delete(wareId(3));
-    await rejection(wares.getOne(wareId(9)));
+    expect((await rejection(wares.getOne(wareId(9)))).status).toBe(404);
     await pb.send('/api/test/report', { requestPolicy: 'networkFirst' });
     expect(opened).not.toHaveBeenCalled();
 

@@ -11,6 +11,7 @@ import {
   CACHE,
   QUEUE,
   eventually,
+  onlyFor,
   rejection,
   storedText,
   titles,
@@ -45,8 +46,8 @@ describe('a scope', () => {
     const device = await world.device({ search: { notes: { fields: ['title'] } } });
     const a = scopeOf(device.pb, 'a');
     const events = [];
-    for (const client of [device.pb, scopeOf(device.pb, 'b')])
-      client.sync.on('success', (entry) => events.push(entry));
+    for (const [name, client] of Object.entries({ unscoped: device.pb, a, b: scopeOf(device.pb, 'b') }))
+      client.sync.on('success', () => events.push(name));
     expect(titles(await a.collection('notes').getFullList())).toEqual(['note of a']);
     await a.files.getFileData(note, note.file);
     await a.send('/api/test/reports/one', { requestPolicy: 'cacheAndNetwork' });
@@ -60,15 +61,12 @@ describe('a scope', () => {
     const pb = await device.restart();
     const seenBy = async (client) => ({
       records: (await client.collection('notes').getFullList()).length,
-      one: await client
-        .collection('notes')
-        .getOne(note.id)
-        .then(Boolean, () => false),
+      one: await client.collection('notes').getOne(note.id).then(Boolean, onlyFor(0, false)),
       found: (await client.search('note')).length,
       rows: (await client.db.select('SELECT * FROM services')).length,
-      table: await client.db.select('SELECT * FROM own').then(Boolean, () => false),
-      file: await client.files.getFileData(note, note.file).then(Boolean, () => false),
-      route: await client.send('/api/test/reports/one', CACHE).then(Boolean, () => false),
+      table: await client.db.select('SELECT * FROM own').then(Boolean, onlyFor(/no such table/, false)),
+      file: await client.files.getFileData(note, note.file).then(Boolean, onlyFor(0, false)),
+      route: await client.send('/api/test/reports/one', CACHE).then(Boolean, onlyFor(404, false)),
       entries: (await client.sync.list()).length,
     });
     expect(await seenBy(scopeOf(pb, 'a'))).toEqual({
@@ -83,7 +81,7 @@ describe('a scope', () => {
     });
     for (const other of [pb, scopeOf(pb, 'b'), pb.scoped('A'), pb.scoped('a/guest')])
       expect(Object.values(await seenBy(other)).filter(Boolean)).toEqual([]);
-    expect(events).toEqual([]);
+    expect(events).toEqual(['a']);
   });
 
   it('is mirrored, and answers new queries offline as complete', async () => {
@@ -126,6 +124,7 @@ describe('a scope', () => {
     await a.collection('notes').getFullList({ requestPolicy: 'networkOnly' });
 
     expect(pb.authStore.token).toBe(token);
+    expect(net.requests.slice(1)).toHaveLength(2);
     for (const { headers } of net.requests.slice(1))
       expect(headers).toMatchObject({ 'x-tenant': 'a', 'x-hook': 'yes', authorization: token });
     expect([pb.scoped('a'), a.scoped('a'), pb.scoped('b').scoped('a')].every((one) => one === a)).toBe(true);
@@ -246,7 +245,7 @@ describe('the outbox of a scope that is not opened again', () => {
       isFailing ? Promise.reject(new Error('busy')) : proceed(),
     );
     const pb = await device.restart({ storage, sync: { auto: true } });
-    await rejection(pb.ready);
+    expect((await rejection(pb.ready)).message).toBe('busy');
     isFailing = false;
     // A try that began before may still be failing.
     await eventually(() => pb.ready);

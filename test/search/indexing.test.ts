@@ -56,7 +56,7 @@ describe('onProgress', () => {
       writing ??= notes.update('id1', { title: 'fox' }, QUEUE).then(() => order.push('write'));
     };
     expect(titles(await notes.search('fox', { onProgress }))).toEqual(['fox']);
-    expect(order.indexOf('write')).toBeLessThan(order.lastIndexOf('step'));
+    expect(order.slice(0, order.lastIndexOf('step'))).toContain('write');
   });
 
   it('outlasts a clearing of the cache', async () => {

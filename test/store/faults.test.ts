@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { memoryStorage } from '../../src/index.js';
-import { CACHE, QUEUE, rejection, titles, useWorld } from '../support/world.js';
+import { CACHE, QUEUE, titles, useWorld } from '../support/world.js';
 import { contentsOf, idsIn, intercept, isStoring, openStore, put, snapshotKey } from './support.js';
 
 const world = useWorld();
@@ -27,11 +27,13 @@ describe.each([
     const post = await posts.create({ title: 'kept' });
 
     disk.fails = fails;
-    await rejection(posts.create({ title: 'refused' }));
-    await rejection(posts.create({ title: 'refused', files: [new File(['x'], 'x.txt')] }));
-    await rejection(posts.update(post.id, { title: 'refused' }, QUEUE));
-    await rejection(posts.delete(post.id));
-    await rejection(device.pb.db.execute('CREATE TABLE refused (a)'));
+    await expect(posts.create({ title: 'refused' })).rejects.toThrow('full');
+    await expect(posts.create({ title: 'refused', files: [new File(['x'], 'x.txt')] })).rejects.toThrow(
+      'full',
+    );
+    await expect(posts.update(post.id, { title: 'refused' }, QUEUE)).rejects.toThrow('full');
+    await expect(posts.delete(post.id)).rejects.toThrow('full');
+    await expect(device.pb.db.execute('CREATE TABLE refused (a)')).rejects.toThrow('full');
     expect(titles(await posts.getFullList(CACHE))).toEqual(['kept']);
     expect(await device.pb.sync.list()).toHaveLength(1);
 
@@ -112,7 +114,9 @@ describe('a store that cannot be opened', () => {
     await pb.collection('posts').create({ title: 'online' });
     expect(titles(await pb.collection('posts').getFullList())).toEqual(['online']);
     device.net.mode = 'offline';
-    await rejection(pb.collection('posts').create({ title: 'offline' }));
+    await expect(pb.collection('posts').create({ title: 'offline' })).rejects.toMatchObject({
+      originalError: { code },
+    });
     await pb.close();
     expect(await contentsOf(storage)).toEqual(before);
   });
@@ -156,7 +160,7 @@ describe('a store that cannot be opened', () => {
 
     disk.fails = ({ key }) => key === part;
     const reopened = openStore(disk.storage);
-    await rejection(idsIn(reopened));
+    await expect(idsIn(reopened)).rejects.toThrow('full');
     disk.fails = () => false;
     expect(await idsIn(reopened)).toEqual(['cached']);
   });

@@ -61,7 +61,11 @@ it('stores the other writes of a group when one of them fails', async () => {
   const storage = memoryStorage();
   const store = openStore(storage);
   const outcomes = await Promise.allSettled([put(store, 'a'), put(store, 'a'), put(store, 'b')]);
-  expect(outcomes.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+  expect(outcomes.map(({ status, reason }) => reason?.message ?? status)).toEqual([
+    'fulfilled',
+    expect.stringContaining('UNIQUE'),
+    'fulfilled',
+  ]);
   expect(await idsIn(openStore(storage))).toEqual(['a', 'b']);
 });
 

@@ -6,9 +6,10 @@ import {
   QUEUE,
   eventually,
   gate,
+  heldReply,
   isWrite,
+  onlyFor,
   rejection,
-  sleep,
   storedText,
   titles,
   useWorld,
@@ -147,17 +148,15 @@ describe('the token is revoked', () => {
   it('and a new token does not vouch for what the old one was told', async () => {
     const { ann, task, device, pb, tasks } = await annAtWork();
     const isCheck = ({ url }) => url.includes('files/token');
-    const check = gate();
-    device.net.once(isCheck, { holdReply: check.opened });
+    const check = heldReply(device.net, isCheck);
     const missing = rejection(tasks.delete('nosuchrecord000'));
-    await expect.poll(() => device.net.requests.filter(isCheck).length).toBe(1);
-    await sleep(100);
+    await check.answered;
     await world.revoke(ann);
     const editing = tasks.update(task.id, { title: 'kept' });
     await expect.poll(() => device.writes().at(-1)).toMatchObject({ method: 'PATCH' });
     await world.signIn(pb, ann);
     check.open();
-    await missing.catch(() => {});
+    expect((await missing).status).toBe(404);
     expect((await editing).title).toBe('kept');
     await device.sync();
     expect(titles(await world.onServer('tasks'))).toEqual(['kept']);
@@ -183,10 +182,8 @@ describe('the token is revoked', () => {
     async (clearOnLogout) => {
       const { ann, pb } = await annWithOwnData({ clearOnLogout });
       await world.revoke(ann);
-      await pb
-        .collection('users')
-        .authRefresh()
-        .catch(() => pb.authStore.clear());
+      expect((await rejection(pb.collection('users').authRefresh())).status).toBe(401);
+      pb.authStore.clear();
       expect(await cachedTasks(pb)).toEqual([]);
       await world.signIn(pb, ann);
       expect(await cachedTasks(pb)).toEqual(['cached-secret', 'queued-secret', 'local-secret']);
@@ -206,7 +203,7 @@ describe.each([
     const look = () =>
       Promise.all([
         tasks.getFullList(CACHE),
-        tasks.getOne(task.id, CACHE).catch(() => []),
+        tasks.getOne(task.id, CACHE).catch(onlyFor(404, [])),
         pb.search('secret'),
         pb.sync.list(),
         pb.sync.stateOf('tasks', task.id).then((state) => state ?? []),
@@ -220,6 +217,7 @@ describe.each([
               .match(/-secret/) ?? [],
         ),
       ]);
+    expect(await look()).not.toContainEqual([]);
     pb.authStore.clear();
     expect((await look()).flat()).toEqual([]);
     await world.signIn(pb, bob);
@@ -236,8 +234,8 @@ describe.each([
     const again = await device.restart();
     await world.signIn(again, ann);
     expect(await cachedTasks(again)).toEqual(kept);
-    const notes = await again.db.select('SELECT text FROM notes').catch(() => []);
-    expect(notes).toHaveLength(kept.length ? 1 : 0);
+    const notes = await again.db.select('SELECT text FROM notes').catch(onlyFor(/no such table/, 'no table'));
+    expect(notes).toEqual(kept.length ? [{ text: 'table-secret' }] : 'no table');
     await device.sync();
     expect(senders(device)).toEqual(kept.length ? [ann.id] : []);
   });
@@ -348,10 +346,15 @@ it('no token or password reaches the store or the log', async () => {
   await device.goOffline();
   await tasks.update(task.id, { title: 'queued' });
   for (const requestPolicy of ['cacheAndNetwork', 'cacheFirst', 'cacheOnly']) {
-    await rejection(pb.collection('users').update(ann.id, change, { requestPolicy }));
-    await rejection(
-      pb.collection('users').create({ ...change, email: 'new@example.com' }, { requestPolicy }),
-    );
+    const refusal =
+      requestPolicy === 'cacheOnly'
+        ? { message: expect.stringContaining('needs the server') }
+        : { originalError: { message: 'fetch failed' } };
+    const users = pb.collection('users');
+    expect(await rejection(users.update(ann.id, change, { requestPolicy }))).toMatchObject(refusal);
+    expect(
+      await rejection(users.create({ ...change, email: 'new@example.com' }, { requestPolicy })),
+    ).toMatchObject(refusal);
   }
   await device.sync();
   await pb.collection('users').update(ann.id, change);
@@ -374,7 +377,7 @@ describe('clearing the session', () => {
     const { ann, pb } = await annWithOwnData({ clearOnLogout: 'all' });
     await world.revoke(ann);
     pb.afterSend = (response, data) => (response.status === 401 && pb.authStore.clear(), data);
-    await rejection(call(pb));
+    expect((await rejection(call(pb))).status).toBe(401);
     expect(pb.authStore.token).toBe('');
     expect(await queuedAfterReturn(pb, ann)).toBe(1);
   });
@@ -382,7 +385,7 @@ describe('clearing the session', () => {
   it("is a sign-out again once a route's 401 has turned out to be no fault of the token", async () => {
     const { ann, pb, device } = await annWithOwnData({ clearOnLogout: 'all' });
     device.net.once(({ url }) => url.includes('report'), { status: 401 });
-    await rejection(pb.send('/api/report', { requestPolicy: 'networkFirst' }));
+    expect((await rejection(pb.send('/api/report', { requestPolicy: 'networkFirst' }))).status).toBe(401);
     pb.authStore.clear();
     expect(await queuedAfterReturn(pb, ann)).toBe(0);
   });
@@ -441,6 +444,7 @@ it('a beforeSend hook that refreshes the session works offline, and on the way b
 it('a write that holds the token in a header of its own is not queued', async () => {
   const { task, device, pb, tasks } = await annAtWork();
   await device.goOffline();
-  await rejection(tasks.update(task.id, { title: 'a' }, { headers: { 'X-Token': pb.authStore.token } }));
+  const writing = tasks.update(task.id, { title: 'a' }, { headers: { 'X-Token': pb.authStore.token } });
+  expect((await rejection(writing)).originalError.message).toBe('fetch failed');
   expect(await storedText(device.storage)).not.toContain(pb.authStore.token);
 });
