@@ -114,14 +114,15 @@ describe('a call is stored before it waits', () => {
     ['local-only', CACHE],
   ])('two unawaited offline %s creates, the first with a file, keep their order', async (_name, policy) => {
     const disk = gate();
-    const { device, goods } = await world.offlineShop([], {
+    const { device, pb, goods } = await world.offlineShop([], {
       storage: withSlowFiles(memoryStorage(), disk.opened),
     });
     const creates = [
       goods.create({ name: 'first', photos: photo(5) }, policy),
       goods.create({ name: 'second' }, policy),
     ];
-    setTimeout(disk.open, 100);
+    // A later write is through, so the second create has had its chance to overtake.
+    await pb.collection('tags').create({ label: 'later' }, QUEUE).finally(disk.open);
     await Promise.all(creates);
     await device.sync();
     expect(names(await goods.getFullList())).toEqual(['first', 'second']);

@@ -239,12 +239,18 @@ describe("the SDK's subscribe", () => {
 
   it('does not replace a cached record with a part of it', async () => {
     const [post] = await world.seed('posts', [{ title: 'a', body: 'kept' }]);
-    const posts = (await world.device()).pb.collection('posts');
+    const { pb } = await world.device();
+    const [posts, tags] = [pb.collection('posts'), pb.collection('tags')];
     await posts.getFullList();
     const event = gate();
-    await posts.subscribe('*', event.open, { fields: 'id,title' });
+    // Without its stamp the part would be dropped anyway, as out of date.
+    await posts.subscribe('*', event.open, { fields: 'id,title,updated' });
+    await tags.subscribe('*', () => {});
     await onServer().update(post.id, { title: 'b' });
     await event.opened;
+    // Once a later event is in the cache, that one has had its turn.
+    await onServer('tags').create({ label: 'later' });
+    await eventually(async () => expect(await tags.getFullList(CACHE)).toHaveLength(1));
     expect((await posts.getOne(post.id, CACHE)).body).toBe('kept');
   });
 

@@ -377,11 +377,16 @@ describe('a watched route', () => {
     const { pb, path, get, asked } = await withReport();
     const seen = observe(pb.watch(path, CACHE));
     await seen.becomes(null);
+    // A request of its own would leave before a later watcher's, and could hide in the one that `get` sends.
+    const later = observe(pb.watch('/api/test/reports/none'));
+    await later.becomes({}, (reply) => reply?.query);
+    later.stop();
+    expect(asked()).toHaveLength(1);
     await get();
     await seen.becomes('first', valueOf);
     await pb.cache.clear();
     await seen.becomes(null);
-    expect(asked()).toHaveLength(1);
+    expect(asked()).toHaveLength(2);
   });
 
   it("drops the last user's reply at once, however slow the next one's", async () => {
