@@ -1,4 +1,10 @@
-// The Vite plugin. `redirect.ts` gives the app this client in place of the SDK's, `one-engine.ts` keeps a second
+/**
+ * The Vite plugin, which is the default export.
+ *
+ * @packageDocumentation
+ */
+
+// `redirect.ts` gives the app this client in place of the SDK's, `one-engine.ts` keeps a second
 // engine out of its build, and `service-worker.ts` writes the service worker, whose own code is in `worker/`. Only that
 // folder runs in a browser.
 import type { Plugin } from 'vite';
