@@ -24,6 +24,9 @@ const STATE_UPDATES = ['switchSession', 'updateSession', 'updateNetwork', 'setAu
 /** A repeat of these could double their effect. Others are made again, and at worst find their work done. Writes use `repeatingIf`. */
 const UNREPEATABLE = ['execute', 'executeValues', 'transaction'];
 
+/** The message of a failed load, without the credentials and the query of the URL that it may quote. */
+const withoutKeys = (error: unknown): string => messageOf(error).replace(/[^\s/]+:[^\s/]+@|[?#]\S+/g, '');
+
 /** The engine's code could not be loaded at all. The call has had no effect. */
 export class EngineUnavailable extends Error {}
 
@@ -152,7 +155,7 @@ export class EngineLink {
       // A call that the engine's callbacks make from here on is sent at once.
       for (const call of Array.from(this.#pending)) this.#send(port, call);
     } catch (cause) {
-      const error = new EngineUnavailable(`The offline engine could not be loaded: ${messageOf(cause)}`, {
+      const error = new EngineUnavailable(`The offline engine could not be loaded: ${withoutKeys(cause)}`, {
         cause,
       });
       log.warnOnce('engine.load', error.message);
@@ -182,7 +185,7 @@ export class EngineLink {
       port.invoke('start', [{ ...start, settings: { ...settings, wasmUrl } }]).catch(ignore);
       return port;
     } catch (error) {
-      this.#leaveWorker(`The engine's worker could not be started (${messageOf(error)})`);
+      this.#leaveWorker(`The engine's worker could not be started (${withoutKeys(error)})`);
       return undefined;
     }
   }

@@ -7,7 +7,7 @@ import type { DownloadProgress } from '../protocol/http.js';
 import { withMeta } from '../protocol/meta.js';
 import type { Outcome } from '../protocol/reads.js';
 import { safely } from '../support/emitter.js';
-import { aborted, responseError, rethrowAsResponseError } from '../support/errors.js';
+import { aborted, rethrowAsResponseError } from '../support/errors.js';
 import { textOf } from '../support/values.js';
 import { extendGetURL } from './get-url.js';
 import { withInertType } from './inert-blob.js';
@@ -92,17 +92,11 @@ export class Files implements OfflineFiles {
     const { sessions, engine, network, collections, policies, defaultPolicy } = this.#parts;
     const session = sessions.current;
     const collection = String(record?.collectionId || record?.collectionName || '');
-    if (!collection || !record.id || !filename) {
-      throw responseError(
-        400,
-        'A file needs a name, and a record with its id and its collectionId or collectionName.',
-      );
-    }
-    const asked = collections.find(collection) ? collection : String(record.collectionName || collection);
+    const asked = collections.find(collection) ? collection : String(record?.collectionName || collection);
     const call = readCall(rest, policies.forReads(asked, defaultPolicy()));
     const given = {
       service: asked,
-      recordId: String(record.id),
+      recordId: String(record?.id || ''),
       name: filename,
       thumb: textOf(call.options.query.thumb),
     };

@@ -71,7 +71,7 @@ async function whatToClear(
 /** The page's answers to the engine. What is meant for a user who has left is dropped here. */
 export function createHost(parts: Parts, { options, emit, untilListening }: HostParts): Host {
   const { sessions, network, settings } = parts;
-  const log = new Log((entry) => publishNotice(parts, entry));
+  const log = new Log((entry) => publishNotice(parts, entry, true));
   logConnectivity(parts);
   const { client, connectivity } = network;
   const { storage, encryptionKey, adapters = {} } = options;
@@ -159,7 +159,7 @@ export function createHost(parts: Parts, { options, emit, untilListening }: Host
       return (settings.conflicts[key] as ConflictResolver)(conflict);
     },
     emit: async (id, name, value) => void (sessions.isCurrent(id) && emit(name, value)),
-    log: async (entry) => publishNotice(parts, entry),
+    log: async (entry, id) => publishNotice(parts, entry, id === undefined || sessions.isCurrent(id)),
     trace: async (id, entry) => publishTrace(parts, entry, sessions.isCurrent(id)),
     useSchema: async (collectionsExport) => void (parts.collections = new CollectionNames(collectionsExport)),
     noteUploads: async (id, news) => uploadsOf(id)?.note(news),

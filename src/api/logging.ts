@@ -16,7 +16,8 @@ import { redact } from '../support/redact.js';
 import type { Parts } from './parts.js';
 import type { PageCall } from './traced.js';
 
-// The one way from the engine and from the page's calls to the app's logger and the devtools.
+// The one way from the engine and from the page's calls to the app's logger and the devtools. The devtools get
+// nothing of a user who is not the one signed in.
 
 const LEVELS: readonly LogEntry['level'][] = ['debug', 'info', 'warn', 'error'];
 const RECORD_ROUTE = /^\/api\/collections\/([^/]+)\/records(?:\/([^/]+))?$/;
@@ -34,13 +35,13 @@ function withoutSecrets({ network, settings }: Parts, entry: TraceEntry): TraceE
 }
 
 /** For what is logged with no `logLevel` too: the warnings, and why `mirror: 'auto'` leaves a collection alone. */
-export function publishNotice(parts: Parts, given: LogEntry): void {
+export function publishNotice(parts: Parts, given: LogEntry, isOfCurrentUser: boolean): void {
   const entry = withoutSecrets(parts, given);
-  rootOf(parts).onTrace?.(entry, parts);
+  if (isOfCurrentUser) rootOf(parts).onTrace?.(entry, parts);
   if (!parts.settings.logLevel || isAskedFor(parts, entry)) write(parts, entry);
 }
 
-/** For what a `Tracer` writes. The devtools show nothing of a user who is not the one signed in. */
+/** For what a `Tracer` writes. */
 export function publishTrace(parts: Parts, given: TraceEntry, isOfCurrentUser: boolean): void {
   const entry = withoutSecrets(parts, given);
   if (isOfCurrentUser) rootOf(parts).onTrace?.(entry, parts);

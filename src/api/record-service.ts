@@ -254,8 +254,8 @@ export class RecordService<M = RecordModel> extends SdkRecordService<M> {
   }
 
   /**
-   * The live form of `getFullList`. It emits the cached result, then the server's, and again after each
-   * change by this tab, another tab or another device. Changes to expanded records count too.
+   * The live form of `getFullList`. By default it emits the cached result, then the server's, and again after
+   * each change by this tab, another tab or another device. Changes to expanded records count too.
    *
    * If the cache knows nothing of the query, the first list is empty and `pb.metaOf(list)?.complete` is
    * false. Unchanged records keep their identity between values, so treat them as read-only.

@@ -2,7 +2,7 @@ import { distinct } from '../protocol/distinct.js';
 import type { SessionId } from '../protocol/engine.js';
 import type { AdoptOptions, Adopted } from '../protocol/guest-data.js';
 import { type PullOptions, type PullResult, type PullTarget, readTargets } from '../protocol/pull.js';
-import { type Resolution, checkResolution } from '../protocol/strategies.js';
+import type { Resolution } from '../protocol/strategies.js';
 import type { EntryState, OutboxEntry, SyncEvents, SyncStatus } from '../protocol/sync.js';
 import { type Emitter, type Unsubscribe, safely } from '../support/emitter.js';
 import { type Live, follow, fromEngine } from './live.js';
@@ -140,7 +140,7 @@ export class SyncService {
    * ```
    */
   async resolve(id: string, strategyOrData: Resolution): Promise<void> {
-    return this.#parts.engine.resolve(this.#session, id, checkResolution(strategyOrData));
+    return this.#parts.engine.resolve(this.#session, id, strategyOrData);
   }
 
   /**

@@ -1,4 +1,8 @@
 import { hideJwts } from '../support/redact.js';
+import { isObject } from '../support/values.js';
+
+/** In JSON text: the name, and a value that is a string, a list or a scalar. */
+const PASSWORD_MEMBER = /("\w*password\w*":)("(?:[^"\\]|\\.)*"|\[[^\]]*\]|[\w.-]+)/gi;
 
 const pad = (value: number, length = 2): string => String(value).padStart(length, '0');
 
@@ -35,11 +39,12 @@ export const counted = (count: number, noun: string): string =>
 
 /** Text that is safe in a screenshot, and short enough to lay out. */
 export function shown(text: string, longest = 20_000): string {
-  const safe = hideJwts(text);
+  const safe = hideJwts(text).replace(PASSWORD_MEMBER, '$1"[hidden]"');
   return safe.length > longest ? `${safe.slice(0, longest)}… (${counted(safe.length, 'character')})` : safe;
 }
 
-const isSecret = (key: string, value: unknown): boolean => /password/i.test(key) && typeof value === 'string';
+/** An object under such a name is more likely a field's error, and its own members are judged in turn. */
+export const isSecret = (key: string, value: unknown): boolean => /password/i.test(key) && !isObject(value);
 
 export function json(value: unknown): string {
   const replace = (key: string, inner: unknown): unknown => {

@@ -29,10 +29,9 @@ let panel: Panel | undefined;
  * @throws A `TypeError` for a client of the plain SDK, and for a bad option.
  * @example
  * ```ts
- * if (process.env.NODE_ENV !== 'production') {
- *   const { mountDevtools } = await import('pocketbase-offline/devtools');
- *   mountDevtools(pb);
- * }
+ * import { mountDevtools } from 'pocketbase-offline/devtools';
+ *
+ * if (process.env.NODE_ENV !== 'production') mountDevtools(pb);
  * ```
  */
 export function mountDevtools(pb: PocketBase, options: DevtoolsOptions = {}): () => void {

@@ -19,8 +19,9 @@ import { TimelineView } from './views/timeline-view.js';
 import type { Surroundings, View } from './views/view.js';
 import { WatchersView } from './views/watchers-view.js';
 
-/** A burst of calls is drawn once, so that the panel does not slow what it measures. */
-const REDRAW_DELAY = 50;
+const REDRAW_DELAY = 30;
+/** A burst of calls is drawn this seldom, so that the panel does not slow what it measures. */
+const TIMELINE_DELAY = 250;
 /** Ages and running durations move on, and scopes open, with no event. */
 const TICK = 1000;
 
@@ -73,10 +74,13 @@ export class Panel {
     this.#view = this.#views.find(({ name }) => name === recall('tab')) ?? timeline;
 
     addStyles(this.#root, CSS);
-    this.#timeline.changes.on(() => this.#isOpen && this.#redraw());
+    this.#timeline.changes.on(() => this.#isOpen && this.#redraw(TIMELINE_DELAY));
     this.#network.changes.on(around.redraw);
     this.#clients.changes.on(() => this.#follow(this.#parts));
     const { signal } = this.#listening;
+    // To the app these come from no input, and its shortcuts would fire as a query is typed.
+    for (const type of ['keydown', 'keypress', 'keyup'])
+      this.#root.addEventListener(type, (event) => this.#isOpen && event.stopPropagation());
     addEventListener('resize', around.redraw, { signal });
     document.addEventListener('DOMContentLoaded', around.redraw, { signal });
   }
@@ -166,8 +170,8 @@ export class Panel {
     this.#root.querySelector<HTMLElement>(selector)?.focus({ preventScroll: true });
   }
 
-  #redraw(): void {
-    this.#redrawing ??= setTimeout(() => this.#draw(), REDRAW_DELAY);
+  #redraw(delay = REDRAW_DELAY): void {
+    this.#redrawing ??= setTimeout(() => this.#draw(), delay);
   }
 
   #draw(): void {
@@ -194,9 +198,12 @@ export class Panel {
       this.#draw();
     };
     const press = (event: KeyboardEvent): void => {
-      // To the app the event comes from no input, and its shortcuts would fire as a query is typed.
+      const clearsFilter =
+        event.target instanceof HTMLInputElement &&
+        event.target.matches('[type=search]:not(:placeholder-shown)');
+      if (event.key !== 'Escape' || clearsFilter) return;
       event.stopPropagation();
-      if (event.key === 'Escape') this.#setOpen(false);
+      this.#setOpen(false);
     };
     // At once, so that a second click meets the buttons that the first has led to.
     const click = ({ target }: Event): void => void (target instanceof HTMLButtonElement && this.#draw());

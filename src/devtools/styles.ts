@@ -106,7 +106,7 @@ export const CSS = `
     position: sticky; top: 0; z-index: 1; border-bottom: 1px solid var(--line); background: var(--back);
     color: var(--muted); font-size: 13px; font-weight: 600;
   }
-  details { border-bottom: 1px solid var(--line); }
+  details { border-bottom: 1px solid var(--line); content-visibility: auto; contain-intrinsic-size: auto 30px; }
   summary { position: relative; min-height: 29px; cursor: pointer; list-style: none; scroll-margin-top: 28px; }
   summary::-webkit-details-marker { display: none; }
   summary::before {

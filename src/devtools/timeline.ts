@@ -55,9 +55,9 @@ export class Timeline {
     }
   }
 
-  /** Drops one client's rows, or all. */
-  forget(owner?: object): void {
-    this.#rows = this.#rows.filter((row) => owner && row.owner !== owner);
+  /** Drops a client's rows. */
+  forget(owner: object): void {
+    this.#rows = this.#rows.filter((row) => row.owner !== owner);
     this.changes.emit();
   }
 }

@@ -97,7 +97,7 @@ export interface Host {
   /** Calls the function that the `conflicts` option has under a key. */
   resolveConflict(session: SessionId, key: string, conflict: Conflict): Promise<Resolution>;
   emit<Name extends keyof SyncEvents>(session: SessionId, name: Name, value: SyncEvents[Name]): Promise<void>;
-  log(entry: LogEntry): Promise<void>;
+  log(entry: LogEntry, session?: SessionId): Promise<void>;
   /** An event that is written only for a `logLevel`, or for the devtools. */
   trace(session: SessionId, entry: TraceEntry): Promise<void>;
   /** The schema is another than the option's: the remembered one, or that of `cacheSchema`. */

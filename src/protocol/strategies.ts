@@ -63,7 +63,11 @@ export function checkResolution(value: unknown): Resolution {
     throw new TypeError(
       'A conflict cannot be settled with a file. Settle it, then upload the file with update().',
     );
-  if (isObject(value) || STRATEGIES.includes(value as ConflictStrategy)) return value as Resolution;
+  return isObject(value) ? value : checkStrategy(value);
+}
+
+function checkStrategy(value: unknown): ConflictStrategy {
+  if (STRATEGIES.includes(value as ConflictStrategy)) return value as ConflictStrategy;
   throw new TypeError(`Unknown conflict strategy "${String(value)}". Use one of: ${STRATEGIES.join(', ')}.`);
 }
 
@@ -73,7 +77,7 @@ export type ConflictRules = Record<string, ConflictStrategy | 'ask-app'>;
 /** The option as a map by collection. Throws for an unknown strategy. */
 export function readConflictSettings(settings: ConflictSettings): Record<string, ConflictRule> {
   const rules = typeof settings === 'object' ? settings : { '*': settings };
-  for (const rule of Object.values(rules)) if (typeof rule !== 'function') checkResolution(String(rule));
+  for (const rule of Object.values(rules)) if (typeof rule !== 'function') checkStrategy(String(rule));
   return rules;
 }
 

@@ -57,12 +57,12 @@ export interface SyncSettings {
   interval: number;
   /**
    * After this many failed tries, such as 5xx responses, an entry is marked as failed. Being offline uses up
-   * none, and a refusal fails the entry without them. The default is 5.
+   * none, nor does the try that the call itself makes, and a refusal fails the entry at once. The default is 5.
    */
   maxRetries: number;
   /**
-   * The first backoff, in milliseconds. It doubles with each try, with jitter, up to five minutes. The
-   * default is 1,000.
+   * The first backoff, in milliseconds. It doubles with each try, with jitter, up to five minutes after
+   * server errors and 30 seconds otherwise. The default is 1,000.
    */
   retryDelay: number;
   /**

@@ -39,9 +39,11 @@ const consoleLogger: Logger = ({ level, message }) => {
 
 export class Log {
   readonly #logger: Logger;
-  readonly #warned = new Set<string>();
+  readonly #warned: Set<string>;
 
-  constructor(logger: Logger = consoleLogger) {
+  /** Logs that share `warned` give a `warnOnce` message once between them. */
+  constructor(logger: Logger = consoleLogger, warned = new Set<string>()) {
+    this.#warned = warned;
     this.#logger = logger;
   }
 

@@ -165,8 +165,8 @@ describeBrowser('the devtools, in an app with no framework', () => {
     );
     await seesStatus('1 failed');
     await dev.expand('create tasks');
-    await dev.panel.getByRole('button', { name: 'Discard' }).dblclick();
-    await dev.press('Discard');
+    await dev.panel.getByRole('button', { name: 'Discard', exact: true }).dblclick();
+    await dev.panel.getByRole('alert').waitFor();
     expect(await page.evaluate(() => patient.sync.list())).toHaveLength(1);
     await dev.press('Discard for good');
     await seesStatus('Synced');
@@ -182,7 +182,10 @@ describeBrowser('the devtools, in an app with no framework', () => {
     await seesRows(/conflict .* Error edited: title/);
     await dev.expand('update posts');
     await seesRow(/Mine .*"Grey heron".*The server's .*"Egret"/, '.more');
+    await dev.press("Keep the server's");
+    await dev.press('Cancel');
     await dev.press('Keep mine');
+    await dev.press("Overwrite the server's");
     await expect.poll(onServer).toEqual(['Grey heron']);
   });
 
@@ -244,6 +247,10 @@ describeBrowser('the devtools, in an app with no framework', () => {
     await run("SELECT data ->> 'title' AS title FROM services ORDER BY 1");
     await add('<b>Otter</b>');
     await expect.poll(() => dev.rows('td')).toEqual(['<b>Otter</b>', 'Heron']);
+    await run(`SELECT 1234 AS password, '{"wifiPassword":"a\\"b","passwords":[1],"n":1}' AS data`);
+    await expect
+      .poll(() => dev.rows('td'))
+      .toEqual(['[hidden]', '{"wifiPassword":"[hidden]","passwords":"[hidden]","n":1}']);
     await run('SELECT * FROM nowhere');
     await seesRow(/no such table: nowhere/, '[role=alert]');
     await run('DELETE FROM services');
@@ -278,6 +285,41 @@ describeBrowser('the devtools, in an app with no framework', () => {
     await dev.show('Timeline');
     await seesRow(/The user has changed/);
     expect(await dev.panel.textContent()).not.toContain('private');
+  });
+
+  it("keeps out the guest's warnings behind a user, and another client's calls", async () => {
+    const user = await world.user();
+    const warned = page.waitForEvent('console', (message) => message.text().includes('was parked'));
+    await page.evaluate(
+      async ([url, email, password]) => {
+        const other = new PocketBase(url, { name: 'other' });
+        mountDevtools(other);
+        mountDevtools(pb);
+        pb.sync.pause();
+        await pb.collection('tasks').create({ title: 'a' }, { requestPolicy: 'cacheFirst' });
+        await pb.collection('users').authWithPassword(email, password);
+        await pb.sync.now();
+        await other.collection('comments').getList();
+        await pb.collection('tags').getList();
+      },
+      [net.url, user.email, PASSWORD],
+    );
+    await warned;
+    await seesRow(/getList tags .*network/);
+    expect((await dev.rows()).join()).not.toMatch(/tasks|comments/);
+    await dev.panel.getByLabel('Client').selectOption('other');
+    await seesRow(/getList comments/);
+  });
+
+  it('draws only the latest of many calls, and the rest on request', async () => {
+    await page.evaluate(async () => {
+      for (let n = 1; n <= 150; n++)
+        await pb.collection('tags').getList(n, 1, { requestPolicy: 'cacheOnly' });
+    });
+    await seesRow(/page 150 .*cache/);
+    expect(await dev.rows()).toHaveLength(100);
+    await dev.press('Show earlier');
+    await seesRow(/page 2 /);
   });
 
   it('takes in scopes and adapters', async () => {
@@ -366,7 +408,8 @@ describeBrowser('the devtools, in an app with no framework', () => {
     const { height } = await dev.panel.boundingBox();
     await dev.panel.getByRole('separator').press('ArrowUp');
     expect((await dev.panel.boundingBox()).height).toBe(height + 40);
-    expect(await page.evaluate(() => shortcuts)).toEqual(['Enter']);
+    // Only those on the closed panel's button.
+    expect(await page.evaluate(() => shortcuts)).toEqual(['keyup Escape', 'keydown Enter', 'keypress Enter']);
   });
 
   it.each([

@@ -308,9 +308,34 @@ describe('secrets', () => {
       expect(text).not.toContain(secret);
   });
 
+  it('are taken out of a refusal that quotes the write, and of an error that quotes a script', async () => {
+    const push = async ({ data }) =>
+      Promise.reject({ status: 409, message: `Key (${data.contact.email}) exists` });
+    const worker = () => {
+      throw new Error('No script at https://me:pass@cdn.test/worker.js?key=k1 today');
+    };
+    const adapters = { todos: { pull: async () => ({ records: [] }), get: async () => null, push } };
+    const device = await world.device({ adapters, worker });
+    await device.pb.collection('todos').create({ contact: { email: 'someone@example.com' } }, QUEUE);
+    await device.sync();
+    expect(device.logs.map(({ message }) => message)).toEqual([
+      expect.stringContaining('(No script at https://cdn.test/worker.js today)'),
+      expect.stringContaining('Key ([hidden]) exists (409)'),
+    ]);
+  });
+
   it.each([
     ['Is it a question? Yes = no', 'Is it a question? Yes = no'],
     ['tags.id?!="a" && n?>=1', 'tags.id?!="a" && n?>=1'],
+    ['The token outlasts basic validation.', 'The token outlasts basic validation.'],
+    ['with token A1b2c3d4e5, or bearer 0123456789', 'with token [hidden], or bearer [hidden]'],
+    ["https://a.test/b?filter=(name='a b')&key=k1 failed", "https://a.test/b?[hidden] b')&[hidden] failed"],
+    [
+      'https://a.test/?raw and https://a.test/#token=k1',
+      'https://a.test/?[hidden] and https://a.test/?[hidden]',
+    ],
+    ['https://a.test/hooks/T0123456789abcdefghijk/send', 'https://a.test/hooks/[hidden]/send'],
+    ['GET /todos?raw&key=k1', 'GET /todos?raw&[hidden]'],
     ['sent opaque-session-token twice', 'sent [hidden] twice'],
     ['"https://db.example.com/a.json?auth=abc" failed', '"https://db.example.com/a.json?[hidden]" failed'],
   ])('redacts %s', (text, expected) => {

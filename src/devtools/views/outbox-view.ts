@@ -1,5 +1,6 @@
 import { type TemplateResult, html, nothing } from 'lit-html';
 import type { Parts } from '../../api/parts.js';
+import type { SyncService } from '../../api/sync-service.js';
 import type { InspectedEntry, Inspection, Wait } from '../../protocol/inspection.js';
 import type { EntryState } from '../../protocol/sync.js';
 import type { Unsubscribe } from '../../support/emitter.js';
@@ -32,14 +33,45 @@ function errorOf({ error, conflict }: InspectedEntry): string {
   return error ? shown(`${error.status || ''} ${error.message}`.trim()) : '';
 }
 
+/** A button that gives something up, and so asks first. */
+interface Choice {
+  name: string;
+  confirm: string;
+  loses: string;
+  run(): Promise<void>;
+}
+
+function choicesFor(sync: SyncService, { id, conflict }: InspectedEntry): Choice[] {
+  const discard = {
+    name: 'Discard',
+    confirm: 'Discard for good',
+    loses: 'This write, and any that depend on it, exist nowhere else.',
+    run: () => sync.discard(id),
+  };
+  if (!conflict) return [discard];
+  const mine = {
+    name: 'Keep mine',
+    confirm: "Overwrite the server's",
+    loses: "The server's side of the conflict is lost.",
+    run: () => sync.resolve(id, strategyForMine(conflict)),
+  };
+  const theirs = {
+    name: "Keep the server's",
+    confirm: 'Give up mine',
+    loses: 'This write exists nowhere else.',
+    run: () => sync.resolve(id, 'serverWins'),
+  };
+  return [mine, theirs, discard];
+}
+
 /** The unsent writes, with what each waits for and what can be done about it. */
 export class OutboxView implements View {
   readonly name = 'Outbox';
   readonly #around: Surroundings;
   readonly #list: RowList<InspectedEntry>;
   #outbox: Inspection['outbox'] | undefined;
-  /** The entry whose Discard has been pressed once. */
-  #discarding: string | undefined;
+  /** The choice that has been pressed, and waits to be confirmed. */
+  #asking: { id: string; name: string } | undefined;
 
   constructor(around: Surroundings) {
     this.#around = around;
@@ -70,7 +102,7 @@ export class OutboxView implements View {
     const stop = inspect(parts, 'outbox', show, this.#around.fail);
     return () => {
       stop();
-      this.#outbox = this.#discarding = undefined;
+      this.#outbox = this.#asking = undefined;
     };
   }
 
@@ -107,11 +139,11 @@ export class OutboxView implements View {
       'in doubt': isInDoubt ? 'A try may have arrived, so the record is looked up before another.' : '',
       files: files.join(', '),
     };
-    return html`<div class="actions">${this.#actions(parts, entry)}</div>
-      ${facts('Entry', about)} ${entry.action === 'delete' ? nothing : block('Body', data)}
-      ${error && Object.keys(error.data).length ? block('Field errors', error.data) : nothing}
-      ${conflict ? [block('Mine', conflict.local), block("The server's", conflict.server)] : nothing}
-      ${this.#history(id)}`;
+    return html`${this.#actions(parts, entry)} ${facts('Entry', about)}
+    ${entry.action === 'delete' ? nothing : block('Body', data)}
+    ${error && Object.keys(error.data).length ? block('Field errors', error.data) : nothing}
+    ${conflict ? [block('Mine', conflict.local), block("The server's", conflict.server)] : nothing}
+    ${this.#history(id)}`;
   }
 
   #history(id: string): TemplateResult | typeof nothing {
@@ -132,30 +164,28 @@ export class OutboxView implements View {
     </div>`;
   }
 
-  #actions(parts: Parts, { id, state, conflict }: InspectedEntry): TemplateResult {
+  #actions(parts: Parts, entry: InspectedEntry): TemplateResult {
     const { sync } = clientOf(parts);
-    const { act, redraw } = this.#around;
-    const isAsking = this.#discarding === id;
-    const ask = (which: string | undefined): void => {
-      this.#discarding = which;
-      redraw();
+    const { act } = this.#around;
+    const { id, state } = entry;
+    const choices = choicesFor(sync, entry);
+    const asked = choices.find(({ name }) => this.#asking?.id === id && this.#asking.name === name);
+    const confirm = ({ run }: Choice): void => {
+      this.#asking = undefined;
+      act(run);
     };
-    const discard = (): void => {
-      ask(undefined);
-      act(() => sync.discard(id));
-    };
-    const choices = conflict && [
-      button('Keep mine', () => act(() => sync.resolve(id, strategyForMine(conflict)))),
-      button("Keep the server's", () => act(() => sync.resolve(id, 'serverWins'))),
-    ];
-    // The first button stays in its place, so that it keeps the focus and a double click discards nothing.
-    return html`${state === 'failed' ? button('Retry', () => act(() => sync.retry(id))) : nothing} ${choices}
-    ${button(isAsking ? 'Cancel' : 'Discard', () => ask(isAsking ? undefined : id))}
-    ${
-      isAsking
-        ? html`${button('Discard for good', discard, 'danger')}
-            <span class="muted">This write, and any that depend on it, exist nowhere else.</span>`
-        : nothing
-    }`;
+    // The question has a line of its own, so that a double click confirms nothing.
+    return html`<div class="actions">
+        ${state === 'failed' ? button('Retry', () => act(() => sync.retry(id))) : nothing}
+        ${choices.map(({ name }) => button(name, () => (this.#asking = { id, name })))}
+      </div>
+      ${
+        asked
+          ? html`<div class="actions">
+              <span role="alert">${asked.loses}</span> ${button('Cancel', () => (this.#asking = undefined))}
+              ${button(asked.confirm, () => confirm(asked), 'danger')}
+            </div>`
+          : nothing
+      }`;
   }
 }

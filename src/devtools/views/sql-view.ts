@@ -4,7 +4,7 @@ import type { Parts } from '../../api/parts.js';
 import type { SqlRow } from '../../protocol/sql.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import { clientOf } from '../clients.js';
-import { bytes, counted, messageOf, number, shown } from '../format.js';
+import { bytes, counted, isSecret, messageOf, number, shown } from '../format.js';
 import type { Surroundings, View } from './view.js';
 
 const MOST_ROWS = 200;
@@ -18,7 +18,8 @@ const EXAMPLES = {
   Tables: "SELECT name, sql FROM sqlite_schema WHERE type = 'table'",
 };
 
-function cell(value: unknown): TemplateResult {
+function cell(name: string, value: unknown): TemplateResult {
+  if (isSecret(name, value)) return html`<td class="muted">[hidden]</td>`;
   if (value === null) return html`<td class="muted">NULL</td>`;
   if (value instanceof Uint8Array) return html`<td class="muted">${bytes(value.length)}</td>`;
   return html`<td>${shown(String(value), 2000)}</td>`;
@@ -37,7 +38,7 @@ function table(rows: SqlRow[]): TemplateResult {
         ${rows.slice(0, MOST_ROWS).map(
           (row) =>
             html`<tr>
-              ${columns.map((name) => cell(row[name]))}
+              ${columns.map((name) => cell(name, row[name]))}
             </tr>`,
         )}
       </tbody>
@@ -78,6 +79,7 @@ export class SqlView implements View {
   render(): TemplateResult {
     const result = this.#result;
     const rows = result && 'rows' in result ? result.rows : undefined;
+    const running = this.#stopWatching && !result ? "Running. The app's calls wait until it ends." : '';
     const submit = (event: Event): void => {
       event.preventDefault();
       this.run(this.#draft);
@@ -113,7 +115,7 @@ export class SqlView implements View {
                 html`<option value=${sql} .selected=${live(sql === this.#sql)}>${name}</option>`,
             )}
           </select>
-          <span class="muted">${count ? `${count} · live, read-only` : ''}</span>
+          <span class="muted">${count ? `${count} · live, read-only` : running}</span>
         </div>
         ${result && 'error' in result ? html`<p class="problem" role="alert">${messageOf(result.error)}</p>` : nothing}
       </form>

@@ -1,4 +1,5 @@
 import { type TemplateResult, html, nothing } from 'lit-html';
+import type { Parts } from '../../api/parts.js';
 import { omit } from '../../support/values.js';
 import { ago, clock, counted, duration, gist } from '../format.js';
 import type { Row } from '../timeline.js';
@@ -15,6 +16,9 @@ import {
   sourceChips,
   titled,
 } from './widgets.js';
+
+/** Drawing takes the page's time, and so would slow the calls that it shows. */
+const PAGE = 100;
 
 const TONES: Record<string, Tone> = {
   sent: 'good',
@@ -115,12 +119,13 @@ function more({ entry }: Row): TemplateResult {
   ${fieldErrors ? block('Field errors', fieldErrors) : nothing}`;
 }
 
-/** The calls, pushes and pulls of every client on the panel. */
+/** The calls, pushes and pulls of a client and its scopes. */
 export class TimelineView implements View {
   readonly name = 'Timeline';
   readonly #around: Surroundings;
   readonly #list: RowList<Row>;
   #text = '';
+  #limit = PAGE;
   #filter = 'Everything';
 
   constructor(around: Surroundings) {
@@ -139,9 +144,10 @@ export class TimelineView implements View {
     );
   }
 
-  render(): TemplateResult {
+  render(parts: Parts): TemplateResult {
     const { timeline, redraw } = this.#around;
-    const rows = timeline.rows.filter((row) => FILTERS[this.#filter]?.(row) && this.#matches(row));
+    const all = timeline.rows.filter(({ owner }) => owner === (parts.root ?? parts));
+    const rows = all.filter((row) => FILTERS[this.#filter]?.(row) && this.#matches(row));
     const valueOf = ({ target }: Event): string => (target as HTMLInputElement).value;
     const type = (event: Event): void => {
       this.#text = valueOf(event);
@@ -151,7 +157,7 @@ export class TimelineView implements View {
       this.#filter = valueOf(event);
       redraw();
     };
-    const nothingYet = timeline.rows.length
+    const nothingYet = all.length
       ? empty('Nothing matches.', 'Change the filter to see the rest.')
       : empty('Nothing has happened yet.', 'Calls, pushes and pulls appear here as the app makes them.');
     return html`<div class="toolbar">
@@ -165,9 +171,10 @@ export class TimelineView implements View {
         <select aria-label="Show" @change=${choose}>
           ${Object.keys(FILTERS).map((name) => html`<option ?selected=${name === this.#filter}>${name}</option>`)}
         </select>
-        ${button('Clear', () => timeline.forget())}
+        ${button('Clear', () => timeline.forget(parts.root ?? parts))}
       </div>
-      ${rows.length ? this.#list.render(rows, more) : nothingYet}`;
+      ${rows.length ? this.#list.render(rows.slice(0, this.#limit), more) : nothingYet}
+      ${rows.length > this.#limit ? html`<div class="toolbar">${button('Show earlier', () => (this.#limit += PAGE))}</div>` : nothing}`;
   }
 
   #matches({ entry, scope = '' }: Row): boolean {

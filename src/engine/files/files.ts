@@ -5,6 +5,7 @@ import type { DownloadProgress } from '../../protocol/http.js';
 import { fromNetwork, metaOf } from '../../protocol/meta.js';
 import type { Policies } from '../../protocol/policies.js';
 import type { Outcome } from '../../protocol/reads.js';
+import { responseError } from '../../support/errors.js';
 import { type Session, type Sessions, perSession } from '../session/index.js';
 import { download } from './download.js';
 import { FileCache } from './file-cache.js';
@@ -44,6 +45,12 @@ export class Files {
     call: Call,
     onProgress: (progress: DownloadProgress) => void,
   ): Promise<Outcome<Blob>> {
+    if (!address.service || !address.recordId || !address.name) {
+      throw responseError(
+        400,
+        'A file needs a name, and a record with its id and its collectionId or collectionName.',
+      );
+    }
     const value = await (call.policy === 'networkOnly'
       ? download(session, address, call.options, onProgress)
       : this.of(session).reader.read(address, call, onProgress));

@@ -51,6 +51,8 @@ export class Sessions {
 
   readonly #host: Host;
   readonly #settings: EngineSettings;
+  readonly #warned = new Set<string>();
+  /** For what concerns no one user. */
   readonly #log: Log;
   readonly #storages: Storages;
   readonly #open = new Map<SessionId, Session>();
@@ -64,7 +66,7 @@ export class Sessions {
     this.#host = host;
     this.#settings = settings;
     this.logLevel = settings.logLevel;
-    this.#log = new Log((entry) => void host.log(entry));
+    this.#log = new Log((entry) => void host.log(entry), this.#warned);
     this.#storages = new Storages(host, settings);
     this.connectivity = new Connectivity(host, network);
     this.schemas = new Schemas(host, this.#storages.shared, this.#log, settings.schema);
@@ -166,7 +168,7 @@ export class Sessions {
       storage: this.#storages.of(identity, scope),
       remote: new Remote(this.#host, this.connectivity, timeout, state),
       schemas: this.schemas,
-      log: this.#log,
+      log: new Log((entry) => void this.#host.log(entry, id), this.#warned),
       trace: new Tracer(
         (entry) => void this.#host.trace(id, entry),
         () => this.logLevel,

@@ -1,4 +1,4 @@
-import type { Resolution } from '../../protocol/strategies.js';
+import { type Resolution, checkResolution } from '../../protocol/strategies.js';
 import type { EntryState, OutboxEntry, SyncStatus } from '../../protocol/sync.js';
 import { ignore, responseError } from '../../support/errors.js';
 import { sleep, waitAtMost } from '../../support/time.js';
@@ -145,7 +145,7 @@ export class OutboxCommands {
       if (!conflict) throw responseError(409, `The entry "${id}" is not in conflict.`);
       return [readMutation(local.db, conflict.write) as Mutation, conflict];
     };
-    let resolution = strategyOrData;
+    let resolution = checkResolution(strategyOrData);
     if (resolution === 'lastWriteWins') {
       const [write, conflict] = await session.read(inConflict);
       resolution = await laterSide(session, session.schema.resolve(write.service), write, conflict);

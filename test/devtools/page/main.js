@@ -25,6 +25,7 @@ document.querySelector('form').addEventListener('submit', (event) => {
 });
 
 const shortcuts = [];
-addEventListener('keydown', ({ key }) => shortcuts.push(key));
+for (const type of ['keydown', 'keypress', 'keyup'])
+  addEventListener(type, ({ key }) => shortcuts.push(`${type} ${key}`));
 
 Object.assign(window, { pb, posts, schema, shortcuts, PocketBase, mountDevtools, unmount });

@@ -1,5 +1,5 @@
 import type { LogEntry } from '../../../support/logger.js';
-import { loggablePath } from '../../../support/redact.js';
+import { loggablePath, withoutValues } from '../../../support/redact.js';
 import { type Dictionary, isObject } from '../../../support/values.js';
 import { type Mutation, publicId } from '../tables/index.js';
 
@@ -13,10 +13,21 @@ function fieldErrors(data: Dictionary): string[] {
   });
 }
 
-function causeOf({ conflict, error }: Mutation): string {
+/** All that a row sends. */
+const sentBy = ({ patch, headers, query, request }: Mutation): unknown[] => [
+  patch,
+  headers,
+  query,
+  request?.json,
+  request?.form?.map(([, text]) => text),
+  request?.path.split(/[?&=]/).slice(1),
+];
+
+function causeOf(entry: Mutation, steps: readonly Mutation[]): string {
+  const { conflict, error } = entry;
   if (conflict) return `It is in conflict (${[conflict.reason, ...conflict.fields].join(', ')}).`;
   const details = [...(error?.status ? [error.status] : []), ...fieldErrors(error?.data ?? {})];
-  return `${error?.message}${details.length ? ` (${details.join(', ')})` : ''}`;
+  return `${withoutValues(String(error?.message), [entry, ...steps].map(sentBy))}${details.length ? ` (${details.join(', ')})` : ''}`;
 }
 
 /** Names a parked entry's record and the cause. `steps` are a batch's. */
@@ -30,7 +41,7 @@ export function parkingNotice(
     ? `The request ${request.method} ${loggablePath(request.path)}`
     : `The ${action} of ${[...new Set(records)].join(', ') || 'several records'}`;
   return {
-    message: `${subject} was parked, and waits in pb.sync.list(): ${causeOf(entry)}`,
+    message: `${subject} was parked, and waits in pb.sync.list(): ${causeOf(entry, steps)}`,
     data: {
       id: publicId(entry),
       action,
