@@ -1,30 +1,18 @@
 // Checks the reference as it is checked in. `npm run check:api` sees to it that this is up to date.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { checkout, headingsOf, readPage, withoutBlocks } from '../docs/markdown.js';
 
-const folder = join(import.meta.dirname, '../../docs/reference');
+const FOLDER = 'docs/reference';
 const pages = new Map(
-  readdirSync(folder).map((name) => [
-    name,
-    readFileSync(join(folder, name), 'utf8').replace(/^```[^]*?^```/gm, ''),
-  ]),
+  readdirSync(join(checkout, FOLDER)).map((name) => [name, withoutBlocks(readPage(`${FOLDER}/${name}`))]),
 );
 
-/** What each anchor of a page leads to: a heading, numbered as GitHub numbers repeats, or a row of a table. */
-function anchorsOf(markdown: string) {
-  const anchors = new Map(
-    [...markdown.matchAll(/<a id="(.+?)"><\/a> `(.+?)`/g)].map(([, id, row]) => [id, row]),
-  );
-  for (const [, heading] of markdown.matchAll(/^#+ (.+)/gm)) {
-    const slug = heading
-      .toLowerCase()
-      .replace(/[^\w -]/g, '')
-      .replaceAll(' ', '-');
-    let anchor = slug;
-    for (let repeat = 1; anchors.has(anchor); repeat++) anchor = `${slug}-${repeat}`;
-    anchors.set(anchor, heading);
-  }
+/** What each anchor of a page leads to: a heading, or a row of a table. */
+function anchorsOf(text: string) {
+  const anchors = headingsOf(text);
+  for (const [, id, row] of text.matchAll(/<a id="(.+?)"><\/a> `(.+?)`/g)) anchors.set(id, row);
   return anchors;
 }
 

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { expect, it } from 'vitest';
-import { checkout, readPage, withoutBlocks } from './markdown.js';
+import { checkout, headingsOf, readPage, withoutBlocks } from './markdown.js';
 
 const pages = [
   'README.md',
@@ -10,21 +10,10 @@ const pages = [
     .map((name) => `docs/${name.replaceAll('\\', '/')}`),
 ];
 
-/** The anchors that GitHub gives a page: its headings', numbered where they repeat, and those in its HTML. */
+/** The anchors that GitHub gives a page: its headings', and those in its HTML. */
 function anchorsOf(markdown: string) {
   const text = withoutBlocks(markdown);
-  const anchors = new Set<string>();
-  for (const [, heading] of text.matchAll(/^#{1,6} +(.*)/gm)) {
-    const slug = heading
-      .replace(/\[([^\]]*)\]\([^)]*\)/g, '$1')
-      .trim()
-      .toLowerCase()
-      .replace(/[^\p{L}\p{N} _-]/gu, '')
-      .replaceAll(' ', '-');
-    let anchor = slug;
-    for (let repeat = 1; anchors.has(anchor); repeat++) anchor = `${slug}-${repeat}`;
-    anchors.add(anchor);
-  }
+  const anchors = new Set(headingsOf(text).keys());
   for (const [, id] of text.matchAll(/<a (?:id|name)="([^"]+)"/g)) anchors.add(id);
   return anchors;
 }

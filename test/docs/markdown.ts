@@ -23,3 +23,20 @@ export function sectionsOf(markdown: string): Record<string, string> {
   const sections = markdown.split(/^## /m).slice(1);
   return Object.fromEntries(sections.map((section) => [section.slice(0, section.indexOf('\n')), section]));
 }
+
+/** The headings of a page without its blocks, by the anchors that GitHub gives them: numbered where they repeat. */
+export function headingsOf(text: string) {
+  const headings = new Map<string, string>();
+  for (const [, heading] of text.matchAll(/^#{1,6} +(.*)/gm)) {
+    const slug = heading
+      .replace(/\[([^\]]*)\]\([^)]*\)/g, '$1')
+      .trim()
+      .toLowerCase()
+      .replace(/[^\p{L}\p{N} _-]/gu, '')
+      .replaceAll(' ', '-');
+    let anchor = slug;
+    for (let repeat = 1; headings.has(anchor); repeat++) anchor = `${slug}-${repeat}`;
+    headings.set(anchor, heading);
+  }
+  return headings;
+}
