@@ -1,13 +1,9 @@
 // Type-checks the code under each `@example` in src, against the package as an app imports it.
-import { readdirSync, readFileSync } from 'node:fs';
-import { posix } from 'node:path';
-import ts from 'typescript';
+import { readdirSync } from 'node:fs';
 import { beforeAll, expect, it } from 'vitest';
+import { checkout, readPage } from '../docs/markdown.js';
+import { exampleAt, typeCheck } from '../docs/type-check.js';
 
-const root = ts.sys.resolvePath(`${import.meta.dirname}/../..`).replaceAll('\\', '/');
-const read = (path) => readFileSync(`${root}/${path}`, 'utf8');
-
-/** Each example keeps its line numbers, so that an error points into its comment. */
 function examplesOf(source, code) {
   return [...code.matchAll(/^ *\* @example\b(?:(?!\*\/|^ *\* @)[^])*/gm)].flatMap((tag) => {
     const text = tag[0].replace(/^ *\* ?/gm, '');
@@ -16,57 +12,23 @@ function examplesOf(source, code) {
       throw new Error(`${source}:${firstLine} An @example needs a code block with a language.`);
     return [...text.matchAll(/^```(tsx?)\n([^]*?)^```/gm)].map((block) => {
       const line = firstLine + text.slice(0, block.index).split('\n').length - 1;
-      // In schema/, where `./pb_schema.json` is the real export.
-      const path = `${root}/schema/${source.replaceAll('/', '-')}-${line}.${block[1]}`;
-      return { source, path, text: '\n'.repeat(line) + block[2] };
+      return exampleAt(source, line, block[1], block[2]);
     });
   });
 }
 
-const examples = readdirSync(`${root}/src`, { recursive: true, encoding: 'utf8' })
+const examples = readdirSync(`${checkout}/src`, { recursive: true, encoding: 'utf8' })
   .filter((path) => path.endsWith('.ts'))
   .map((path) => `src/${path.replaceAll('\\', '/')}`)
-  .flatMap((source) => examplesOf(source, read(source)));
+  .flatMap((source) => examplesOf(source, readPage(source)));
 const [faulty] = examplesOf(
   'faulty.ts',
   '/**\n * @example\n * ```ts\n * await pb.sync.never();\n * ```\n */',
 );
 
-let program: ts.Program;
+let errorsIn;
 
-beforeAll(() => {
-  const { name, exports } = JSON.parse(read('package.json'));
-  const paths = Object.entries<any>(exports)
-    .filter(([, target]) => target.default)
-    .map(([path, target]) => [
-      posix.join(name, path),
-      [posix.join(root, target.default.replace('dist', 'src'))],
-    ]);
-  const { config } = ts.readConfigFile(`${root}/tsconfig.json`, ts.sys.readFile);
-  const options = {
-    ...ts.parseJsonConfigFileContent(config, ts.sys, root).options,
-    module: ts.ModuleKind.ESNext,
-    moduleResolution: ts.ModuleResolutionKind.Bundler,
-    moduleDetection: ts.ModuleDetectionKind.Force,
-    jsx: ts.JsxEmit.ReactJSX,
-    noUnusedLocals: false,
-    types: ['node', 'vite/client'],
-    paths: Object.fromEntries(paths),
-  };
-  const texts = new Map([...examples, faulty].map(({ path, text }) => [path, text]));
-  const host = ts.createCompilerHost(options);
-  host.readFile = (path) => texts.get(path) ?? ts.sys.readFile(path);
-  host.getCurrentDirectory = () => root;
-  program = ts.createProgram([`${root}/test/docs/ambient.d.ts`, ...texts.keys()], options, host);
-});
-
-function errorsIn({ source, path }) {
-  const file = program.getSourceFile(path)!;
-  return [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)].map(
-    ({ start, messageText }) =>
-      `${source}:${file.getLineAndCharacterOfPosition(start!).line + 1} ${ts.flattenDiagnosticMessageText(messageText, '\n')}`,
-  );
-}
+beforeAll(() => void (errorsIn = typeCheck([...examples, faulty])));
 
 it('type-checks every example in a doc comment', () => {
   expect(examples.map(({ source }) => source)).toContain('src/api/client.ts');
