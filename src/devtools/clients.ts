@@ -1,6 +1,5 @@
 import type { PocketBase } from '../api/client.js';
 import { PARTS, type Parts } from '../api/parts.js';
-import type { Inspection } from '../protocol/inspection.js';
 import { Emitter, type Unsubscribe } from '../support/emitter.js';
 import type { NetworkSwitch } from './network-switch.js';
 import type { Timeline } from './timeline.js';
@@ -19,25 +18,6 @@ const familyOf = (root: Parts): Parts[] =>
   [root, ...[...root.scopes.values()].flatMap(({ client }) => (client ? partsOf(client) : []))].filter(
     ({ sessions }) => !sessions.isClosed,
   );
-
-/** Runs one of the engine's topics for the current user. The panel starts it afresh for the next. */
-export function inspect<Topic extends keyof Inspection>(
-  { engine, sessions }: Parts,
-  topic: Topic,
-  next: (value: Inspection[Topic]) => void,
-  fail: (error: unknown) => void,
-): Unsubscribe {
-  const controller = new AbortController();
-  const { signal } = controller;
-  engine
-    .inspect(sessions.current.id, topic, signal, (update) => {
-      if (signal.aborted || update === 'waiting') return;
-      if ('value' in update) next(update.value);
-      else fail(update.error);
-    })
-    .catch((error: unknown) => signal.aborted || fail(error));
-  return () => controller.abort();
-}
 
 /** The clients on the panel. While one is here, its log goes to the timeline and its requests pass the switch. */
 export class Clients {

@@ -1,10 +1,11 @@
 import { type TemplateResult, html, nothing } from 'lit-html';
 import type { PocketBase } from '../../api/client.js';
 import type { Parts } from '../../api/parts.js';
-import type { InspectedCollection, Inspection } from '../../protocol/inspection.js';
+import type { InspectedCollection } from '../../protocol/inspection.js';
 import type { Unsubscribe } from '../../support/emitter.js';
-import { clientOf, inspect } from '../clients.js';
+import { clientOf } from '../clients.js';
 import { ago, bytes, counted, number } from '../format.js';
+import { Inspected } from './inspected.js';
 import type { Surroundings, View } from './view.js';
 import { RowList, button, chip, empty, facts, titled } from './widgets.js';
 
@@ -38,10 +39,11 @@ export class CollectionsView implements View {
   readonly name = 'Collections';
   readonly #around: Surroundings;
   readonly #list: RowList<InspectedCollection>;
-  #stored: Inspection['collections'] | undefined;
+  readonly #stored: Inspected<'collections'>;
 
   constructor(around: Surroundings) {
     this.#around = around;
+    this.#stored = new Inspected('collections', around);
     this.#list = new RowList<InspectedCollection>(
       [
         {
@@ -83,22 +85,15 @@ export class CollectionsView implements View {
   }
 
   start(parts: Parts): Unsubscribe {
-    const show = (stored: Inspection['collections']): void => {
-      this.#stored = stored;
-      this.#around.redraw();
-    };
-    const stop = inspect(parts, 'collections', show, this.#around.fail);
-    return () => {
-      stop();
-      this.#stored = undefined;
-    };
+    return this.#stored.follow(parts);
   }
 
   render(parts: Parts): TemplateResult {
-    if (!this.#stored) return html``;
+    const stored = this.#stored.value;
+    if (!stored) return html``;
     const pb = clientOf(parts);
     const { act } = this.#around;
-    const { collections, responses, databaseBytes } = this.#stored;
+    const { collections, responses, databaseBytes } = stored;
     const isUsed = ({ records, mirror }: InspectedCollection): number =>
       Number(records > 0 || mirror !== 'none');
     const usedFirst = [...collections].sort((a, b) => isUsed(b) - isUsed(a));

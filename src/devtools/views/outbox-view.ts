@@ -1,12 +1,13 @@
 import { type TemplateResult, html, nothing } from 'lit-html';
 import type { Parts } from '../../api/parts.js';
 import type { SyncService } from '../../api/sync-service.js';
-import type { InspectedEntry, Inspection, Wait } from '../../protocol/inspection.js';
+import type { InspectedEntry, Wait } from '../../protocol/inspection.js';
 import type { EntryState } from '../../protocol/sync.js';
 import type { Unsubscribe } from '../../support/emitter.js';
 import { strategyForMine } from '../../ui/elements/outbox/entry-details.js';
-import { clientOf, inspect } from '../clients.js';
+import { clientOf } from '../clients.js';
 import { ago, clock, counted, number, roughly, shown } from '../format.js';
+import { Inspected } from './inspected.js';
 import { resultOf } from './timeline-view.js';
 import type { Surroundings, View } from './view.js';
 import { RowList, type Tone, block, button, chip, empty, facts, titled } from './widgets.js';
@@ -69,12 +70,13 @@ export class OutboxView implements View {
   readonly name = 'Outbox';
   readonly #around: Surroundings;
   readonly #list: RowList<InspectedEntry>;
-  #outbox: Inspection['outbox'] | undefined;
+  readonly #outbox: Inspected<'outbox'>;
   /** The choice that has been pressed, and waits to be confirmed. */
   #asking: { id: string; name: string } | undefined;
 
   constructor(around: Surroundings) {
     this.#around = around;
+    this.#outbox = new Inspected('outbox', around);
     this.#list = new RowList<InspectedEntry>(
       [
         { name: 'State', width: '5.5em', cell: ({ state }) => chip(state, TONES[state]) },
@@ -95,21 +97,17 @@ export class OutboxView implements View {
   }
 
   start(parts: Parts): Unsubscribe {
-    const show = (outbox: Inspection['outbox'] | undefined): void => {
-      this.#outbox = outbox;
-      this.#around.redraw();
-    };
-    const stop = inspect(parts, 'outbox', show, this.#around.fail);
+    const stop = this.#outbox.follow(parts);
     return () => {
       stop();
-      this.#outbox = this.#asking = undefined;
+      this.#asking = undefined;
     };
   }
 
   render(parts: Parts): TemplateResult {
     const { sync } = clientOf(parts);
     const { act } = this.#around;
-    const { entries = [], total = 0 } = this.#outbox ?? {};
+    const { entries = [], total = 0 } = this.#outbox.value ?? {};
     const isAutomatic = parts.settings.engine.sync.auto;
     const count =
       entries.length < total ? `The oldest ${entries.length} of ${number(total)}` : counted(total, 'write');
@@ -122,7 +120,7 @@ export class OutboxView implements View {
         ${entries.some(({ state }) => state === 'failed') ? button('Retry all failed', () => act(() => sync.retry())) : nothing}
         <span class="muted">${total ? count : ''}</span>
       </div>
-      ${this.#outbox ? list : nothing}`;
+      ${this.#outbox.value ? list : nothing}`;
   }
 
   #more(parts: Parts, entry: InspectedEntry): TemplateResult {

@@ -2,8 +2,8 @@ import { type TemplateResult, html } from 'lit-html';
 import type { Parts } from '../../api/parts.js';
 import type { InspectedWatcher } from '../../protocol/inspection.js';
 import type { Unsubscribe } from '../../support/emitter.js';
-import { inspect } from '../clients.js';
 import { ago, counted } from '../format.js';
+import { Inspected } from './inspected.js';
 import type { Surroundings, View } from './view.js';
 import { RowList, chip, empty, facts, parameters, sourceChips, titled } from './widgets.js';
 
@@ -29,12 +29,11 @@ function more({ subject, startedAt, latest }: InspectedWatcher): TemplateResult 
 /** The live queries that are running in this tab. */
 export class WatchersView implements View {
   readonly name = 'Watchers';
-  readonly #around: Surroundings;
   readonly #list: RowList<InspectedWatcher>;
-  #watchers: InspectedWatcher[] | undefined;
+  readonly #watchers: Inspected<'watchers'>;
 
   constructor(around: Surroundings) {
-    this.#around = around;
+    this.#watchers = new Inspected('watchers', around);
     this.#list = new RowList<InspectedWatcher>(
       [
         {
@@ -54,19 +53,11 @@ export class WatchersView implements View {
   }
 
   start(parts: Parts): Unsubscribe {
-    const show = (watchers: InspectedWatcher[]): void => {
-      this.#watchers = watchers;
-      this.#around.redraw();
-    };
-    const stop = inspect(parts, 'watchers', show, this.#around.fail);
-    return () => {
-      stop();
-      this.#watchers = undefined;
-    };
+    return this.#watchers.follow(parts);
   }
 
   render(): TemplateResult {
-    const watchers = this.#watchers;
+    const watchers = this.#watchers.value;
     if (!watchers) return html``;
     if (!watchers.length)
       return empty(
