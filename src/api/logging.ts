@@ -34,21 +34,21 @@ function withoutSecrets({ network, settings }: Parts, entry: TraceEntry): TraceE
   return { ...entry, message: redact(entry.message, token), data };
 }
 
-/** For what is logged with no `logLevel` too: the warnings, and why `mirror: 'auto'` leaves a collection alone. */
-export function publishNotice(parts: Parts, given: LogEntry, isOfCurrentUser: boolean): void {
+function publish(parts: Parts, given: TraceEntry, isOfCurrentUser: boolean, isLogged: boolean): void {
   const entry = withoutSecrets(parts, given);
-  if (isOfCurrentUser) rootOf(parts).onTrace?.(entry, parts);
-  if (!parts.settings.logLevel || isAskedFor(parts, entry)) write(parts, entry);
+  if (isOfCurrentUser) (parts.root ?? parts).onTrace?.(entry, parts);
+  if (isLogged) write(parts, entry);
+}
+
+/** For what is logged with no `logLevel` too: the warnings, and why `mirror: 'auto'` leaves a collection alone. */
+export function publishNotice(parts: Parts, entry: LogEntry, isOfCurrentUser: boolean): void {
+  publish(parts, entry, isOfCurrentUser, !parts.settings.logLevel || isAskedFor(parts, entry));
 }
 
 /** For what a `Tracer` writes. */
-export function publishTrace(parts: Parts, given: TraceEntry, isOfCurrentUser: boolean): void {
-  const entry = withoutSecrets(parts, given);
-  if (isOfCurrentUser) rootOf(parts).onTrace?.(entry, parts);
-  if (isAskedFor(parts, entry)) write(parts, entry);
+export function publishTrace(parts: Parts, entry: TraceEntry, isOfCurrentUser: boolean): void {
+  publish(parts, entry, isOfCurrentUser, isAskedFor(parts, entry));
 }
-
-const rootOf = (parts: Parts): Parts => parts.root ?? parts;
 
 const isAskedFor = ({ settings }: Parts, { level }: LogEntry): boolean =>
   LEVELS.indexOf(level) >= LEVELS.indexOf(settings.logLevel ?? 'warn');
