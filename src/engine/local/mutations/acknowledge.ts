@@ -1,7 +1,7 @@
 import {
   type Collection,
+  type Patch,
   type RecordData,
-  applyUpdate,
   isWritable,
   newId,
 } from '../../../collections/index.js';
@@ -22,14 +22,12 @@ import {
   currentId,
   deleteTagged,
   entryOf,
-  evidenceIn,
   fieldsOf,
   hasMoreMutationsThan,
   holdersOf,
   isStuck,
   keepCopy,
   isUniqueId,
-  isUnrepeatable,
   logChange,
   markUploaded,
   mutationBefore,
@@ -51,6 +49,7 @@ import {
 } from '../tables/index.js';
 import { asEntry, revive } from './entry-state.js';
 import { passOnHookChanges, rebaseRecordsOf, trashUploads, updateLaterBases } from './roll-back.js';
+import { reconcileUnrepeatable, unseenResult } from './unseen-result.js';
 
 const LAST_SYNC = 'last-sync';
 
@@ -140,18 +139,6 @@ function followUploads(local: Local, write: Mutation, result: RecordData, takenN
   if (names.size) for (const later of mutationsOf(db, write.service, result.id)) rename(local, later, names);
 }
 
-/** What the server did without showing us. It keeps the old stamps, since ours come from another clock. */
-function unseenResult({ db }: Local, collection: Collection, write: Mutation): RecordData | null {
-  const server = serverVersion(db, write.service, write.recordId);
-  if (!server)
-    return write.action === 'update' ? null : overlay(collection, null, [{ ...write, sent: false }]);
-  // A refresh may have brought the write in already. In a batch, an earlier step would look the same.
-  const canTell = write.parent === null && write.sentOn && isUnrepeatable(collection, write);
-  if (canTell && evidenceIn(collection, write, server) === 'applied') return server;
-  const stamps = collection.fields.filter(({ onUpdate }) => onUpdate).map(({ name }) => [name, server[name]]);
-  return { ...applyUpdate(collection, server, write.patch, write.editedAt), ...Object.fromEntries(stamps) };
-}
-
 /** Behind this many edits of one record, working it out anew after each reply would cost more than sending them. */
 const MANY_EDITS = 20;
 
@@ -187,6 +174,7 @@ function settleRow(
   reply: RecordData | undefined,
   { askedAt, isLate }: Timing,
   takenNames: string[],
+  unseen: Patch,
 ): void {
   const collection = collectionOf(local, write.service);
   const { action, recordId, sentOn, patch } = write;
@@ -196,7 +184,7 @@ function settleRow(
   }
   // Only a create can be given another id.
   const isOwn = reply && (action !== 'update' || reply.id === recordId);
-  const result = isOwn ? withoutExpand(reply) : unseenResult(local, collection, write);
+  const result = isOwn ? withoutExpand(reply) : unseenResult(local, collection, { ...write, patch: unseen });
   if (result && result.id !== recordId) {
     if (write.forAdapter) vacateId(local, collection, result.id, write);
     followId(local, collection, recordId, result.id);
@@ -259,8 +247,10 @@ export function acknowledge(
   trashUploads(local, entry.request ? [entry] : (entry.superseded ?? []));
   let step = 0;
   const takenNames: string[] = [];
+  const patches = reconcileUnrepeatable(local, rows);
   for (const row of rows) {
-    settleRow(local, row, row.implied ? undefined : replies[step++], timing, takenNames);
+    const reply = row.implied ? undefined : replies[step++];
+    settleRow(local, row, reply, timing, takenNames, patches.get(row.seq) ?? row.patch);
     if (row.action === 'create') reviveReferrers(local, { ...row, recordId: currentId(local, row.recordId) });
   }
   deleteTagged(db, entry.invalidate);

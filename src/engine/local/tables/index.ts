@@ -44,6 +44,15 @@ export {
 } from './collections.js';
 export { Confirmations } from './confirmations.js';
 export {
+  combineSteps,
+  evidenceIn,
+  fieldsOf,
+  incrementedFields,
+  isUnrepeatable,
+  stepsByRecord,
+  uploadedNames,
+} from './evidence.js';
+export {
   type OwnRows,
   deleteHandover,
   deleteOwnRows,
@@ -183,16 +192,7 @@ export {
   updateMutation,
   withoutLapsedLease,
 } from './outbox.js';
-export {
-  evidenceIn,
-  fieldsOf,
-  incrementedFields,
-  isUnrepeatable,
-  overlay,
-  patchFor,
-  unchangedFields,
-  uploadedNames,
-} from './overlay.js';
+export { overlay, patchFor, unchangedFields } from './overlay.js';
 export {
   ALL,
   type Items,

@@ -4,7 +4,7 @@ import type { Connection } from '../../store/index.js';
 import { adaptedJson, backendOfService } from './adapted.js';
 import { type Local, collectionOf } from './local.js';
 import { type Mutation, rowsOf, selectMutations } from './outbox.js';
-import { fieldsOf } from './overlay.js';
+import { fieldsOf } from './evidence.js';
 
 // An entry that needs a key goes after every earlier entry that holds it.
 //   write:<service>/<id>  held and needed by each write of a record

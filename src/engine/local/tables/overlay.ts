@@ -5,108 +5,10 @@ import {
   applyCreate,
   applyUpdate,
   fieldOf,
-  hasShortIds,
-  isWritable,
-  parseKey,
-  sameUpload,
 } from '../../../collections/index.js';
-import { filterKeys, sameValue, stringsOf } from '../../../support/values.js';
+import { filterKeys, sameValue } from '../../../support/values.js';
+import { type RecordSteps, combineSteps, evidenceIn } from './evidence.js';
 import type { Mutation } from './outbox.js';
-
-/** What it takes to recognise a write in the server's record. */
-type Sent = Pick<Mutation, 'action' | 'patch' | 'editedAt' | 'ownId' | 'base' | 'sentOn' | 'unchanged'> & {
-  uploads: readonly { field: string; name: string }[];
-};
-
-/** The fields that a patch names, without their modifiers. */
-export function fieldsOf(patch: Patch): string[] {
-  return [...new Set(Object.keys(patch).map((key) => parseKey(key).field))];
-}
-
-/** The number fields whose result depends on their old value, so that sending twice counts twice. */
-export function incrementedFields(collection: Collection, patch: Patch): string[] {
-  return fieldsOf(patch).filter((field) => {
-    if (Object.hasOwn(patch, field)) return false;
-    // Whatever the schema says, the server may take it for a number.
-    if (fieldOf(collection, field)?.type === 'number') return true;
-    return [patch[`${field}+`], patch[`${field}-`]].some((value) => Boolean(Number(value)));
-  });
-}
-
-/** Whether sending a write twice does harm, so that the record must be read before it is sent. */
-export function isUnrepeatable(collection: Collection, { action, patch, uploads }: Sent): boolean {
-  if (action !== 'update' && action !== 'upsert') return false;
-  return uploads.length > 0 || incrementedFields(collection, patch).length > 0;
-}
-
-/** The server's name for each upload of a write, where the record shows one. `given` are other steps' names. */
-export function uploadedNames(
-  { uploads, patch, sentOn, base }: Sent,
-  server: RecordData,
-  given: readonly string[] = [],
-): Map<string, string> {
-  const names = new Map<string, string>();
-  // Uploads of one original name can be told apart only by their places in the field.
-  const place = ({ field, name }: Sent['uploads'][number]): number =>
-    [`+${field}`, field, `${field}+`].flatMap((key) => stringsOf(patch[key])).indexOf(name);
-  for (const { field, name } of [...uploads].sort((a, b) => place(a) - place(b))) {
-    const taken = [
-      ...stringsOf((sentOn ?? base)?.[field]),
-      ...stringsOf(patch[field]),
-      ...given,
-      ...names.values(),
-    ];
-    const found = stringsOf(server[field]).find((held) => !taken.includes(held) && sameUpload(name, held));
-    if (found) names.set(name, found);
-  }
-  return names;
-}
-
-/** What the server's record says about a write whose reply was lost. */
-export function evidenceIn(
-  collection: Collection,
-  write: Sent,
-  server: RecordData | null,
-): 'applied' | 'not-applied' | 'uncertain' {
-  const { action, patch, sentOn, uploads, editedAt, unchanged } = write;
-  if (action === 'delete') return server ? 'not-applied' : 'applied';
-  if (action !== 'update' && !server) return 'not-applied';
-  if (action !== 'update' && write.ownId && !hasShortIds(collection)) return 'applied';
-  if (!server) return isUnrepeatable(collection, write) ? 'uncertain' : 'not-applied';
-
-  const isCreate = action === 'create' || (action === 'upsert' && !sentOn);
-  const expected = isCreate
-    ? applyCreate(collection, patch, editedAt)
-    : applyUpdate(collection, sentOn ?? server, patch, editedAt);
-  const holds = (version: RecordData | undefined, field: string): boolean =>
-    sameValue(server[field], version?.[field]);
-  // A whole form also holds stamps, and values that someone else may have changed since.
-  const compared = fieldsOf(patch).filter(
-    (field) =>
-      isWritable(collection, field) &&
-      !unchanged?.includes(field) &&
-      !uploads.some((upload) => upload.field === field),
-  );
-  // Someone else may have made the same increment, which shows where the rest of the write is missing.
-  const lacksRest = compared.some(
-    (field) => field in server && holds(sentOn, field) && !holds(expected, field),
-  );
-  const seemsApplied = lacksRest ? 'uncertain' : 'applied';
-  const hasUploads = uploadedNames(write, server).size > 0;
-  if (!isCreate && hasUploads) return seemsApplied;
-
-  const counters = incrementedFields(collection, patch).filter(
-    (field) => !sameValue(expected[field], sentOn?.[field]),
-  );
-  if (counters.length && action !== 'create') {
-    if (counters.every((field) => holds(expected, field))) return uploads.length ? 'uncertain' : seemsApplied;
-    return counters.every((field) => holds(sentOn, field)) ? 'not-applied' : 'uncertain';
-  }
-  if (uploads.length && !hasUploads) return 'not-applied';
-  // A field that no reply shows, such as a hidden one, is no evidence either way.
-  const isShown = (field: string): boolean => isCreate || Object.hasOwn(server, field);
-  return compared.every((field) => isShown(field) && holds(expected, field)) ? 'applied' : 'not-applied';
-}
 
 /** The fields that a whole-form save sets to what the server last gave, and that it so does not mean to change. */
 export function unchangedFields(collection: Collection, { patch, unchanged = [], base }: Mutation): string[] {
@@ -123,6 +25,20 @@ export function patchFor(collection: Collection, write: Mutation, record: Record
   return filterKeys(patch, (key) => !unchanged.includes(key) || sameValue(record[key], patch[key]));
 }
 
+/** How many of the first writes a refresh has brought in before their reply. A batch's steps arrive together. */
+function countArrived(
+  collection: Collection,
+  server: RecordData | null,
+  writes: readonly Mutation[],
+): number {
+  const [first] = writes;
+  if (!first || !server) return 0;
+  const steps = first.parent === null ? [first] : writes.filter(({ parent }) => parent === first.parent);
+  if (!steps.some(({ sent }) => sent)) return 0;
+  const whole = combineSteps(collection, steps as RecordSteps, server);
+  return evidenceIn(collection, whole, server) === 'applied' ? steps.length : 0;
+}
+
 /** A record as read: the server's copy with the queued writes applied, in order. */
 export function overlay(
   collection: Collection,
@@ -130,12 +46,8 @@ export function overlay(
   writes: readonly Mutation[],
 ): RecordData | null {
   let record = server;
-  for (const [index, write] of writes.entries()) {
+  for (const write of writes.slice(countArrived(collection, server, writes))) {
     const { action, patch, editedAt } = write;
-    // A refresh may have brought in a write whose reply we are still waiting for.
-    const hasArrived =
-      index === 0 && write.sent && server && evidenceIn(collection, write, server) === 'applied';
-    if (hasArrived) continue;
     if (action === 'delete') record = null;
     else if (action === 'create' || (action === 'upsert' && !record)) {
       record = applyCreate(collection, patch, editedAt);

@@ -1,14 +1,12 @@
+import type { Schema } from '../../../collections/index.js';
 import {
-  type RecordData,
-  type Schema,
-  applyCreate,
-  applyUpdate,
-  fieldOf,
-  parseKey,
-  toPatchValue,
-} from '../../../collections/index.js';
-import { sameValue } from '../../../support/values.js';
-import { type Mutation, type Preflight, evidenceIn, isUnrepeatable } from '../../local/index.js';
+  type Mutation,
+  type Preflight,
+  combineSteps,
+  evidenceIn,
+  isUnrepeatable,
+  stepsByRecord,
+} from '../../local/index.js';
 
 /*
  * Tells from the server's records whether a try arrived whose reply was lost. Each mutation has kept the record that it
@@ -26,60 +24,13 @@ import { type Mutation, type Preflight, evidenceIn, isUnrepeatable } from '../..
 /** What a lost try did. `step` is the mutation that the user is asked about. */
 export type Finding = { outcome: 'applied' | 'not-applied' } | { outcome: 'uncertain'; step: Mutation };
 
-type Group = [Mutation, ...Mutation[]];
-
-/** A batch's steps on one record, as the one write that has the same result. */
-function combine(schema: Schema, steps: Group, server: RecordData | null): Mutation {
-  const [first] = steps;
-  const last = steps.at(-1) as Mutation;
-  if (last.action === 'delete') return last;
-  if (steps.length === 1) return first;
-  const { recordId } = first;
-  const sentOn = steps.find((step) => step.sentOn)?.sentOn;
-  const deletion = steps.filter(({ action }) => action === 'delete').at(-1);
-  if (deletion) {
-    // Deleted and made again: only a record that is no longer as it was can be the new one.
-    const again = steps
-      .filter(({ seq }) => seq > deletion.seq)
-      .map((step): Mutation => ({ ...step, sentOn: undefined }));
-    return sentOn && !sameValue(sentOn, server) ? combine(schema, again as Group, server) : deletion;
-  }
-  const collection = schema.resolve(first.service);
-  const creates = first.action !== 'update' && !sentOn;
-  const before = creates
-    ? applyCreate(collection, { id: recordId }, 0)
-    : (sentOn ?? server ?? { id: recordId });
-  const result = steps.reduce((record, { patch }) => applyUpdate(collection, record, patch, 0), before);
-  const changes = steps
-    .flatMap(({ patch }) => Object.keys(patch).map(parseKey))
-    .map(({ field, modifier }) => {
-      const after = result[field];
-      const isSet = steps.some(({ patch }) => Object.hasOwn(patch, field));
-      return modifier && !isSet && typeof after === 'number' && sentOn
-        ? [`${field}+`, after - Number(sentOn[field])]
-        : [field, toPatchValue(fieldOf(collection, field), after)];
-    });
-  return {
-    ...first,
-    sentOn,
-    patch: Object.fromEntries(changes),
-    uploads: steps.flatMap(({ uploads }) => uploads),
-  };
-}
-
 /** What the records say of an attempt whose outcome is unknown. A batch is one transaction, so any step can tell. */
 export function judgeLostReply(schema: Schema, rows: readonly Mutation[], preflight: Preflight): Finding {
-  const byRecord = new Map<string, Group>();
-  for (const step of rows) {
-    const key = `${step.service}/${step.recordId}`;
-    const group = byRecord.get(key);
-    byRecord.set(key, group ? [...group, step] : [step]);
-  }
-  const judged = [...byRecord.values()].flatMap((group) => {
+  const judged = stepsByRecord(rows).flatMap((group) => {
     const step = group.find(({ implied }) => !implied);
     if (!step) return [];
-    const write = combine(schema, group, preflight.of(group[0]) ?? null);
-    const collection = schema.resolve(write.service);
+    const collection = schema.resolve(step.service);
+    const write = combineSteps(collection, group, preflight.of(group[0]) ?? null);
     const server = preflight.of(write);
     // A record that we cannot see now is gone only if we could see it before. A lone delete can safely go again.
     const wasVisible = write.sentOn ?? (write.parent === null ? undefined : write.base);
