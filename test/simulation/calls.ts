@@ -3,6 +3,8 @@ const POLICIES = ['cacheAndNetwork', 'cacheAndNetwork', 'cacheFirst', 'cacheFirs
 const FOR_EVER = 60_000;
 /** After this long, a call that may be queued must be in the store, even if it still waits for the server. */
 const STORED_WITHIN = 1000;
+/** A read that the cache cannot answer waits for as long as the server is up, even if its request hangs. */
+const READERS_PATIENCE = 6000;
 
 export const anyPolicy = (random) => random.pick(POLICIES);
 
@@ -10,7 +12,8 @@ export const anyPolicy = (random) => random.pick(POLICIES);
 export async function readNotes(tab, requestPolicy = 'cacheOnly') {
   const { site, problems } = tab.device.run;
   const { identity } = tab;
-  const notes = await tab.pb.collection(site.name).getFullList({ requestPolicy, requestKey: null });
+  const signal = requestPolicy === 'cacheOnly' ? undefined : AbortSignal.timeout(READERS_PATIENCE);
+  const notes = await tab.pb.collection(site.name).getFullList({ requestPolicy, requestKey: null, signal });
   // A dead token is shown what a guest is.
   const foreign = notes.find(({ owner }) => owner && owner !== identity);
   if (foreign) problems.push(`shown to the wrong user: "${identity}" got ${JSON.stringify(foreign)}`);
