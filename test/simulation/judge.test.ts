@@ -30,13 +30,19 @@ class Story {
   }
 
   /** The server commits these values. */
-  applies(values, { action = 'update', device = 'phone', id = 'note', line } = {}) {
+  applies(values, { action = 'update', device = 'phone', id = 'note', line, at = this.#ledger.tick() } = {}) {
     const record = { ...EMPTY, ...this.#records.get(id), ...values, id };
-    const at = this.#ledger.tick();
     this.#applied.push({ action, device, at, record });
     if (line) this.#ledger.requests.push({ at, line });
     if (action === 'delete') this.#records.delete(id);
     else this.#records.set(id, record);
+    return this;
+  }
+
+  /** The server commits these texts as the steps of one batch. */
+  appliesBatch(...texts) {
+    const at = this.#ledger.tick();
+    for (const text of texts) this.applies({ text }, { at });
     return this;
   }
 
@@ -94,6 +100,14 @@ describe('the judge of values', () => {
     [['second', 'third'], ['wrong value']],
   ])('takes two edits that arrive as %j for %j', (texts, problems) => {
     expect(applying(texts).problems).toEqual(problems);
+  });
+
+  it('judges a batch by the value that it leaves, since nobody can read those in between', () => {
+    const once = () => twoEdits().appliesBatch('first', 'second');
+    expect(once().appliesBatch('first', 'second').problems).toEqual([]);
+    expect(once().appliesBatch('first').appliesBatch('second').problems).toEqual(['out of order']);
+    expect(twoEdits().appliesBatch('second', 'first').problems).toEqual(['wrong value']);
+    expect(twoEdits().appliesBatch('third', 'second').problems).toEqual(['wrong value']);
   });
 
   it('finds a form with no new value in a parked entry that holds all of it, and not in a discarded one', () => {

@@ -54,7 +54,9 @@ export function* wrongValues(history) {
       for (const [index, step] of changes.entries()) {
         const isFinal = final !== undefined && step === changes.at(-1);
         const fault = faultOf(history, changes.slice(0, index + 1), field, isFinal);
-        if (fault) yield [fault, { field, step }];
+        // A batch that is sent again passes through its earlier values, inside one transaction.
+        const isUnseen = fault === 'out of order' && changes[index + 1]?.at === step.at;
+        if (fault && !isUnseen) yield [fault, { field, step }];
       }
     }
   }
