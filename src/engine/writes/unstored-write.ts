@@ -5,6 +5,7 @@ import { monotonicTime } from '../../support/time.js';
 import { sameValue } from '../../support/values.js';
 import {
   type Local,
+  type Mutation,
   type PreparedMutation,
   acknowledge,
   addDelete,
@@ -39,14 +40,19 @@ import {
 
 // A write with no entry: one under `networkFirst`, one that holds a secret, and one that the store could not take.
 
-/** The entries that must arrive first. Once a call's turn has come, those that are reserved on its records are later. */
+/**
+ * The entries that must arrive first. Once a call's turn has come, those that are reserved on its records are later,
+ * except for a create with an id of our making: it takes no turn, and whoever knows its id comes after it.
+ */
 function entriesAhead(session: Session, local: Local, mutations: readonly PreparedMutation[]): number[] {
   const { db } = local;
+  const isReservedHere = ({ seq, reserved }: Mutation): boolean =>
+    Boolean(reserved) && callsOf(session).has(seq);
   return mutations.flatMap(({ asked, recordId, patch }) => {
     const collection = collectionOf(local, asked);
     const onRecord = mutationsOf(db, collection.name, recordId)
-      .map((row) => entryOf(db, row))
-      .filter(({ seq, reserved }) => !(reserved && callsOf(session).has(seq)));
+      .filter((row) => (row.action === 'create' && row.ownId) || !isReservedHere(entryOf(db, row)))
+      .map((row) => entryOf(db, row));
     const referred = referencesIn(db, collection, patch).flatMap((id) => holdersOf(db, `create:${id}`));
     return [...onRecord, ...referred].map(({ seq }) => seq);
   });
