@@ -1,3 +1,5 @@
+import { sleep } from '../support/world.js';
+
 const POLICIES = ['cacheAndNetwork', 'cacheAndNetwork', 'cacheFirst', 'cacheFirst', 'networkFirst'];
 /** A call that takes this long will never end. */
 const FOR_EVER = 60_000;
@@ -5,6 +7,11 @@ const FOR_EVER = 60_000;
 const STORED_WITHIN = 1000;
 /** A read that the cache cannot answer waits for as long as the server is up, even if its request hangs. */
 const READERS_PATIENCE = 6000;
+
+/** Sleeps in slices, so that it takes longer where a loaded machine keeps the client from working. */
+export async function workingTime(ms) {
+  for (let left = ms; left > 0; left -= 50) await sleep(50);
+}
 
 export const anyPolicy = (random) => random.pick(POLICIES);
 
@@ -51,7 +58,8 @@ export async function write(tab, edits, requestPolicy, abortsAfter) {
     pb.cancelRequest(requestKey);
   }, patience);
 
-  const calledAt = Date.now();
+  let livedLongEnough = false;
+  void workingTime(STORED_WITHIN).then(() => (livedLongEnough = !tab.isDead));
   let error;
   try {
     const results = await send(tab, edits, options);
@@ -61,8 +69,7 @@ export async function write(tab, edits, requestPolicy, abortsAfter) {
   }
   clearTimeout(abort);
 
-  const hadTimeToStore =
-    patience === FOR_EVER && !storageFaultsPerMille && tab.diedAt - calledAt > STORED_WITHIN;
+  const hadTimeToStore = patience === FOR_EVER && !storageFaultsPerMille && livedLongEnough;
   const isOwed = tab.isDead ? hadTimeToStore && !error?.status : !error;
   for (const one of writes) Object.assign(one, { ended: ledger.tick(), isOwed, error });
   return !error;

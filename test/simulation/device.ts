@@ -38,7 +38,6 @@ class Tab {
   kill() {
     if (this.isDead) return;
     this.isDead = true;
-    this.diedAt = Date.now();
     this.device.run.counts.kills += 1;
     this.closed = this.pb.close().catch(() => {});
   }

@@ -1,5 +1,5 @@
 import { sleep } from '../support/world.js';
-import { anyPolicy, readNotes, write } from './calls.js';
+import { anyPolicy, readNotes, workingTime, write } from './calls.js';
 import { tendOutbox } from './repairs.js';
 
 /** Four seconds of a narrow uplink, in bytes. */
@@ -56,7 +56,7 @@ export class Users {
       if (random.chance(40)) await sleep(random.below(10));
     }
     const saved = Promise.all(calls);
-    if (random.chance(50) && !(await Promise.race([saved, sleep(1200)]))) tab.kill();
+    if (random.chance(50) && !(await Promise.race([saved, workingTime(1200)]))) tab.kill();
     await saved;
   }
 
