@@ -5,7 +5,6 @@ import { monotonicTime } from '../../support/time.js';
 import { sameValue } from '../../support/values.js';
 import {
   type Local,
-  type Mutation,
   type PreparedMutation,
   acknowledge,
   addDelete,
@@ -46,13 +45,14 @@ import {
  */
 function entriesAhead(session: Session, local: Local, mutations: readonly PreparedMutation[]): number[] {
   const { db } = local;
-  const isReservedHere = ({ seq, reserved }: Mutation): boolean =>
-    Boolean(reserved) && callsOf(session).has(seq);
   return mutations.flatMap(({ asked, recordId, patch }) => {
     const collection = collectionOf(local, asked);
-    const onRecord = mutationsOf(db, collection.name, recordId)
-      .filter((row) => (row.action === 'create' && row.ownId) || !isReservedHere(entryOf(db, row)))
-      .map((row) => entryOf(db, row));
+    const onRecord = mutationsOf(db, collection.name, recordId).flatMap((row) => {
+      const entry = entryOf(db, row);
+      const takesNoTurn = row.action === 'create' && row.ownId;
+      const isLater = entry.reserved && callsOf(session).has(entry.seq) && !takesNoTurn;
+      return isLater ? [] : entry;
+    });
     const referred = referencesIn(db, collection, patch).flatMap((id) => holdersOf(db, `create:${id}`));
     return [...onRecord, ...referred].map(({ seq }) => seq);
   });
