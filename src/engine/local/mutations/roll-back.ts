@@ -17,6 +17,7 @@ import {
   removeEntry,
   restoreMutation,
   rowsOf,
+  stepsByRecord,
   trashFiles,
   updateMutation,
 } from '../tables/index.js';
@@ -27,8 +28,7 @@ export function rebaseRecordOf(local: Local, { service, recordId }: Mutation): v
 
 /** Each record once, however many of the rows are its own. */
 export function rebaseRecordsOf(local: Local, rows: readonly Mutation[]): void {
-  const byRecord = new Map(rows.map((row) => [`${row.service}/${row.recordId}`, row]));
-  for (const row of byRecord.values()) rebaseRecordOf(local, row);
+  for (const [row] of stepsByRecord(rows)) rebaseRecordOf(local, row);
 }
 
 /**

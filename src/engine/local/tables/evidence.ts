@@ -109,10 +109,10 @@ export function evidenceIn(
   return compared.every((field) => isShown(field) && holds(expected, field)) ? 'applied' : 'not-applied';
 }
 
-/** An entry's rows for one record, in order. */
+/** The rows for one record, in order. */
 export type RecordSteps = [Mutation, ...Mutation[]];
 
-/** Sorts an entry's rows by their record. */
+/** Groups rows by their record. */
 export function stepsByRecord(rows: readonly Mutation[]): RecordSteps[] {
   const byRecord = new Map<string, RecordSteps>();
   for (const step of rows) {
